@@ -1,0 +1,137 @@
+//! The leaves of the tree: what answers a request, a miss or an error.
+
+use http::Method;
+
+use super::{Draft, Element, builder};
+use crate::handler::{Handler, HandlerFn, HttpError, IntoResponse, Role, ShaperFn};
+use crate::host::{EndpointProps, Props, RouteProps};
+use crate::reconciler::{Kind, Value};
+
+/// A handler with its method and path, made by [`get`] and its kin, or by [`fallback`].
+#[must_use = "an element does nothing until it is mounted"]
+pub struct Endpoint {
+    draft: Draft,
+}
+
+builder!(Endpoint);
+
+impl Endpoint {
+    /// The most that the handler may buffer of a request's body, in bytes.
+    pub fn body_limit(self, bytes: usize) -> Self {
+        self.with(|props| props.route.body_limit = Some(bytes))
+    }
+
+    /// Declares all that the handler captures. While `deps` stay equal, a render leaves the
+    /// endpoint as it is; without this, a closure that captures is new in every render.
+    pub fn deps(self, deps: impl PartialEq + Send + Sync + 'static) -> Self {
+        self.with(|props| props.handler.declare_captures(Value::new(deps)))
+    }
+
+    #[track_caller]
+    fn new(role: Role, path: &str, handler: HandlerFn) -> Self {
+        let route = RouteProps::new(path);
+        let draft = Draft::new(Kind::Host(Props::Endpoint(EndpointProps { role, route, handler })));
+        Self { draft }
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut EndpointProps)) -> Self {
+        if let Kind::Host(Props::Endpoint(props)) = &mut self.draft.kind {
+            change(props);
+        }
+        self
+    }
+}
+
+impl From<Endpoint> for Element {
+    fn from(endpoint: Endpoint) -> Self {
+        Self::new(endpoint.draft)
+    }
+}
+
+/// Answers `method` at `path`, which is written as for [`route`](crate::route). `""` and `"/"`
+/// both mean the enclosing route.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let purge = on(Method::from_bytes(b"PURGE").unwrap(), "/cache/*key", || async { "purged" });
+/// ```
+#[track_caller]
+pub fn on<Args: 'static>(
+    method: Method,
+    path: impl AsRef<str>,
+    handler: impl Handler<Args>,
+) -> Endpoint {
+    Endpoint::new(Role::Method(method), path.as_ref(), HandlerFn::new(handler))
+}
+
+macro_rules! methods {
+    ($($(#[$doc:meta])* $name:ident $method:ident,)+) => {$(
+        #[doc = concat!("Answers ", stringify!($method), " at `path`, as [`on`] does.")]
+        $(#[$doc])*
+        ///
+        /// ```
+        #[doc = concat!("let endpoint = trellis_http::", stringify!($name), "(\"/users/:id\", || async {});")]
+        /// ```
+        #[track_caller]
+        pub fn $name<Args: 'static>(path: impl AsRef<str>, handler: impl Handler<Args>) -> Endpoint {
+            on(Method::$method, path, handler)
+        }
+    )+};
+}
+
+methods! {
+    /// It answers HEAD too, without the body, unless a [`head`] does.
+    get GET,
+    post POST,
+    put PUT,
+    delete DELETE,
+    patch PATCH,
+    /// Without one, OPTIONS is a 204 with `Allow`.
+    options OPTIONS,
+    head HEAD,
+}
+
+/// Answers every method at `path` that has no endpoint of its own there.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let retired = any("/v1/*", || async { StatusCode::GONE });
+/// ```
+#[track_caller]
+pub fn any<Args: 'static>(path: impl AsRef<str>, handler: impl Handler<Args>) -> Endpoint {
+    Endpoint::new(Role::Any, path.as_ref(), HandlerFn::new(handler))
+}
+
+/// Answers the requests under its enclosing server, domain or route that no pattern matches. The
+/// nearest one wins, and runs behind its own middleware. The handler chooses the status.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let docs = route("/docs").child(fallback(|| async { (StatusCode::NOT_FOUND, "No such page") }));
+/// ```
+#[track_caller]
+pub fn fallback<Args: 'static>(handler: impl Handler<Args>) -> Endpoint {
+    Endpoint::new(Role::Fallback { depth: 0 }, "", HandlerFn::new(handler))
+}
+
+/// Shapes the errors of its enclosing server, domain or route. The nearest one wins.
+///
+/// It is given every [`HttpError`] and every bare error status: from handlers, middleware,
+/// extractors and panics, and the 404s and 405s under its prefix. Headers such as `Allow` are kept.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let app = server().child(on_error(|error| (error.status(), format!("Sorry: {error}"))));
+/// ```
+#[track_caller]
+pub fn on_error<F, R>(shape: F) -> Element
+where
+    F: Fn(HttpError) -> R + Send + Sync + 'static,
+    R: IntoResponse,
+{
+    Element::new(Draft::new(Kind::Host(Props::OnError(ShaperFn::new(shape)))))
+}

@@ -1,0 +1,80 @@
+//! Code that runs around handlers.
+
+use super::{Draft, Element, builder};
+use crate::handler::{IntoResponse, MiddlewareFn, Next, Request};
+use crate::host::{MiddlewareProps, Props};
+use crate::reconciler::{Kind, Value};
+
+/// A function around handlers, made by [`middleware`].
+#[must_use = "an element does nothing until it is mounted"]
+pub struct Middleware {
+    draft: Draft,
+    props: MiddlewareProps,
+}
+
+builder!(parent Middleware);
+
+impl Middleware {
+    /// Narrows it to requests whose path is `prefix` or lies below it. The prefix is a pattern,
+    /// relative to the enclosing route, and is matched against the path as the router decoded it.
+    pub fn path(mut self, prefix: impl AsRef<str>) -> Self {
+        self.props.prefix = Some(prefix.as_ref().into());
+        self
+    }
+
+    /// What the route table and errors call it. The default is the name of its function.
+    pub fn name(mut self, name: &'static str) -> Self {
+        self.props.name = name;
+        self
+    }
+
+    /// Declares all that the function captures. While `deps` stay equal, a render leaves it as it
+    /// is; without this, a closure that captures updates every endpoint that it covers.
+    pub fn deps(mut self, deps: impl PartialEq + Send + Sync + 'static) -> Self {
+        self.props.function.declare_captures(Value::new(deps));
+        self
+    }
+}
+
+impl From<Middleware> for Element {
+    fn from(Middleware { mut draft, props }: Middleware) -> Self {
+        // An empty child and an empty list each take a position, so they count.
+        let host = if draft.children.is_empty() { Props::Middleware } else { Props::Wrapper };
+        draft.kind = Kind::Host(host(props));
+        Self::new(draft)
+    }
+}
+
+/// Runs `function` around handlers. If it does not run [`Next`], the handler does not run.
+///
+/// With no children it covers its whole enclosing server, domain or route, wherever it stands in
+/// it. Once `child` or `children` has been called, even with nothing, it covers only those. Outer
+/// scopes run first, and within a scope the order is that of declaration.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// async fn local_only(request: Request, next: Next) -> Result<Response, StatusCode> {
+///     match request.peer_addr() {
+///         Some(peer) if peer.ip().is_loopback() => Ok(next.run(request).await),
+///         _ => Err(StatusCode::FORBIDDEN),
+///     }
+/// }
+///
+/// let admin = route("/admin").child(middleware(local_only)).child(get("", || async { "hi" }));
+/// ```
+#[track_caller]
+pub fn middleware<F, Fut>(function: F) -> Middleware
+where
+    F: FnOnce(Request, Next) -> Fut + Clone + Send + Sync + 'static,
+    Fut: Future<Output: IntoResponse> + Send + 'static,
+{
+    Middleware {
+        draft: Draft::new(Kind::Fragment),
+        props: MiddlewareProps {
+            function: MiddlewareFn::new(function),
+            name: std::any::type_name::<F>(),
+            prefix: None,
+        },
+    }
+}

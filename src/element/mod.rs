@@ -1,0 +1,139 @@
+//! The builders that users call, and the [`Element`] that each of them becomes.
+//!
+//! A builder only records what it is told, with the caller's source line. Nothing is checked
+//! until a commit, where a mistake can be an error value.
+//!
+//! Imports `host`, `handler` and `reconciler`.
+
+mod component;
+mod endpoint;
+mod group;
+mod middleware;
+mod route;
+mod server;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use component::{component, each, fail};
+pub use endpoint::{
+    Endpoint, any, delete, fallback, get, head, on, on_error, options, patch, post, put,
+};
+pub use group::{Group, error_boundary, fragment, provide, suspense};
+pub use middleware::{Middleware, middleware};
+pub use route::{Route, domain, route};
+pub use server::{Address, Server, server};
+
+use crate::host::Http;
+use crate::reconciler::{self, Child, Key, Kind};
+
+type Draft = reconciler::Element<Http>;
+
+/// A description of part of a server: what components return, and what every builder converts to.
+///
+/// It is immutable and cheap to clone. It equals only its own clones, so it can be a prop, and a
+/// subtree that is given the same element again is skipped. `None` and the default render nothing.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn versioned(_: &mut Scope, children: &Element) -> Element {
+///     route("/v1").child(children.clone()).into()
+/// }
+///
+/// let app = component(versioned, get("/ping", || async { "pong" }).into());
+/// ```
+#[derive(Clone, Default)]
+#[must_use = "an element does nothing until it is mounted"]
+pub struct Element(Child<Http>);
+
+impl Element {
+    /// Names the element among its siblings, so that it keeps its state when they move.
+    pub fn key(mut self, key: impl Into<Key>) -> Self {
+        if let Some(element) = &mut self.0 {
+            Arc::make_mut(element).key = Some(key.into());
+        }
+        self
+    }
+
+    fn new(draft: Draft) -> Self {
+        Self(Some(Arc::new(draft)))
+    }
+}
+
+impl<T: Into<Element>> From<Option<T>> for Element {
+    fn from(element: Option<T>) -> Self {
+        element.map(Into::into).unwrap_or_default()
+    }
+}
+
+impl From<Element> for Child<Http> {
+    fn from(element: Element) -> Self {
+        element.0
+    }
+}
+
+impl PartialEq for Element {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
+    }
+}
+
+impl fmt::Debug for Element {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Some(element) => write!(f, "Element({})", element.source),
+            None => f.write_str("Element(empty)"),
+        }
+    }
+}
+
+/// A list takes one position among its siblings, so its length moves none of them.
+#[track_caller]
+fn list(children: impl IntoIterator<Item: Into<Element>>) -> Child<Http> {
+    let mut list = Draft::new(Kind::Fragment);
+    list.children = children.into_iter().map(|child| child.into().0).collect();
+    Some(Arc::new(list))
+}
+
+/// Gives a builder with a `draft` field its `key` and `Debug`, and with `parent`, its children.
+macro_rules! builder {
+    ($name:ident) => {
+        impl $name {
+            /// Names the element among its siblings, so that it keeps its state when they move.
+            pub fn key(mut self, key: impl Into<$crate::reconciler::Key>) -> Self {
+                self.draft.key = Some(key.into());
+                self
+            }
+        }
+
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                write!(f, "{}({})", stringify!($name), self.draft.source)
+            }
+        }
+    };
+    (parent $name:ident) => {
+        builder!($name);
+
+        impl $name {
+            /// Adds a child. `None` holds its position, so a condition moves no sibling.
+            pub fn child(mut self, child: impl Into<$crate::element::Element>) -> Self {
+                self.draft.children.push(child.into().0);
+                self
+            }
+
+            /// Adds a list of children, which takes one position. If it can change, key its items.
+            #[track_caller]
+            pub fn children(
+                mut self,
+                children: impl IntoIterator<Item: Into<$crate::element::Element>>,
+            ) -> Self {
+                self.draft.children.push($crate::element::list(children));
+                self
+            }
+        }
+    };
+}
+
+use builder;

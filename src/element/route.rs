@@ -1,0 +1,66 @@
+//! Scopes below a server: a path prefix, or a virtual host.
+
+use super::{Draft, Element, builder};
+use crate::host::{Props, RouteProps};
+use crate::reconciler::Kind;
+
+/// A scope made by [`route`] or [`domain`].
+#[must_use = "an element does nothing until it is mounted"]
+pub struct Route {
+    draft: Draft,
+}
+
+builder!(parent Route);
+
+impl Route {
+    /// The most that a handler in this scope may buffer of a request's body, in bytes.
+    pub fn body_limit(mut self, bytes: usize) -> Self {
+        if let Kind::Host(Props::Route(props) | Props::Domain(props)) = &mut self.draft.kind {
+            props.body_limit = Some(bytes);
+        }
+        self
+    }
+}
+
+impl From<Route> for Element {
+    fn from(route: Route) -> Self {
+        Self::new(route.draft)
+    }
+}
+
+/// Puts `path` before the paths of its children, and is a scope for middleware among them.
+///
+/// A segment is literal text, a parameter (`:id` or `{id}`), a mix (`{name}.json`) or, last of
+/// all, a wildcard (`*rest`). Pass outside text through [`literal`](crate::literal).
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let users = route("/users")
+///     .child(get("", || async { "everybody" }))
+///     .child(get("/:id", |Path(id): Path<u32>| async move { format!("user {id}") }));
+/// ```
+#[track_caller]
+pub fn route(path: impl AsRef<str>) -> Route {
+    let draft = Draft::new(Kind::Host(Props::Route(RouteProps::new(path.as_ref()))));
+    Route { draft }
+}
+
+/// Serves its children only to requests for the host `name`, and is a scope for middleware among
+/// them. `*.example.com` matches every name below `example.com`. Case and port are ignored.
+///
+/// A request that its host's routes do not match goes on to those of a wildcard domain, and then
+/// to those with no domain.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let app = server()
+///     .child(domain("api.example.com").child(get("/", || async { "the API" })))
+///     .child(domain("*.example.com").child(get("/", || async { "a tenant" })));
+/// ```
+#[track_caller]
+pub fn domain(name: impl AsRef<str>) -> Route {
+    let draft = Draft::new(Kind::Host(Props::Domain(RouteProps::new(name.as_ref()))));
+    Route { draft }
+}

@@ -1,0 +1,114 @@
+//! A handler with everything around it resolved at commit time.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::Method;
+
+use super::function::Handle;
+use super::{Lifetime, MiddlewareFn, ShaperFn};
+use crate::error::{Place, Source};
+use crate::reconciler::{NodeId, Owner, Value};
+use crate::router::Pattern;
+
+#[derive(Clone)]
+pub(crate) struct Endpoint {
+    pub(crate) role: Role,
+    pub(crate) pattern: Pattern,
+    pub(crate) handler: Arc<dyn Handle>,
+    pub(crate) pipeline: Arc<Pipeline>,
+    /// The contexts that the handler's extractors asked for.
+    pub(crate) contexts: Box<[Value]>,
+    pub(crate) lifetime: Lifetime,
+    pub(crate) owner: Option<Arc<Owner>>,
+    pub(crate) source: Source,
+}
+
+/// Which requests an endpoint is for.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Role {
+    Method(Method),
+    Any,
+    /// Those under its pattern that match nothing. Of two at one prefix, the deeper scope wins.
+    Fallback {
+        depth: u16,
+    },
+    /// None: it marks the prefix under which an `on_error` shapes 404s and 405s.
+    Errors {
+        depth: u16,
+    },
+}
+
+/// What a scope puts around its handlers. Endpoints in one scope share it.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Pipeline {
+    /// Outermost first.
+    pub(crate) layers: Vec<Layer>,
+    pub(crate) shaper: Option<ShaperFn>,
+    pub(crate) limits: BodyLimits,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Layer {
+    pub(crate) node: NodeId,
+    pub(crate) function: MiddlewareFn,
+    pub(crate) name: &'static str,
+    /// Requests for other paths pass it by.
+    pub(crate) prefix: Option<Arc<Pattern>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BodyLimits {
+    pub(crate) bytes: usize,
+    pub(crate) json_depth: usize,
+    pub(crate) stall: Duration,
+}
+
+impl Default for BodyLimits {
+    fn default() -> Self {
+        Self { bytes: 2 << 20, json_depth: 128, stall: Duration::from_secs(30) }
+    }
+}
+
+impl Endpoint {
+    /// For an answer of the library's own, which still has to pass through middleware.
+    pub(crate) fn unrouted(handler: Arc<dyn Handle>, pipeline: Arc<Pipeline>) -> Self {
+        Self {
+            role: Role::Fallback { depth: 0 },
+            pattern: Pattern::default(),
+            handler,
+            pipeline,
+            contexts: Box::default(),
+            lifetime: Lifetime::default(),
+            owner: None,
+            source: std::panic::Location::caller(),
+        }
+    }
+
+    /// Whether the pattern is the whole path of its requests, and not just a prefix.
+    pub(crate) fn is_route(&self) -> bool {
+        matches!(self.role, Role::Method(_) | Role::Any)
+    }
+
+    pub(crate) fn place(&self) -> Place {
+        Owner::place(self.owner.as_deref(), &self.to_string(), self.source)
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.role.name(), self.pattern.text())
+    }
+}
+
+impl Role {
+    pub(crate) fn name(&self) -> &str {
+        match self {
+            Self::Method(method) => method.as_str(),
+            Self::Any => "ANY",
+            Self::Fallback { .. } => "fallback",
+            Self::Errors { .. } => "on_error",
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Values that the program itself hands to a handler: from the tree, or from middleware.
+
+use std::any::type_name;
+use std::convert::Infallible;
+
+use super::{FromRequest, Needs};
+use crate::handler::{HttpError, Request};
+
+/// The value of the nearest [`provide`](crate::provide) of type `T` above the endpoint. With
+/// none, the commit fails.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// #[derive(Clone, PartialEq)]
+/// struct Region(&'static str);
+///
+/// async fn region(Context(Region(name)): Context<Region>) -> &'static str {
+///     name
+/// }
+///
+/// let app = provide(Region("eu")).child(get("/region", region));
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Context<T>(pub T);
+
+impl<T: Clone + Send + 'static> FromRequest for Context<T> {
+    type Rejection = HttpError;
+
+    async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
+        let value = request.endpoint().contexts.iter().find_map(|value| value.get());
+        value.cloned().map(Self).ok_or_else(|| {
+            HttpError::internal(format_args!(
+                "the context `{}` was read but not declared; ask for it in the extractor's \
+                 `FromRequest::declare`, or capture it in middleware with `use_context`",
+                type_name::<T>(),
+            ))
+        })
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.context::<T>();
+    }
+}
+
+/// A value of type `T` that middleware attached to this request. With none, the response is a
+/// logged 500; take an `Option<Extension<T>>` if it may be absent.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// #[derive(Clone)]
+/// struct User(String);
+///
+/// async fn identify(mut request: Request, next: Next) -> Response {
+///     request.extensions_mut().insert(User("guest".into()));
+///     next.run(request).await
+/// }
+///
+/// async fn me(Extension(User(name)): Extension<User>) -> String {
+///     name
+/// }
+///
+/// let app = middleware(identify).child(get("/me", me));
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Extension<T>(pub T);
+
+impl<T: Clone + Send + Sync + 'static> FromRequest for Extension<T> {
+    type Rejection = HttpError;
+
+    async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
+        request.extensions().get().cloned().map(Self).ok_or_else(|| {
+            HttpError::internal(format_args!(
+                "no middleware gave the request an extension of type `{}`",
+                type_name::<T>(),
+            ))
+        })
+    }
+}
+
+impl<T: Clone + Send + Sync + 'static> FromRequest for Option<Extension<T>> {
+    type Rejection = Infallible;
+
+    async fn from_request(request: &mut Request) -> Result<Self, Infallible> {
+        Ok(request.extensions().get().cloned().map(Extension))
+    }
+}

@@ -1,0 +1,32 @@
+//! What a request meets once it has been matched: middleware, extractors, a handler, a response.
+//!
+//! An [`Endpoint`] holds all that its requests need, so nothing here looks at the tree or the
+//! table, and a request finishes on the endpoint that it started on.
+//!
+//! Imports `router` and `reconciler`.
+
+mod body;
+mod closing;
+mod endpoint;
+mod extract;
+mod function;
+mod http_error;
+mod next;
+mod redirect;
+mod request;
+mod response;
+
+pub use body::Body;
+pub use closing::Closing;
+pub(crate) use closing::Lifetime;
+pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Role};
+pub use extract::{Context, Extension, Form, FromRequest, Json, Needs, Path, Query};
+pub use function::Handler;
+pub(crate) use function::{HandlerFn, MiddlewareFn, ShaperFn};
+pub use http_error::HttpError;
+pub use next::Next;
+pub(crate) use next::run;
+pub use redirect::Redirect;
+pub use request::Request;
+pub(crate) use request::{Matched, named_params};
+pub use response::{IntoResponse, Response};

@@ -1,0 +1,221 @@
+//! A request that has been matched to an endpoint.
+
+use std::fmt;
+use std::mem;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::header::HOST;
+use http::request::Parts;
+use http::{Extensions, HeaderMap, Method, Uri, Version};
+
+use super::{Body, Closing, Endpoint, HttpError};
+use crate::router::{Captures, DecodedPath, Pattern};
+
+/// A request, as middleware, extractors and handlers see it.
+///
+/// It has been routed already, so its method and target cannot be changed. To hand a value to
+/// later middleware or the handler, put it in the [extensions](Self::extensions_mut).
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// async fn describe(request: Request) -> String {
+///     format!("{:?} matched with id {:?}", request.pattern(), request.param("id"))
+/// }
+/// ```
+// One pointer wide, since it is moved through every step of the chain.
+pub struct Request(Box<Inner>);
+
+struct Inner {
+    head: Parts,
+    body: Body,
+    peer: Option<SocketAddr>,
+    matched: Matched,
+}
+
+/// What a request takes from the table before it lets go of it.
+#[derive(Clone)]
+pub(crate) struct Matched {
+    pub(crate) endpoint: Arc<Endpoint>,
+    pub(crate) captures: Captures,
+    /// Absent when the raw path needed no decoding, or is malformed.
+    pub(crate) decoded: Option<Box<DecodedPath>>,
+}
+
+impl Request {
+    #[inline]
+    pub(crate) fn new(head: Parts, body: Body, peer: Option<SocketAddr>, matched: Matched) -> Self {
+        Self(Box::new(Inner { head, body, peer, matched }))
+    }
+
+    /// The method. A HEAD request that a GET handler answers still says HEAD.
+    pub fn method(&self) -> &Method {
+        &self.0.head.method
+    }
+
+    /// The target as it was sent.
+    pub fn uri(&self) -> &Uri {
+        &self.0.head.uri
+    }
+
+    /// The path as it was sent, not decoded.
+    ///
+    /// `//admin` and `/%61dmin` both reach `/admin`, so decide nothing by comparing this text. Use
+    /// [`segments`](Self::segments), or narrow a middleware with [`path`](crate::Middleware::path).
+    pub fn path(&self) -> &str {
+        self.0.head.uri.path()
+    }
+
+    /// The path's decoded segments, as the router saw them. A malformed path, which only
+    /// server-level middleware ever sees, has none.
+    pub fn segments(&self) -> impl Iterator<Item = &str> {
+        let (key, text) = self.routed_path();
+        DecodedPath::segments(key).filter_map(|span| text.get(span))
+    }
+
+    /// The text after `?`, not decoded.
+    pub fn query(&self) -> Option<&str> {
+        self.0.head.uri.query()
+    }
+
+    /// The host and port that the client asked for: the target's authority, or else `Host`.
+    pub fn authority(&self) -> Option<&str> {
+        Self::authority_of(&self.0.head)
+    }
+
+    /// The HTTP version.
+    pub fn version(&self) -> Version {
+        self.0.head.version
+    }
+
+    /// The headers.
+    pub fn headers(&self) -> &HeaderMap {
+        &self.0.head.headers
+    }
+
+    /// The headers, for middleware to change.
+    pub fn headers_mut(&mut self) -> &mut HeaderMap {
+        &mut self.0.head.headers
+    }
+
+    /// Values by type, which earlier middleware has attached.
+    pub fn extensions(&self) -> &Extensions {
+        &self.0.head.extensions
+    }
+
+    /// Values by type, for a handler to take with [`Extension`](crate::Extension).
+    pub fn extensions_mut(&mut self) -> &mut Extensions {
+        &mut self.0.head.extensions
+    }
+
+    /// The other end of the connection. A request that did not come through one of the tree's own
+    /// servers has one if it was given a [`SocketAddr`] extension.
+    pub fn peer_addr(&self) -> Option<SocketAddr> {
+        self.0.peer
+    }
+
+    /// The full pattern that matched, such as `/t/acme/users/:id`; `None` for a 404 or a 405.
+    pub fn pattern(&self) -> Option<&str> {
+        let endpoint = self.endpoint();
+        endpoint.is_route().then(|| endpoint.pattern.text())
+    }
+
+    /// The decoded `(name, value)` pairs, from left to right. Of a repeated name, only the
+    /// innermost appears. A bare wildcard is named `*`.
+    pub fn params(&self) -> impl Iterator<Item = (&str, &str)> {
+        named_params(self.positional_params())
+    }
+
+    /// The decoded value of one parameter.
+    pub fn param(&self, name: &str) -> Option<&str> {
+        self.params().find_map(|(other, value)| (other == name).then_some(value))
+    }
+
+    /// Reads the whole body, within the route's limit. It stays in the request for whoever reads
+    /// it next.
+    ///
+    /// # Errors
+    ///
+    /// As [`Body::to_bytes`].
+    pub async fn bytes(&mut self) -> Result<Bytes, HttpError> {
+        let limit = self.endpoint().pipeline.limits.bytes;
+        let bytes = self.take_body().to_bytes(limit).await;
+        self.0.body = bytes.clone().map_or_else(Body::failed, Body::from);
+        bytes
+    }
+
+    /// Takes the body out, to stream it. No size limit applies, but it fails if the client stalls.
+    pub fn take_body(&mut self) -> Body {
+        mem::take(&mut self.0.body).impatient(self.endpoint().pipeline.limits.stall)
+    }
+
+    /// Replaces the body.
+    pub fn set_body(&mut self, body: impl Into<Body>) {
+        self.0.body = body.into();
+    }
+
+    /// A future that completes when this request's endpoint is unmounted.
+    pub fn closing(&self) -> Closing {
+        self.endpoint().lifetime.closing()
+    }
+
+    pub(crate) fn endpoint(&self) -> &Arc<Endpoint> {
+        &self.0.matched.endpoint
+    }
+
+    pub(crate) fn rematch(&mut self, matched: Matched) {
+        self.0.matched = matched;
+    }
+
+    pub(crate) fn authority_of(head: &Parts) -> Option<&str> {
+        match head.uri.authority() {
+            Some(authority) => authority.as_str().rsplit('@').next(),
+            None => head.headers.get(HOST)?.to_str().ok(),
+        }
+    }
+
+    pub(super) fn positional_params(&self) -> impl Iterator<Item = (&str, &str)> + Clone {
+        let Matched { endpoint, captures, decoded } = &self.0.matched;
+        let text = decoded.as_ref().map_or_else(|| self.path(), |path| path.text());
+        endpoint.pattern.names().zip(captures.values(text))
+    }
+
+    pub(super) fn is_under(&self, prefix: &Pattern) -> bool {
+        prefix.is_prefix_of(self.routed_path().0)
+    }
+
+    fn routed_path(&self) -> (&[u8], &str) {
+        match &self.0.matched.decoded {
+            Some(path) => (path.key(), path.text()),
+            None if self.endpoint().is_route() => (self.path().as_bytes(), self.path()),
+            None => (b"", ""),
+        }
+    }
+}
+
+/// Leaves out each parameter whose name comes again further in.
+pub(crate) fn named_params<'a>(
+    mut params: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+) -> impl Iterator<Item = (&'a str, &'a str)> {
+    std::iter::from_fn(move || {
+        loop {
+            let (name, value) = params.next()?;
+            if params.clone().all(|(inner, _)| inner != name) {
+                return Some((name, value));
+            }
+        }
+    })
+}
+
+// Headers and the query are left out, because they hold secrets and this ends up in logs.
+impl fmt::Debug for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Request")
+            .field("method", self.method())
+            .field("path", &self.path())
+            .field("pattern", &self.pattern())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,170 @@
+//! What a host node hands down to those below it.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::{Http, MiddlewareProps, Props};
+use crate::error::{Error, ErrorKind};
+use crate::handler::{Endpoint, Layer, Pipeline};
+use crate::reconciler::{Failure, NodeId, Tree};
+use crate::router::{Domain, Pattern};
+
+/// Each layer of a chain nests the request's future one level deeper on a worker's stack.
+pub(super) const MAX_LAYERS: usize = 128;
+
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Env {
+    /// The enclosing server, or the root.
+    pub(super) site: NodeId,
+    pub(super) domain: Option<Arc<Domain>>,
+    pub(super) prefix: Pattern,
+    /// How many scopes enclose this one.
+    pub(super) depth: u16,
+    /// How many of the pipeline's layers come from enclosing scopes.
+    inherited: usize,
+    pub(super) pipeline: Arc<Pipeline>,
+}
+
+/// What the host keeps on a node.
+#[derive(Clone, Default)]
+pub(crate) struct NodeState {
+    /// What a scope or a wrapper hands down, or what an endpoint was handed.
+    pub(super) env: Option<Rc<Env>>,
+    /// A scope's attachments.
+    pub(super) attached: Option<Rc<Vec<NodeId>>>,
+    pub(super) endpoint: Option<Arc<Endpoint>>,
+    /// False while the endpoint waits for its turn to enter the table.
+    pub(super) is_placed: bool,
+}
+
+/// An endpoint, with the env that says where in the table it goes.
+#[derive(Clone, Copy)]
+pub(super) struct Placed<'a> {
+    pub(super) env: &'a Env,
+    pub(super) endpoint: &'a Arc<Endpoint>,
+}
+
+impl NodeState {
+    pub(super) fn attached(&self) -> &[NodeId] {
+        self.attached.as_deref().map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn placement(&self) -> Option<Placed<'_>> {
+        Some(Placed { env: self.env.as_deref()?, endpoint: self.endpoint.as_ref()? })
+    }
+
+    pub(super) fn placed(&self) -> Option<Placed<'_>> {
+        self.placement().filter(|_| self.is_placed)
+    }
+}
+
+impl Placed<'_> {
+    pub(super) fn same_route(self, other: Placed<'_>) -> bool {
+        self.env.site == other.env.site
+            && self.env.domain == other.env.domain
+            && self.endpoint.role == other.endpoint.role
+            && self.endpoint.pattern.key() == other.endpoint.pattern.key()
+    }
+}
+
+impl Env {
+    /// What the scope or wrapper `id` hands down, given that it is handed `self`.
+    pub(super) fn below(&self, tree: &Tree<Http>, id: NodeId) -> Result<Self, Failure> {
+        let mut env = self.clone();
+        match tree[id].props() {
+            Some(Props::Wrapper(props)) => env.add_layer(tree, id, props)?,
+            Some(props) => {
+                env.enter(tree, id, props).map_err(|error| tree.blame(id, error))?;
+                env.attach(tree, id)?;
+            }
+            None => {}
+        }
+        Ok(env)
+    }
+
+    fn enter(&mut self, tree: &Tree<Http>, id: NodeId, props: &Props) -> Result<(), Error> {
+        self.depth += 1;
+        self.inherited = self.pipeline.layers.len();
+        match props {
+            Props::Top => self.site = id,
+            Props::Server(_) if self.site != tree.root() => {
+                let fix = "make the two servers siblings, in a `fragment()`";
+                return Err(Error::new(ErrorKind::Invalid, "a server is inside a server", fix));
+            }
+            Props::Server(server) => {
+                server.check()?;
+                self.site = id;
+                Arc::make_mut(&mut self.pipeline).limits = server.limits.body;
+            }
+            Props::Route(route) => {
+                self.prefix = self.prefix.join(&route.path)?;
+                limit_body(&mut self.pipeline, route.body_limit);
+            }
+            Props::Domain(name) => {
+                let inner = Domain::parse(&name.path)?;
+                limit_body(&mut self.pipeline, name.body_limit);
+                if let Some(outer) = self.domain.as_ref().filter(|outer| !outer.contains(&inner)) {
+                    let message = format!("{name} is inside {}, but not part of it", outer.name());
+                    let fix = "make the two domains siblings";
+                    return Err(Error::new(ErrorKind::Invalid, message, fix));
+                }
+                self.domain = Some(Arc::new(inner));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn attach(&mut self, tree: &Tree<Http>, scope: NodeId) -> Result<(), Failure> {
+        for &id in tree[scope].host().map_or(&[][..], NodeState::attached) {
+            match tree[id].props() {
+                Some(Props::Middleware(props)) => self.add_layer(tree, id, props)?,
+                Some(Props::OnError(shaper)) => {
+                    Arc::make_mut(&mut self.pipeline).shaper = Some(shaper.clone());
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// After the layers of enclosing scopes, and among this scope's in declaration order.
+    fn add_layer(
+        &mut self,
+        tree: &Tree<Http>,
+        id: NodeId,
+        props: &MiddlewareProps,
+    ) -> Result<(), Failure> {
+        let prefix = props.prefix.as_deref().map(|prefix| self.prefix.join(prefix));
+        let prefix = prefix.transpose().map_err(|error| tree.blame(id, error))?;
+        let layers = &mut Arc::make_mut(&mut self.pipeline).layers;
+        if layers.len() == MAX_LAYERS {
+            return Err(tree.blame(id, too_many_layers()));
+        }
+        let own = &layers[self.inherited..];
+        let index =
+            self.inherited + own.partition_point(|layer| tree.order(layer.node, id).is_lt());
+        let layer = Layer {
+            node: id,
+            function: props.function.clone(),
+            name: props.name,
+            prefix: prefix.map(Arc::new),
+        };
+        layers.insert(index, layer);
+        Ok(())
+    }
+}
+
+pub(super) fn limit_body(pipeline: &mut Arc<Pipeline>, limit: Option<usize>) {
+    if let Some(bytes) = limit {
+        Arc::make_mut(pipeline).limits.bytes = bytes;
+    }
+}
+
+pub(super) fn too_many_layers() -> Error {
+    Error::new(
+        ErrorKind::Invalid,
+        format!("a request would pass through more than {MAX_LAYERS} middlewares"),
+        "put each middleware in the `route` that it is for, or give it children",
+    )
+}

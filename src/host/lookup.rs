@@ -1,0 +1,128 @@
+//! Questions that a request puts to the table.
+
+use std::sync::Arc;
+
+use http::Method;
+
+use super::Site;
+use super::table::{Leaf, Zone};
+use crate::handler::{Endpoint, Role};
+use crate::router::{Captures, Trie, host_key};
+
+/// One host and path on one site. The path is a raw one, or the key of a decoded one.
+#[derive(Clone, Copy)]
+pub(crate) struct Lookup<'t, 'r> {
+    pub(crate) site: &'t Site,
+    pub(crate) authority: Option<&'r str>,
+    pub(crate) path: &'r [u8],
+}
+
+impl Site {
+    /// Whether it is worth finding out which host a request is for.
+    #[inline]
+    pub(crate) fn has_domains(&self) -> bool {
+        !self.domains.is_empty()
+    }
+}
+
+impl<'t> Lookup<'t, '_> {
+    #[inline]
+    pub(crate) fn route(
+        self,
+        method: &Method,
+        captures: &mut Captures,
+    ) -> Option<&'t Arc<Endpoint>> {
+        self.search(|zone| &zone.routes, captures, |leaf| leaf.for_method(method))
+    }
+
+    pub(crate) fn fallback(self, captures: &mut Captures) -> Option<&'t Arc<Endpoint>> {
+        self.search(
+            |zone| &zone.scopes,
+            captures,
+            |leaf| {
+                leaf.innermost(|role| match *role {
+                    Role::Fallback { depth } => Some(depth),
+                    _ => None,
+                })
+            },
+        )
+    }
+
+    /// The nearest `on_error` whose scope holds the path.
+    pub(crate) fn errors(self) -> Option<&'t Arc<Endpoint>> {
+        self.search(
+            |zone| &zone.scopes,
+            &mut Captures::default(),
+            |leaf| {
+                leaf.innermost(|role| match *role {
+                    Role::Errors { depth } => Some(depth),
+                    _ => None,
+                })
+            },
+        )
+    }
+
+    /// The methods of every pattern that matches, in order and with those that are implied.
+    pub(crate) fn allowed(self) -> Vec<&'t str> {
+        let mut methods = Vec::new();
+        self.search(
+            |zone| &zone.routes,
+            &mut Captures::default(),
+            |leaf| {
+                methods.extend(leaf.0.iter().map(|endpoint| endpoint.role.name()));
+                None::<()>
+            },
+        );
+        if methods.contains(&"GET") {
+            methods.push("HEAD");
+        }
+        if !methods.is_empty() {
+            methods.push("OPTIONS");
+        }
+        methods.sort_unstable();
+        methods.dedup();
+        methods
+    }
+
+    /// The exact domain, then wildcard domains from the longest, then what has no domain.
+    #[inline]
+    fn search<T>(
+        self,
+        trie: impl Fn(&Zone) -> &Trie<Leaf>,
+        captures: &mut Captures,
+        mut select: impl FnMut(&'t Leaf) -> Option<T>,
+    ) -> Option<T> {
+        let mut in_zone = |zone: &'t Zone| trie(zone).search(self.path, captures, &mut select);
+        if let Some(host) = self.authority.and_then(host_key)
+            && let Some(found) =
+                self.site.domains.search(&host, &mut Captures::default(), &mut in_zone)
+        {
+            return Some(found);
+        }
+        in_zone(&self.site.any_host)
+    }
+}
+
+impl Leaf {
+    /// The method's own endpoint, then for HEAD that of GET, then one for any method.
+    #[inline]
+    fn for_method(&self, method: &Method) -> Option<&Arc<Endpoint>> {
+        let own = |method: &Method| {
+            self.0
+                .iter()
+                .find(|endpoint| matches!(&endpoint.role, Role::Method(own) if own == method))
+        };
+        own(method)
+            .or_else(|| own(&Method::GET).filter(|_| method == Method::HEAD))
+            .or_else(|| self.0.iter().find(|endpoint| endpoint.role == Role::Any))
+    }
+
+    /// The deepest that has no equal. Between equals only declaration order could decide.
+    fn innermost(&self, depth: impl Fn(&Role) -> Option<u16>) -> Option<&Arc<Endpoint>> {
+        let ranked = self.0.iter().filter_map(|endpoint| Some((depth(&endpoint.role)?, endpoint)));
+        let mut ranked: Vec<_> = ranked.collect();
+        ranked.sort_unstable_by_key(|&(depth, _)| depth);
+        let alone = ranked.chunk_by(|a, b| a.0 == b.0).rfind(|equals| equals.len() == 1)?;
+        Some(alone[0].1)
+    }
+}

@@ -1,0 +1,150 @@
+//! The host nodes, and how a mutation of them edits the route table.
+//!
+//! Each scope node hands an [`Env`](env::Env) down, and each endpoint is placed in the table from
+//! the one that it is handed. A change goes only as far down as the envs differ. All edits go to a
+//! staged clone of the table, which shares whatever they do not touch.
+//!
+//! Imports `handler`, `router` and `reconciler`.
+
+mod env;
+mod limits;
+mod lookup;
+mod place;
+mod props;
+mod routes;
+mod sockets;
+mod stage;
+mod table;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use tokio::sync::watch;
+
+pub(crate) use limits::Limits;
+pub(crate) use lookup::Lookup;
+pub(crate) use props::{EndpointProps, MiddlewareProps, Props, RouteProps, ServerProps};
+pub use routes::{Match, RouteInfo, Routes};
+pub(crate) use sockets::{Bind, Socket, SocketId};
+pub(crate) use table::{Site, Table};
+
+use self::env::NodeState;
+use self::sockets::Sockets;
+use self::stage::Stage;
+use crate::handler::Role;
+use crate::reconciler::{Failure, Host, Mutation, Published, Tree};
+
+/// The published table, as requests load it.
+pub(crate) type Live = Arc<ArcSwap<Table>>;
+
+pub(crate) struct Http {
+    live: Live,
+    stage: Stage,
+    sockets: Sockets,
+    /// Replaced tables, kept until the last reader has let go so that no request has to free one.
+    retired: Vec<Arc<Table>>,
+    /// Dropped last, which tells the root that everything has been unmounted.
+    _running: watch::Sender<()>,
+}
+
+impl Http {
+    pub(crate) fn new(live: Live, bind: Bind, running: watch::Sender<()>) -> Self {
+        Self {
+            stage: Stage::new(live.load_full()),
+            live,
+            sockets: Sockets::new(bind),
+            retired: Vec::new(),
+            _running: running,
+        }
+    }
+
+    /// Has the next commit bind every server. If that one lands, later ones bind theirs too.
+    /// False if there is nothing to do.
+    pub(crate) fn listen(&mut self) -> bool {
+        self.sockets.listen()
+    }
+
+    /// `None` once closed.
+    pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
+        let table = self.live.load();
+        let bound = table.sites.iter().filter_map(|site| Some(site.socket?.address));
+        (!self.sockets.is_closed()).then(|| bound.collect())
+    }
+
+    /// Stops accepting for good and tells every stream to end. The table goes on serving.
+    pub(crate) fn close(&mut self) {
+        self.sockets.close();
+        let table = self.live.load();
+        table.endpoints().for_each(|(.., endpoint)| endpoint.lifetime.end());
+    }
+}
+
+/// With no site left, requests are answered with a 503.
+impl Drop for Http {
+    fn drop(&mut self) {
+        let mut table = Table::default();
+        table.version = self.live.load().version;
+        self.live.store(Arc::new(table));
+    }
+}
+
+impl Host for Http {
+    type Props = Props;
+    type State = NodeState;
+
+    fn same_type(old: &Props, new: &Props) -> bool {
+        old.same_type(new)
+    }
+
+    fn unchanged(old: &Props, new: &Props) -> bool {
+        old == new
+    }
+
+    fn describe(props: &Props) -> String {
+        props.to_string()
+    }
+
+    fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
+        self.stage.apply(tree, mutations)?;
+        self.sockets.stage(tree, &mut self.stage)
+    }
+
+    fn publish(&mut self, tree: &Tree<Self>) -> Published {
+        let (table, unmounted) = self.stage.finish();
+        if let Some(table) = table {
+            self.retired.push(self.live.swap(table));
+        }
+        let table = self.live.load();
+        self.sockets.publish(&table);
+        unmounted.iter().for_each(|lifetime| lifetime.end());
+
+        let mut published = Published { version: table.version, ..Published::default() };
+        for change in tree.changes() {
+            let [before, after] = [change.before, change.after].map(|node| {
+                let placed = node?.host()?.placed()?;
+                (!matches!(placed.endpoint.role, Role::Errors { .. })).then_some(placed)
+            });
+            match (before, after) {
+                (Some(old), Some(new)) if Arc::ptr_eq(old.endpoint, new.endpoint) => {}
+                (Some(old), Some(new)) if old.same_route(new) => published.updated += 1,
+                _ => {
+                    published.removed += usize::from(before.is_some());
+                    published.added += usize::from(after.is_some());
+                }
+            }
+        }
+        published
+    }
+
+    fn discard(&mut self) {
+        self.sockets.discard();
+        self.stage = Stage::new(self.live.load_full());
+    }
+
+    fn sweep(&mut self) -> bool {
+        // A swap turns every outstanding guard into a counted reference.
+        self.retired.retain(|table| Arc::strong_count(table) > 1);
+        !self.retired.is_empty()
+    }
+}

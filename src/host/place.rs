@@ -1,0 +1,160 @@
+//! Endpoints entering, changing in and leaving the staged table.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use http::StatusCode;
+
+use super::env::{Env, Placed, limit_body};
+use super::stage::Stage;
+use super::{Http, Props};
+use crate::error::{Error, ErrorKind};
+use crate::handler::{Endpoint, HandlerFn, Lifetime, Needs, Role};
+use crate::reconciler::{Failure, NodeId, Tree};
+use crate::router::Domain;
+
+impl Stage {
+    /// Builds the endpoint of a node that is new or has changed. One that keeps its route is
+    /// replaced at once; any other leaves its old place and waits for `admit`.
+    pub(super) fn prepare(
+        &mut self,
+        tree: &mut Tree<Http>,
+        id: NodeId,
+        env: Rc<Env>,
+    ) -> Result<(), Failure> {
+        let mut endpoint = Arc::new(build(tree, id, &env)?);
+        let old = tree[id].host().and_then(|state| state.placed());
+        let kept = old.filter(|old| old.same_route(Placed { env: &env, endpoint: &endpoint }));
+        let is_placed = kept.is_some();
+        if let Some(old) = kept {
+            Arc::make_mut(&mut endpoint).lifetime = old.endpoint.lifetime.clone();
+            self.table_mut().edit(old, |leaf| leaf.replace(old.endpoint, &endpoint));
+        } else {
+            self.vacate(tree, id);
+            self.arrivals.push_back(id);
+        }
+        if let Some(state) = tree.edit(id).host_mut() {
+            (state.env, state.endpoint, state.is_placed) = (Some(env), Some(endpoint), is_placed);
+        }
+        Ok(())
+    }
+
+    pub(super) fn admit(&mut self, tree: &mut Tree<Http>, id: NodeId) -> Result<(), Failure> {
+        let is_new = tree[id].is_new();
+        let Some(state) = tree.edit(id).host_mut().filter(|state| !state.is_placed) else {
+            return Ok(());
+        };
+        let inherited = state.placement().and_then(|new| self.vacancies.lifetime_for(new, is_new));
+        if let (Some(lifetime), Some(endpoint)) = (&inherited, &mut state.endpoint) {
+            Arc::make_mut(endpoint).lifetime = lifetime.clone();
+        }
+        let Some(new) = state.placement() else {
+            return Ok(());
+        };
+        if let Some(Err(rival)) = self.table_mut().edit(new, |leaf| leaf.insert(new.endpoint)) {
+            let error = conflict(new, &rival).at(new.endpoint.place());
+            return Err(tree.blame(id, error));
+        }
+        if inherited.is_some() {
+            self.vacancies.fill(new);
+        }
+        state.is_placed = true;
+        Ok(())
+    }
+
+    /// Takes a node's endpoint out of the table, if it has one there. The caller resets its state.
+    pub(super) fn vacate(&mut self, tree: &Tree<Http>, id: NodeId) {
+        if let Some(old) = tree[id].host().and_then(|state| state.placed()) {
+            self.table_mut().edit(old, |leaf| leaf.remove(old.endpoint));
+            self.vacancies.open(old, tree[id].is_removed());
+        }
+    }
+}
+
+fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failure> {
+    let depth = env.depth;
+    let mut pipeline = Arc::clone(&env.pipeline);
+    let (role, path, handler) = match tree[id].props() {
+        Some(Props::Endpoint(props)) => {
+            limit_body(&mut pipeline, props.route.body_limit);
+            let role = match &props.role {
+                Role::Fallback { .. } => Role::Fallback { depth },
+                role => role.clone(),
+            };
+            (role, &*props.route.path, Arc::clone(&props.handler.erased))
+        }
+        _ => {
+            (Role::Errors { depth }, "", HandlerFn::new(|| async { StatusCode::NOT_FOUND }).erased)
+        }
+    };
+    let pattern = env.prefix.join(path).map_err(|error| tree.blame(id, error))?;
+    let mut needs = Needs::new();
+    handler.declare(&mut needs);
+    Ok(Endpoint {
+        role,
+        pattern,
+        handler,
+        pipeline,
+        contexts: tree.read_contexts(id, &needs.contexts)?,
+        lifetime: Lifetime::default(),
+        owner: tree.owner(id).cloned(),
+        source: tree[id].element().source,
+    })
+}
+
+fn conflict(new: Placed<'_>, rival: &Endpoint) -> Error {
+    let domain = new.env.domain.as_ref().map(|domain| format!(" on {}", domain.name()));
+    Error::new(
+        ErrorKind::Conflict,
+        format!("{} conflicts with {rival}{}", new.endpoint, domain.unwrap_or_default()),
+        "remove one of the two, or give it another method, path or domain",
+    )
+    .against(rival.place())
+}
+
+/// The routes that were given up in this commit, whose streams end unless another node takes over.
+///
+/// When an unkeyed list grows or shrinks, each route passes to the neighbouring node. That is no
+/// unmount. Only a removed node that gives way to a new one is.
+#[derive(Default)]
+pub(super) struct Vacancies {
+    open: HashMap<Route, Vacancy>,
+    ended: Vec<Lifetime>,
+}
+
+type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>);
+
+struct Vacancy {
+    lifetime: Lifetime,
+    was_removed: bool,
+}
+
+impl Vacancies {
+    fn route(Placed { env, endpoint }: Placed<'_>) -> Route {
+        (env.site, env.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
+    }
+
+    fn open(&mut self, old: Placed<'_>, was_removed: bool) {
+        let lifetime = old.endpoint.lifetime.clone();
+        let earlier = self.open.insert(Self::route(old), Vacancy { lifetime, was_removed });
+        self.ended.extend(earlier.map(|vacancy| vacancy.lifetime));
+    }
+
+    fn lifetime_for(&self, new: Placed<'_>, is_new: bool) -> Option<Lifetime> {
+        if self.open.is_empty() {
+            return None;
+        }
+        let vacancy = self.open.get(&Self::route(new))?;
+        (!(vacancy.was_removed && is_new)).then(|| vacancy.lifetime.clone())
+    }
+
+    fn fill(&mut self, new: Placed<'_>) {
+        self.open.remove(&Self::route(new));
+    }
+
+    pub(super) fn into_lifetimes(mut self) -> Vec<Lifetime> {
+        self.ended.extend(self.open.into_values().map(|vacancy| vacancy.lifetime));
+        self.ended
+    }
+}

@@ -1,0 +1,117 @@
+//! What each host element says.
+
+use std::fmt;
+use std::mem;
+use std::net::SocketAddr;
+
+use super::Limits;
+use crate::error::{Error, ErrorKind};
+use crate::handler::{HandlerFn, MiddlewareFn, Role, ShaperFn};
+use crate::reconciler::short_name;
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Props {
+    /// The root of the tree, and the scope of whatever stands outside every server.
+    Top,
+    Server(Box<ServerProps>),
+    Route(RouteProps),
+    /// Its `path` is the name.
+    Domain(RouteProps),
+    Endpoint(EndpointProps),
+    /// A middleware with no children, which covers its scope.
+    Middleware(MiddlewareProps),
+    /// A middleware that covers its children.
+    Wrapper(MiddlewareProps),
+    OnError(ShaperFn),
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct ServerProps {
+    pub(crate) address: SocketAddr,
+    /// Text that was given for the address and is not one.
+    pub(crate) unparsed: Option<String>,
+    pub(crate) limits: Limits,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct RouteProps {
+    pub(crate) path: Box<str>,
+    pub(crate) body_limit: Option<usize>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct EndpointProps {
+    /// A fallback's depth is filled in when it is placed.
+    pub(crate) role: Role,
+    pub(crate) route: RouteProps,
+    pub(crate) handler: HandlerFn,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct MiddlewareProps {
+    pub(crate) function: MiddlewareFn,
+    pub(crate) name: &'static str,
+    pub(crate) prefix: Option<Box<str>>,
+}
+
+impl ServerProps {
+    pub(super) fn check(&self) -> Result<(), Error> {
+        match &self.unparsed {
+            Some(text) => Err(Error::new(
+                ErrorKind::Bind,
+                format!("{text:?} is not an address to listen on"),
+                "write an IP address, with or without a port: `0.0.0.0`, `127.0.0.1:80`, `[::1]:80`",
+            )),
+            None => self.limits.check(),
+        }
+    }
+}
+
+impl RouteProps {
+    pub(crate) fn new(path: &str) -> Self {
+        Self { path: path.into(), body_limit: None }
+    }
+}
+
+impl Props {
+    pub(super) fn same_type(&self, other: &Self) -> bool {
+        mem::discriminant(self) == mem::discriminant(other)
+    }
+
+    pub(super) fn is_scope(&self) -> bool {
+        matches!(self, Self::Top | Self::Server(_) | Self::Route(_) | Self::Domain(_))
+    }
+
+    /// Whether the node acts on its whole scope, wherever in it it stands.
+    pub(super) fn is_attachment(&self) -> bool {
+        matches!(self, Self::Middleware(_) | Self::OnError(_))
+    }
+}
+
+impl fmt::Display for Props {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Top => f.write_str("root"),
+            Self::Server(server) => write!(f, "server {}", server.address),
+            Self::Route(route) => write!(f, "route {route}"),
+            Self::Domain(name) => write!(f, "domain {name}"),
+            Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, .. }) => {
+                f.write_str("fallback")
+            }
+            Self::Endpoint(endpoint) => write!(f, "{} {}", endpoint.role.name(), endpoint.route),
+            Self::Middleware(props) | Self::Wrapper(props) => {
+                write!(f, "middleware {}", short_name(props.name))?;
+                let prefix = props.prefix.as_deref();
+                prefix.map_or(Ok(()), |prefix| write!(f, " under {}", prefix.escape_debug()))
+            }
+            Self::OnError(_) => f.write_str("on_error"),
+        }
+    }
+}
+
+impl fmt::Display for RouteProps {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = if self.path.is_empty() { "/" } else { &self.path };
+        write!(f, "{}", path.escape_debug())
+    }
+}

@@ -1,0 +1,205 @@
+//! The immutable table that requests read, and the edits that make the next one.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::env::Placed;
+use super::{Limits, ServerProps, SocketId};
+use crate::handler::{Endpoint, Pipeline, Role};
+use crate::reconciler::NodeId;
+use crate::router::{Domain, Trie};
+
+#[derive(Clone, Default)]
+pub(crate) struct Table {
+    pub(super) version: u64,
+    /// What stands outside every server, then each server in declaration order.
+    pub(super) sites: Vec<Site>,
+    /// The index of the site that is outside any server or, if that is empty, of the first server.
+    default: usize,
+    /// Whether any table of this root has had endpoints outside a server.
+    has_embedded: bool,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Site {
+    pub(super) node: NodeId,
+    /// What the server asks for, which may be port 0.
+    pub(super) address: Option<SocketAddr>,
+    pub(super) socket: Option<SocketId>,
+    pub(crate) limits: Limits,
+    /// The server-level middleware.
+    pub(crate) pipeline: Arc<Pipeline>,
+    pub(super) any_host: Zone,
+    pub(super) domains: Trie<Zone>,
+}
+
+/// The endpoints of one domain, or of none.
+#[derive(Clone, Default)]
+pub(super) struct Zone {
+    pub(super) domain: Option<Arc<Domain>>,
+    pub(super) routes: Trie<Leaf>,
+    /// Fallbacks and `on_error`s, each matching every path under its prefix.
+    pub(super) scopes: Trie<Leaf>,
+}
+
+/// The endpoints that share one shape.
+#[derive(Clone, Default)]
+pub(super) struct Leaf(pub(super) SmallVec<[Arc<Endpoint>; 2]>);
+
+impl Table {
+    pub(crate) fn site_on(&self, socket: SocketId) -> Option<&Site> {
+        self.sites.iter().find(|site| site.socket == Some(socket))
+    }
+
+    #[inline]
+    pub(crate) fn default_site(&self) -> Option<&Site> {
+        self.sites.get(self.default)
+    }
+
+    /// As `default_site`, except that an embedded app which unmounts its last route does not
+    /// thereby expose a server of the same tree, which may be a private one.
+    pub(crate) fn service_site(&self) -> Option<&Site> {
+        if self.has_embedded { self.sites.first() } else { self.default_site() }
+    }
+
+    /// The server with the port that `authority` names, or else the default site.
+    pub(crate) fn site_for(&self, authority: Option<&str>) -> Option<&Site> {
+        let port =
+            authority.and_then(|authority| authority.rsplit_once(':')?.1.parse::<u16>().ok());
+        let has_port = |site: &&Site| port.is_some() && site.address().map(|at| at.port()) == port;
+        self.sites.iter().find(has_port).or_else(|| self.default_site())
+    }
+
+    pub(super) fn endpoints(&self) -> impl Iterator<Item = (&Site, &Zone, &Endpoint)> {
+        self.sites.iter().flat_map(|site| {
+            [&site.any_host].into_iter().chain(site.domains.values()).flat_map(move |zone| {
+                let leaves = zone.routes.values().chain(zone.scopes.values());
+                leaves.flat_map(|leaf| &leaf.0).map(move |endpoint| (site, zone, &**endpoint))
+            })
+        })
+    }
+
+    pub(super) fn has_site(
+        &self,
+        node: NodeId,
+        server: Option<&ServerProps>,
+        pipeline: &Pipeline,
+    ) -> bool {
+        self.sites.iter().any(|site| {
+            site.node == node
+                && *site.pipeline == *pipeline
+                && server.is_none_or(|server| {
+                    site.address == Some(server.address) && site.limits == server.limits
+                })
+        })
+    }
+
+    pub(super) fn set_site(
+        &mut self,
+        node: NodeId,
+        server: Option<&ServerProps>,
+        pipeline: &Arc<Pipeline>,
+    ) {
+        let index = self.sites.iter().position(|site| site.node == node).unwrap_or_else(|| {
+            self.sites.push(Site { node, ..Site::default() });
+            self.sites.len() - 1
+        });
+        let site = &mut self.sites[index];
+        site.pipeline = Arc::clone(pipeline);
+        if let Some(server) = server {
+            if site.address.replace(server.address) != Some(server.address) {
+                site.socket = None;
+            }
+            site.limits = server.limits;
+        }
+    }
+
+    /// Edits the leaf where an endpoint belongs. `None` if its whole server has been taken out.
+    pub(super) fn edit<R>(
+        &mut self,
+        Placed { env, endpoint }: Placed<'_>,
+        change: impl FnOnce(&mut Leaf) -> R,
+    ) -> Option<R> {
+        let site = self.sites.iter_mut().find(|site| site.node == env.site)?;
+        let Some(domain) = &env.domain else {
+            return Some(site.any_host.edit(endpoint, change));
+        };
+        Some(site.domains.edit(domain.key(), |slot| {
+            let zone = slot.get_or_insert_with(|| Zone {
+                domain: Some(Arc::clone(domain)),
+                ..Zone::default()
+            });
+            let result = zone.edit(endpoint, change);
+            slot.take_if(|zone| zone.is_empty());
+            result
+        }))
+    }
+
+    pub(super) fn sealed(mut self) -> Self {
+        self.version += 1;
+        let is_embedded = self.sites.first().is_some_and(|outside| !outside.is_empty());
+        self.has_embedded |= is_embedded;
+        self.default = usize::from(!is_embedded && self.sites.len() > 1);
+        self
+    }
+}
+
+impl Site {
+    /// Where the server listens, or else where it would.
+    pub(super) fn address(&self) -> Option<SocketAddr> {
+        self.socket.map(|socket| socket.address).or(self.address)
+    }
+
+    /// An `on_error` alone serves nothing, and so does not count.
+    pub(super) fn is_empty(&self) -> bool {
+        [&self.any_host].into_iter().chain(self.domains.values()).all(|zone| {
+            let mut scopes = zone.scopes.values().flat_map(|leaf| &leaf.0);
+            zone.routes.is_empty()
+                && scopes.all(|endpoint| matches!(endpoint.role, Role::Errors { .. }))
+        })
+    }
+}
+
+impl Zone {
+    fn is_empty(&self) -> bool {
+        self.routes.is_empty() && self.scopes.is_empty()
+    }
+
+    fn edit<R>(&mut self, endpoint: &Endpoint, change: impl FnOnce(&mut Leaf) -> R) -> R {
+        let edit = |slot: &mut Option<Leaf>| {
+            let result = change(slot.get_or_insert_default());
+            slot.take_if(|leaf| leaf.0.is_empty());
+            result
+        };
+        if endpoint.is_route() {
+            self.routes.edit(endpoint.pattern.key(), edit)
+        } else {
+            self.scopes.edit(&endpoint.pattern.prefix_key(), edit)
+        }
+    }
+}
+
+impl Leaf {
+    /// Fails with the endpoint that already has the same role.
+    pub(super) fn insert(&mut self, new: &Arc<Endpoint>) -> Result<(), Arc<Endpoint>> {
+        // Sibling scopes at one prefix may each shape their own errors.
+        let may_repeat = matches!(new.role, Role::Errors { .. });
+        if let Some(rival) = self.0.iter().find(|other| !may_repeat && other.role == new.role) {
+            return Err(Arc::clone(rival));
+        }
+        self.0.push(Arc::clone(new));
+        Ok(())
+    }
+
+    pub(super) fn replace(&mut self, old: &Arc<Endpoint>, new: &Arc<Endpoint>) {
+        if let Some(slot) = self.0.iter_mut().find(|other| Arc::ptr_eq(other, old)) {
+            *slot = Arc::clone(new);
+        }
+    }
+
+    pub(super) fn remove(&mut self, old: &Arc<Endpoint>) {
+        self.0.retain(|other| !Arc::ptr_eq(other, old));
+    }
+}

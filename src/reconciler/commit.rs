@@ -1,0 +1,148 @@
+//! What callers learn of a change.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+use crate::error::Error;
+
+pub(super) type Outcome = Result<Commit, Error>;
+pub(super) type Reply = oneshot::Sender<Outcome>;
+
+/// The host's part of a [`Commit`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Published {
+    pub(crate) version: u64,
+    pub(crate) added: usize,
+    pub(crate) updated: usize,
+    pub(crate) removed: usize,
+}
+
+/// A change that has landed, and what it cost.
+///
+/// Updates that were queued close together may share one commit, and then its figures cover them
+/// all. For a change to a collection that no root has mounted, every figure is zero.
+#[derive(Clone, Debug, Default)]
+pub struct Commit {
+    published: Published,
+    rendered: usize,
+    elapsed: Duration,
+    contained: Option<Arc<[Error]>>,
+}
+
+impl Commit {
+    pub(super) fn new(
+        published: Published,
+        rendered: usize,
+        elapsed: Duration,
+        contained: Vec<Error>,
+    ) -> Self {
+        Self {
+            published,
+            rendered,
+            elapsed,
+            contained: (!contained.is_empty()).then(|| contained.into()),
+        }
+    }
+
+    /// The version of the route table after the commit. It rises by one with each swap, and stays
+    /// the same when the table did not change.
+    pub fn version(&self) -> u64 {
+        self.published.version
+    }
+
+    /// How many endpoints entered the table.
+    pub fn added(&self) -> usize {
+        self.published.added
+    }
+
+    /// How many endpoints kept their route, with another handler, chain or context.
+    pub fn updated(&self) -> usize {
+        self.published.updated
+    }
+
+    /// How many endpoints left the table.
+    pub fn removed(&self) -> usize {
+        self.published.removed
+    }
+
+    /// How many components rendered.
+    pub fn rendered(&self) -> usize {
+        self.rendered
+    }
+
+    /// The time from the start of the render to the swap.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    /// The failures that an [`error_boundary`](crate::error_boundary) caught in this commit.
+    pub fn contained(&self) -> &[Error] {
+        self.contained.as_deref().unwrap_or_default()
+    }
+}
+
+/// What [`Root::subscribe`](crate::Root::subscribe) reports.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A change landed.
+    Committed(Commit),
+    /// A change was refused, and left everything as it was.
+    Rejected(Error),
+}
+
+/// The outcome of an update that is already queued.
+///
+/// Await it to learn that the change is live and its effects have run, or why it was rejected.
+/// Dropping it cancels nothing.
+#[derive(Debug)]
+pub struct Receipt(oneshot::Receiver<Outcome>);
+
+impl Receipt {
+    pub(super) fn new() -> (Reply, Self) {
+        let (reply, outcome) = oneshot::channel();
+        (reply, Self(outcome))
+    }
+}
+
+impl Future for Receipt {
+    type Output = Result<Commit, Error>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let outcome = Pin::new(&mut self.0).poll(cx);
+        outcome.map(|outcome| outcome.unwrap_or_else(|_| Err(Error::stopped())))
+    }
+}
+
+pub(super) fn trace(outcome: &Outcome) {
+    match outcome {
+        Ok(commit) => {
+            for error in commit.contained() {
+                let (cause, at) = (error.message(), error.component_path());
+                tracing::warn!(target: "trellis_http", cause, at, "failure contained");
+            }
+            tracing::info!(
+                target: "trellis_http",
+                version = commit.version(),
+                rendered = commit.rendered(),
+                added = commit.added(),
+                updated = commit.updated(),
+                removed = commit.removed(),
+                elapsed = ?commit.elapsed(),
+                "committed",
+            );
+        }
+        Err(error) => tracing::warn!(
+            target: "trellis_http",
+            kind = ?error.kind(),
+            cause = error.message(),
+            at = error.component_path(),
+            source = error.location().map(tracing::field::display),
+            "update rejected",
+        ),
+    }
+}

@@ -1,0 +1,127 @@
+//! Component functions, erased.
+
+use std::any::{TypeId, type_name};
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::collection::{Item, Store};
+use super::{Child, Collection, Host, Kind, Scope, Value};
+
+pub(crate) struct Component<H: Host> {
+    pub(super) function: Function<H>,
+    pub(super) props: Value,
+}
+
+/// One component for each entry of a collection.
+pub(crate) struct List<H: Host> {
+    pub(super) function: Function<H>,
+    pub(super) store: Arc<Store>,
+}
+
+pub(super) struct Function<H: Host>(&'static dyn Render<H>);
+
+trait Render<H: Host>: Send + Sync {
+    fn id(&self) -> TypeId;
+    fn name(&self) -> &'static str;
+    fn render(&self, scope: &mut Scope, props: &Value) -> Child<H>;
+}
+
+/// A function `F` of props `P`, which it finds in a value of type `S`.
+struct Typed<F, S, P>(F, PhantomData<fn(S, P)>);
+
+/// Props as the tree stores them.
+trait Holds<P>: 'static {
+    fn props(&self) -> &P;
+}
+
+#[derive(PartialEq)]
+struct Plain<P>(P);
+
+impl<P: 'static> Holds<P> for Plain<P> {
+    fn props(&self) -> &P {
+        &self.0
+    }
+}
+
+impl<K: 'static, V: 'static> Holds<V> for Item<K, V> {
+    fn props(&self) -> &V {
+        &self.value
+    }
+}
+
+impl<H, F, S, P, E> Render<H> for Typed<F, S, P>
+where
+    H: Host,
+    F: Fn(&mut Scope, &P) -> E + Send + Sync + 'static,
+    S: Holds<P>,
+    P: 'static,
+    E: Into<Child<H>>,
+{
+    fn id(&self) -> TypeId {
+        TypeId::of::<Self>()
+    }
+
+    fn name(&self) -> &'static str {
+        type_name::<F>()
+    }
+
+    fn render(&self, scope: &mut Scope, props: &Value) -> Child<H> {
+        (self.0)(scope, props.get::<S>()?.props()).into()
+    }
+}
+
+impl<H: Host> Function<H> {
+    /// The builders admit only functions of size zero, so this neither allocates nor leaks.
+    fn new(function: impl Render<H> + 'static) -> Self {
+        Self(Box::leak(Box::new(function)))
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        self.0.name()
+    }
+
+    pub(super) fn render(self, scope: &mut Scope, props: &Value) -> Child<H> {
+        self.0.render(scope, props)
+    }
+}
+
+impl<H: Host> Clone for Function<H> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<H: Host> Copy for Function<H> {}
+
+impl<H: Host> PartialEq for Function<H> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.id() == other.0.id()
+    }
+}
+
+impl<H: Host> Kind<H> {
+    pub(crate) fn component<F, P, E>(function: F, props: P) -> Self
+    where
+        F: Fn(&mut Scope, &P) -> E + Send + Sync + 'static,
+        P: PartialEq + Send + Sync + 'static,
+        E: Into<Child<H>>,
+    {
+        Self::Component(Component {
+            function: Function::new(Typed::<F, Plain<P>, P>(function, PhantomData)),
+            props: Value::new(Plain(props)),
+        })
+    }
+
+    pub(crate) fn list<F, K, V, E>(collection: &Collection<K, V>, function: F) -> Self
+    where
+        F: Fn(&mut Scope, &V) -> E + Send + Sync + 'static,
+        K: 'static,
+        V: 'static,
+        E: Into<Child<H>>,
+    {
+        Self::List(List {
+            function: Function::new(Typed::<F, Item<K, V>, V>(function, PhantomData)),
+            store: Arc::clone(&collection.store),
+        })
+    }
+}

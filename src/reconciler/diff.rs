@@ -1,0 +1,269 @@
+//! The render phase: bringing nodes in line with elements, and noting what the host must do.
+//!
+//! A node's children are linked before any of them renders. A failure can therefore stop a diff
+//! half-way and still leave a subtree that its boundary can walk and remove.
+
+use std::collections::HashMap;
+use std::panic::{self, AssertUnwindSafe};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::transaction::Transaction;
+use super::tree::{Input, MAX_DEPTH, State};
+use super::{Child, Component, Element, Failure, Host, Key, Kind, Mutation, NodeId, Owner, Scope};
+use crate::error::{Error, ErrorKind, Place};
+
+/// Whether a node is being rendered for the first time.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pass {
+    Mount,
+    Update,
+}
+
+type Slots = SmallVec<[Option<NodeId>; 8]>;
+
+impl<H: Host> Transaction<'_, H> {
+    /// Renders a node that has just been created and linked to its parent.
+    pub(super) fn mount(&mut self, id: NodeId, parent: Pass) -> Result<(), Failure> {
+        if parent == Pass::Update {
+            self.mutations.push(Mutation::Inserted(id));
+        }
+        if self.tree[id].depth > MAX_DEPTH {
+            let error = Error::new(
+                ErrorKind::TooDeep,
+                format!("the tree is more than {MAX_DEPTH} nodes deep"),
+                "look for a component that renders itself without end",
+            );
+            // A recursion with a boundary at each level would otherwise try every branch.
+            let error = error.at(self.tree.place(id));
+            return Err(Failure { error, below: None });
+        }
+        self.render(id, Pass::Mount)
+    }
+
+    /// Gives an existing node an element of the same identity.
+    pub(super) fn update(&mut self, id: NodeId, new: &Arc<Element<H>>) -> Result<(), Failure> {
+        if Arc::ptr_eq(&self.tree[id].element, new) {
+            return Ok(());
+        }
+        let old = &self.tree[id].element;
+        let unchanged =
+            self.guard(id, "a comparison of props", || old.kind.unchanged(&new.kind))?;
+        if unchanged && matches!(new.kind, Kind::Component(_) | Kind::List(_)) {
+            // If it is dirty, its turn comes later, and it renders once.
+            return Ok(());
+        }
+        let old = std::mem::replace(&mut self.tree.edit(id).element, Arc::clone(new));
+        match &new.kind {
+            Kind::Host(_) if !unchanged => self.mutations.push(Mutation::Updated(id)),
+            Kind::Provider(_) if !unchanged => self.invalidate(Input::Provider(id)),
+            Kind::List(list) => return self.render_list(id, list, Pass::Update),
+            Kind::Boundary(_) => return self.update_boundary(id, &old),
+            _ => {}
+        }
+        self.render(id, Pass::Update)
+    }
+
+    /// Renders a node again because its state or one of its inputs has changed.
+    pub(super) fn refresh(&mut self, id: NodeId) -> Result<(), Failure> {
+        let element = Arc::clone(&self.tree[id].element);
+        match &element.kind {
+            Kind::Host(_) => {
+                self.mutations.push(Mutation::Updated(id));
+                Ok(())
+            }
+            Kind::List(list) => self.render_staged_items(id, list),
+            _ => self.render(id, Pass::Update),
+        }
+    }
+
+    fn render(&mut self, id: NodeId, pass: Pass) -> Result<(), Failure> {
+        let element = Arc::clone(&self.tree[id].element);
+        match &element.kind {
+            Kind::Fragment | Kind::Host(_) | Kind::Provider(_) => {
+                self.diff_children(id, &element.children, pass)
+            }
+            Kind::Component(component) => {
+                let child = self.call(id, component)?;
+                self.diff_children(id, &[child], pass)
+            }
+            Kind::List(list) => self.render_list(id, list, pass),
+            Kind::Boundary(_) => self.attempt_boundary(id, pass),
+            Kind::Suspense => self.render_suspense(id, pass),
+            Kind::Fail(cause) => {
+                let fix = "mend the cause, or contain it with `error_boundary`";
+                let error = Error::new(ErrorKind::Render, cause.to_string(), fix);
+                Err(self.tree.blame(id, error.caused_by(Arc::clone(cause))))
+            }
+        }
+    }
+
+    /// Runs a component's function. Its hooks and inputs are kept even if it fails, because a
+    /// boundary retries when they change.
+    fn call(&mut self, id: NodeId, component: &Component<H>) -> Result<Child<H>, Failure> {
+        self.take_dirty(id);
+        self.rendered += 1;
+        let previous = self.tree[id].instance();
+        let was_loading = previous.is_some_and(|instance| instance.loading);
+        let owner = previous.map_or_else(
+            || {
+                Arc::new(Owner {
+                    parent: self.tree.owner(id).cloned(),
+                    name: component.function.name(),
+                    key: self.tree[id].element.key.clone(),
+                })
+            },
+            |instance| Arc::clone(&instance.owner),
+        );
+        let mut scope = Scope::new(id, self.queue, owner, previous, self.tree.providers(id));
+        let result = panic::catch_unwind(AssertUnwindSafe(|| {
+            component.function.render(&mut scope, &component.props)
+        }));
+        let (instance, inputs, misuse) = scope.finish(result.is_ok());
+        if instance.loading != was_loading {
+            self.count_loading(id, instance.loading);
+        }
+        self.tree.edit(id).state = State::Component(Rc::new(instance));
+        self.tree.set_inputs(id, &inputs);
+        match (misuse, result) {
+            (Some(error), _) => Err(self.tree.blame(id, error)),
+            (None, Err(panic)) => Err(self.tree.blame(id, Error::panic("the component", &*panic))),
+            (None, Ok(child)) => Ok(child),
+        }
+    }
+
+    /// Runs users' code other than a component, and lays a panic at the node.
+    pub(super) fn guard<T>(
+        &self,
+        id: NodeId,
+        culprit: &str,
+        run: impl FnOnce() -> T,
+    ) -> Result<T, Failure> {
+        panic::catch_unwind(AssertUnwindSafe(run))
+            .map_err(|panic| self.tree.blame(id, Error::panic(culprit, &*panic)))
+    }
+
+    pub(super) fn diff_children(
+        &mut self,
+        parent: NodeId,
+        elements: &[Child<H>],
+        pass: Pass,
+    ) -> Result<(), Failure> {
+        let old = self.tree[parent].children.clone();
+        let old = old.as_deref().unwrap_or_default();
+        if old.is_empty() && elements.is_empty() {
+            return Ok(());
+        }
+        let kept = self.match_children(parent, old, elements)?;
+        let mut slots = kept.clone();
+        if *kept != *old {
+            self.drop_unmatched(parent, old, &kept);
+        }
+        for (slot, element) in slots.iter_mut().zip(elements) {
+            if let (None, Some(element)) = (*slot, element) {
+                *slot = Some(self.tree.create(parent, Arc::clone(element)));
+            }
+        }
+        self.tree.set_children(parent, &slots);
+
+        for ((slot, kept), element) in slots.into_iter().zip(kept).zip(elements) {
+            match (slot, kept, element) {
+                (_, Some(id), Some(element)) => self.update(id, element)?,
+                (Some(id), None, _) => self.mount(id, pass)?,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// For each element, the old node that it continues: the one with its key or, if it has none,
+    /// in its position.
+    fn match_children(
+        &self,
+        parent: NodeId,
+        old: &[Option<NodeId>],
+        elements: &[Child<H>],
+    ) -> Result<Slots, Failure> {
+        let continues = |id: &NodeId, new: &Element<H>| self.tree[*id].element.same_identity(new);
+        let in_place = |(index, element): (usize, &Child<H>)| {
+            let element = element.as_ref()?;
+            (*old.get(index)?).filter(|id| continues(id, element))
+        };
+        let mut kept: Slots = elements.iter().enumerate().map(in_place).collect();
+
+        let keyed = elements.iter().enumerate().filter_map(|(index, element)| {
+            let element = element.as_deref()?;
+            Some((index, element.key.as_ref()?, element))
+        });
+        // Old keys are distinct, so new ones that all stand where they stood are distinct too.
+        if keyed.clone().all(|(index, ..)| kept[index].is_some()) {
+            return Ok(kept);
+        }
+        let mut by_key: HashMap<&Key, (usize, &Element<H>)> = HashMap::with_capacity(kept.len());
+        for (index, key, element) in keyed {
+            if let Some((_, first)) = by_key.insert(key, (index, element)) {
+                return Err(self.duplicate_key(parent, key, first, element));
+            }
+        }
+        for (position, id) in old.iter().enumerate() {
+            if let Some(id) = id
+                && kept.get(position) != Some(&Some(*id))
+                && let Some(key) = &self.tree[*id].element.key
+                && let Some(&(index, element)) = by_key.get(key)
+                && continues(id, element)
+            {
+                kept[index] = Some(*id);
+            }
+        }
+        Ok(kept)
+    }
+
+    fn drop_unmatched(&mut self, parent: NodeId, old: &[Option<NodeId>], kept: &[Option<NodeId>]) {
+        let positions = || kept.iter().flatten().map(|&id| self.tree[id].index as usize);
+        let mut unmatched = Slots::from_slice(old);
+        positions().for_each(|position| unmatched[position] = None);
+        if !positions().is_sorted() {
+            self.mutations.push(Mutation::Reordered(parent));
+        }
+        unmatched.into_iter().flatten().for_each(|id| self.remove(id));
+    }
+
+    /// Removes a subtree. The caller unlinks it from its parent.
+    pub(super) fn remove(&mut self, top: NodeId) {
+        self.mutations.push(Mutation::Removed(top));
+        for id in self.subtree(top) {
+            if self.tree[id].instance().is_some_and(|instance| instance.loading) {
+                self.count_loading(id, false);
+            }
+            self.tree.mark_removed(id);
+        }
+    }
+
+    pub(super) fn subtree(&self, top: NodeId) -> Vec<NodeId> {
+        let mut nodes = Vec::new();
+        self.tree.walk(top, &mut |id| {
+            nodes.push(id);
+            true
+        });
+        nodes
+    }
+
+    fn duplicate_key(
+        &self,
+        parent: NodeId,
+        key: &Key,
+        first: &Element<H>,
+        second: &Element<H>,
+    ) -> Failure {
+        let place =
+            |element: &Element<H>| Place { source: element.source, ..self.tree.place(parent) };
+        let error = Error::new(
+            ErrorKind::DuplicateKey,
+            format!("two siblings have the key {key:?}"),
+            "give each child of one parent a key of its own",
+        );
+        self.tree.blame(parent, error.at(place(second)).against(place(first)))
+    }
+}

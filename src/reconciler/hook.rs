@@ -1,0 +1,83 @@
+//! What a component keeps between renders.
+
+use std::any::{Any, TypeId};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::effects::Effect;
+use super::watch::Feed;
+use super::{Host, NodeId, Owner, Tree, Value};
+use crate::error::Source;
+
+#[derive(Clone)]
+pub(super) struct Instance {
+    pub(super) owner: Arc<Owner>,
+    pub(super) hooks: Vec<Hook>,
+    /// Whether the last render met a resource that had not loaded.
+    pub(super) loading: bool,
+    /// Whether `hooks` is known to be all of them. A loading component may return before its last.
+    pub(super) complete: bool,
+}
+
+/// The address of one hook.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Slot {
+    pub(super) node: NodeId,
+    pub(super) index: usize,
+}
+
+/// Which call made a hook. Every render has to make the same calls in the same order.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Call {
+    pub(super) name: &'static str,
+    pub(super) types: TypeId,
+    pub(super) source: Source,
+}
+
+/// Each kind of hook uses the parts that it needs. All are shared, so that a copy is cheap.
+#[derive(Clone)]
+pub(super) struct Hook {
+    pub(super) call: Call,
+    deps: Option<Rc<dyn Any>>,
+    pub(super) value: Option<Value>,
+    pub(super) effect: Option<Rc<Effect>>,
+    pub(super) feed: Option<Rc<dyn Feed>>,
+    /// Names the load or channel whose values count; an earlier one's may still be in the queue.
+    pub(super) token: u64,
+}
+
+impl Hook {
+    pub(super) fn new(call: Call) -> Self {
+        Self { call, deps: None, value: None, effect: None, feed: None, token: 0 }
+    }
+
+    /// Stores `deps`, and says whether they differ from the last ones.
+    pub(super) fn renew<D: PartialEq + 'static>(&mut self, deps: D) -> bool {
+        let changed = self.deps.as_ref().and_then(|old| old.downcast_ref()) != Some(&deps);
+        if changed {
+            self.deps = Some(Rc::new(deps));
+        }
+        changed
+    }
+
+    pub(super) fn get<T: Clone + 'static>(&self) -> Option<T> {
+        self.value.as_ref()?.get().cloned()
+    }
+
+    pub(super) fn get_or_insert_with<T>(&mut self, make: impl FnOnce() -> T) -> T
+    where
+        T: Clone + PartialEq + Send + Sync + 'static,
+    {
+        self.get().unwrap_or_else(|| {
+            let value = make();
+            self.value = Some(Value::new(value.clone()));
+            value
+        })
+    }
+}
+
+impl<H: Host> Tree<H> {
+    pub(super) fn hook(&self, slot: Slot) -> Option<&Hook> {
+        self.live(slot.node)?.instance()?.hooks.get(slot.index)
+    }
+}

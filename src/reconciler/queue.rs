@@ -1,0 +1,149 @@
+//! The writer's inbox.
+
+use std::any::Any;
+use std::mem;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, ThreadId};
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+use smallvec::SmallVec;
+
+use super::collection::Store;
+use super::commit::{Outcome, Reply};
+use super::hook::Slot;
+use super::setter::Change;
+use super::{Key, NodeId, Value};
+
+/// One change. Applying it does not use it up, so it can be tried again in other company.
+pub(super) enum Op {
+    Set(Slot, Change),
+    /// A value for a resource or a watch, which is dropped if the hook has moved on.
+    Deliver {
+        slot: Slot,
+        token: u64,
+        value: Value,
+    },
+    Item {
+        store: Arc<Store>,
+        key: Key,
+        item: Option<Value>,
+    },
+    Retry(NodeId),
+    /// The root's new `Element<H>`, erased so that setters need not name a host.
+    Render(Arc<dyn Any + Send + Sync>),
+}
+
+/// Changes that land together or not at all, and those who wait to hear which.
+#[derive(Default)]
+pub(super) struct Update {
+    pub(super) ops: SmallVec<[Op; 1]>,
+    pub(super) replies: SmallVec<[Reply; 1]>,
+}
+
+impl Update {
+    pub(super) fn unawaited(op: Op) -> Self {
+        Self { ops: SmallVec::from_buf([op]), replies: SmallVec::new() }
+    }
+
+    pub(super) fn is_awaited(&self) -> bool {
+        self.replies.iter().any(|reply| !reply.is_closed())
+    }
+
+    pub(super) fn answer(self, outcome: &Outcome) {
+        // First, so that whoever is woken finds a rejected value already released.
+        super::effects::discard(self.ops);
+        for reply in self.replies {
+            // Nobody has to be listening.
+            let _ = reply.send(outcome.clone());
+        }
+    }
+}
+
+pub(super) enum Job {
+    Update(Update),
+    /// A watched channel has a new value.
+    Wake(Slot),
+    /// Runs on the `Writer<H>` once everything queued before it has been committed.
+    Call(Call),
+}
+
+type Call = Box<dyn FnOnce(&mut dyn Any) + Send>;
+
+#[derive(Default)]
+pub(super) struct Queue {
+    inbox: Mutex<Inbox>,
+    filled: Condvar,
+    writer: OnceLock<ThreadId>,
+    tokens: AtomicU64,
+}
+
+#[derive(Default)]
+struct Inbox {
+    jobs: Vec<Job>,
+    /// What the writer's own renders and effects have queued.
+    cascade: Vec<Job>,
+    closed: bool,
+}
+
+impl Queue {
+    /// A job for a closed queue is dropped, which its receipt reports.
+    pub(super) fn push(&self, job: Job) {
+        let is_cascade = self.writer.get() == Some(&thread::current().id());
+        let mut inbox = self.inbox.lock();
+        if inbox.closed {
+            drop(inbox);
+        } else if is_cascade {
+            inbox.cascade.push(job);
+        } else {
+            inbox.jobs.push(job);
+            drop(inbox);
+            self.filled.notify_one();
+        }
+    }
+
+    pub(super) fn send(&self, op: Op) {
+        self.push(Job::Update(Update::unawaited(op)));
+    }
+
+    /// A number that no hook of this root has had.
+    pub(super) fn token(&self) -> u64 {
+        self.tokens.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    pub(super) fn adopt_thread(&self) {
+        self.writer.get_or_init(|| thread::current().id());
+    }
+
+    /// Blocks until there are jobs or `patience` runs out. `None` once closed and empty.
+    pub(super) fn wait(&self, patience: Option<Duration>) -> Option<Vec<Job>> {
+        let mut inbox = self.inbox.lock();
+        if inbox.jobs.is_empty() && inbox.cascade.is_empty() && !inbox.closed {
+            match patience {
+                Some(patience) => drop(self.filled.wait_for(&mut inbox, patience)),
+                None => self.filled.wait(&mut inbox),
+            }
+        }
+        let jobs = mem::take(&mut inbox.jobs);
+        (!inbox.closed || !jobs.is_empty()).then_some(jobs)
+    }
+
+    pub(super) fn cascade_len(&self) -> usize {
+        self.inbox.lock().cascade.len()
+    }
+
+    /// The cascading jobs, but for the first `keep`.
+    pub(super) fn take_cascade(&self, keep: usize) -> Vec<Job> {
+        self.inbox.lock().cascade.split_off(keep)
+    }
+
+    pub(super) fn close(&self) {
+        self.inbox.lock().closed = true;
+        self.filled.notify_one();
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.inbox.lock().closed
+    }
+}

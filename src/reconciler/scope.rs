@@ -1,0 +1,287 @@
+//! The hooks, as a component calls them.
+
+use std::any::TypeId;
+use std::fmt;
+use std::panic::{self, Location};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+use tokio::sync::watch;
+
+use super::effects::Effect;
+use super::hook::{Call, Hook, Instance, Slot};
+use super::queue::{Op, Queue};
+use super::tree::Input;
+use super::watch::{Channel, waker};
+use super::{Cleanup, ContextType, NodeId, Owner, Setter, Shared, Value};
+use crate::error::{Error, ErrorKind, Source};
+use crate::unwind::catch_unwind;
+
+/// A component's access to what it keeps between renders.
+///
+/// Hooks are told apart by the order of their calls, so every render has to make the same calls.
+/// A render can be rolled back or repeated: leave side effects to [`use_effect`](Self::use_effect)
+/// and [`use_task`](Self::use_task).
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn counter(cx: &mut Scope, _: &()) -> Element {
+///     let (count, set_count) = cx.use_state(|| 0_u32);
+///     route("/count")
+///         .child(get("", move || async move { count.to_string() }))
+///         .child(post("", move || async move {
+///             set_count.update(|count| count + 1);
+///         }))
+///         .into()
+/// }
+/// ```
+pub struct Scope {
+    node: NodeId,
+    queue: Arc<Queue>,
+    instance: Instance,
+    cursor: usize,
+    providers: SmallVec<[(NodeId, Value); 4]>,
+    inputs: Vec<Input>,
+    misuse: Option<Error>,
+}
+
+impl Scope {
+    /// State that lasts while the component is mounted. Setting another value renders it again.
+    #[track_caller]
+    pub fn use_state<T>(&mut self, initial: impl FnOnce() -> T) -> (T, Setter<T>)
+    where
+        T: Clone + PartialEq + Send + Sync + 'static,
+    {
+        let setter = Setter::new(Arc::clone(&self.queue), self.next_slot());
+        (self.hook::<T>("use_state").get_or_insert_with(initial), setter)
+    }
+
+    /// The result of `compute`, which runs again only when `deps` change.
+    #[track_caller]
+    pub fn use_memo<D, T>(&mut self, deps: D, compute: impl FnOnce() -> T) -> T
+    where
+        D: PartialEq + Send + 'static,
+        T: Clone + Send + Sync + 'static,
+    {
+        let hook = self.hook::<(D, T)>("use_memo");
+        if hook.renew(deps) {
+            hook.value = None;
+        }
+        T::clone(&hook.get_or_insert_with(|| Shared::new(compute())))
+    }
+
+    /// A value made once for each mount, such as a pool or a counter, to share with handlers.
+    ///
+    /// Changing what is inside renders nothing, and is not undone when a commit fails.
+    #[track_caller]
+    pub fn use_ref<T: Send + Sync + 'static>(&mut self, make: impl FnOnce() -> T) -> Shared<T> {
+        self.hook::<T>("use_ref").get_or_insert_with(|| Shared::new(make()))
+    }
+
+    /// Runs `effect` after the commit that mounts the component, and after each one that changes
+    /// `deps`. The closure that it may return runs before the next time, and on unmount.
+    ///
+    /// Both run on the root's own thread, inside the tokio runtime's context. They hold up later
+    /// commits for as long as they take, but no requests.
+    #[track_caller]
+    pub fn use_effect<D, C>(&mut self, deps: D, effect: impl FnOnce() -> C + Send + 'static)
+    where
+        D: PartialEq + Send + 'static,
+        C: Cleanup,
+    {
+        let hook = self.hook::<D>("use_effect");
+        if hook.renew(deps) {
+            hook.effect = Some(Effect::new(effect));
+        }
+    }
+
+    /// Spawns a task after the commit, and aborts it on unmount or when `deps` change.
+    #[track_caller]
+    pub fn use_task<D, F>(&mut self, deps: D, task: impl FnOnce() -> F + Send + 'static)
+    where
+        D: PartialEq + Send + 'static,
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let hook = self.hook::<D>("use_task");
+        if hook.renew(deps) {
+            hook.effect = Some(spawning(task));
+        }
+    }
+
+    /// Loads a value in the background, again whenever `deps` change, and gives `None` meanwhile.
+    ///
+    /// While it is `None`, the nearest [`suspense`](crate::suspense) shows its fallback, and the
+    /// component may return at once without calling its remaining hooks. A load that is no longer
+    /// wanted is aborted. One that panics fails the component.
+    #[track_caller]
+    pub fn use_resource<D, T, F>(
+        &mut self,
+        deps: D,
+        load: impl FnOnce() -> F + Send + 'static,
+    ) -> Option<Shared<T>>
+    where
+        D: PartialEq + Send + 'static,
+        T: Send + Sync + 'static,
+        F: Future<Output = T> + Send + 'static,
+    {
+        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
+        let hook = self.hook::<(D, T)>("use_resource");
+        if hook.renew(deps) {
+            let token = queue.token();
+            (hook.value, hook.token) = (None, token);
+            hook.effect = Some(spawning(move || async move {
+                let loaded = catch_unwind(async { load().await }).await;
+                let loaded = loaded.map_err(|panic| Error::panic("the resource", &*panic));
+                let value = Value::new(loaded.map(Shared::new).map_err(Shared::new));
+                queue.send(Op::Deliver { slot, token, value });
+            }));
+        }
+        match hook.get::<Result<Shared<T>, Shared<Error>>>() {
+            Some(Ok(value)) => return Some(value),
+            Some(Err(error)) => self.refuse(Error::clone(&error), Location::caller()),
+            None => self.instance.loading = true,
+        }
+        None
+    }
+
+    /// The value of a tokio `watch` channel. Each new value renders the component again; if that
+    /// commit is rejected, the component keeps the last value that landed.
+    #[track_caller]
+    pub fn use_watch<T>(&mut self, receiver: &watch::Receiver<T>) -> T
+    where
+        T: Clone + PartialEq + Send + Sync + 'static,
+    {
+        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
+        let hook = self.hook::<T>("use_watch");
+        if !hook.feed.as_deref().is_some_and(|feed| Channel::follows(feed, receiver)) {
+            hook.value = None;
+        }
+        hook.get().unwrap_or_else(|| {
+            let channel = Channel::new(receiver.clone(), waker(&queue, slot.node, slot.index));
+            let value = channel.latest();
+            hook.value = Some(Value::new(value.clone()));
+            hook.feed = Some(Rc::new(channel));
+            hook.token = queue.token();
+            value
+        })
+    }
+
+    /// The value of the nearest [`provide`](crate::provide) of this type. A new value renders the
+    /// component again, even if the components in between are skipped.
+    ///
+    /// Without a provider the commit fails. There is no value to return, so the render is unwound;
+    /// under `panic = "abort"`, call [`try_use_context`](Self::try_use_context) instead.
+    #[track_caller]
+    pub fn use_context<T: Clone + 'static>(&mut self) -> T {
+        let source = Location::caller();
+        self.try_use_context().unwrap_or_else(|| {
+            self.refuse(ContextType::of::<T>().missing(), source);
+            panic::resume_unwind(Box::new(()))
+        })
+    }
+
+    /// As [`use_context`](Self::use_context), for a context that may be absent.
+    pub fn try_use_context<T: Clone + 'static>(&mut self) -> Option<T> {
+        let mut providers = self.providers.iter();
+        let (provider, value) = providers.find_map(|(id, value)| Some((*id, value.get::<T>()?)))?;
+        if !self.inputs.contains(&Input::Provider(provider)) {
+            self.inputs.push(Input::Provider(provider));
+        }
+        Some(value.clone())
+    }
+}
+
+impl Scope {
+    pub(super) fn new<'a>(
+        node: NodeId,
+        queue: &Arc<Queue>,
+        owner: Arc<Owner>,
+        previous: Option<&Instance>,
+        providers: impl Iterator<Item = (NodeId, &'a Value)>,
+    ) -> Self {
+        Self {
+            node,
+            queue: Arc::clone(queue),
+            instance: Instance {
+                owner,
+                hooks: previous.map(|instance| instance.hooks.clone()).unwrap_or_default(),
+                loading: false,
+                complete: previous.is_some_and(|instance| instance.complete),
+            },
+            cursor: 0,
+            providers: providers.map(|(id, value)| (id, value.clone())).collect(),
+            inputs: Vec::new(),
+            misuse: None,
+        }
+    }
+
+    /// What the render leaves behind, and the rule that it broke, if any.
+    pub(super) fn finish(mut self, returned: bool) -> (Instance, Vec<Input>, Option<Error>) {
+        if returned && !self.instance.loading {
+            if let Some(&Hook { call, .. }) = self.instance.hooks.get(self.cursor) {
+                let problem = format!("this render did not reach `{}`", call.name);
+                self.refuse(hook_order(&problem), call.source);
+            }
+            self.instance.complete = true;
+        }
+        self.instance.hooks.shrink_to_fit();
+        (self.instance, self.inputs, self.misuse)
+    }
+
+    fn next_slot(&self) -> Slot {
+        Slot { node: self.node, index: self.cursor }
+    }
+
+    /// The next hook. After a change of order it is a blank one, so that the render can run out.
+    #[track_caller]
+    fn hook<T: 'static>(&mut self, name: &'static str) -> &mut Hook {
+        let call = Call { name, types: TypeId::of::<T>(), source: Location::caller() };
+        let index = self.cursor;
+        self.cursor += 1;
+        let problem = match self.instance.hooks.get(index).map(|hook| hook.call) {
+            Some(last) if last == call => return &mut self.instance.hooks[index],
+            Some(Call { name: last, source, .. }) => {
+                Some(format!("`{name}` stands where `{last}` ({source}) stood"))
+            }
+            None => (self.instance.complete).then(|| format!("`{name}` is new in this render")),
+        };
+        if let Some(problem) = problem {
+            self.refuse(hook_order(&problem), call.source);
+        }
+        self.instance.hooks.truncate(index);
+        self.instance.hooks.push(Hook::new(call));
+        &mut self.instance.hooks[index]
+    }
+
+    fn refuse(&mut self, error: Error, source: Source) {
+        let path = self.instance.owner.to_string();
+        self.misuse.get_or_insert(error.at(crate::error::Place { path, source }));
+    }
+}
+
+fn hook_order(problem: &str) -> Error {
+    Error::new(
+        ErrorKind::HookOrder,
+        format!("the order of hooks changed: {problem}"),
+        "call every hook on every render, outside conditions and loops, \
+         or move the conditional part into a component of its own",
+    )
+}
+
+fn spawning<F>(task: impl FnOnce() -> F + 'static) -> Rc<Effect>
+where
+    F: Future<Output = ()> + Send + 'static,
+{
+    Effect::new(move || {
+        let task = tokio::spawn(task());
+        move || task.abort()
+    })
+}
+
+impl fmt::Debug for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Scope({})", self.instance.owner)
+    }
+}

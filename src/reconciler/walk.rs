@@ -1,0 +1,90 @@
+//! Finding one's way in the tree: up, down, and in declaration order.
+
+use std::cmp::Ordering;
+use std::iter;
+
+use super::tree::Input;
+use super::{ContextType, Failure, Host, Kind, NodeId, Tree, Value};
+
+impl<H: Host> Tree<H> {
+    /// From the parent up to the root.
+    pub(crate) fn ancestors(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        iter::successors(self[id].parent, |&id| self[id].parent)
+    }
+
+    pub(super) fn children(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        let is_list = matches!(self[id].element.kind, Kind::List(_));
+        let items = is_list.then(|| self.items(id)).into_iter().flatten();
+        let slots = self[id].slots().iter().flatten().copied();
+        slots.chain(items.map(|(_, item)| item))
+    }
+
+    /// Visits `id` and what lies below it in declaration order, entering the nodes for which
+    /// `visit` returns true.
+    pub(crate) fn walk(&self, id: NodeId, visit: &mut impl FnMut(NodeId) -> bool) {
+        if visit(id) {
+            self.children(id).for_each(|child| self.walk(child, visit));
+        }
+    }
+
+    /// Whether the node is mounted, with no suspense hiding it.
+    pub(crate) fn is_shown(&self, id: NodeId) -> bool {
+        let node = &self[id];
+        !node.removed && !node.hidden && self.ancestors(id).all(|id| !self[id].hidden)
+    }
+
+    /// Whether a failure or a load can take away everything below the node.
+    pub(crate) fn is_boundary(&self, id: NodeId) -> bool {
+        matches!(self[id].element.kind, Kind::Boundary(_) | Kind::Suspense)
+    }
+
+    /// Declaration order, with a parent before its children.
+    pub(crate) fn order(&self, a: NodeId, b: NodeId) -> Ordering {
+        let by_depth = || self[a].depth.cmp(&self[b].depth);
+        self.order_apart(a, b).unwrap_or_else(by_depth)
+    }
+
+    /// Declaration order, with a parent after its children.
+    pub(super) fn order_children_first(&self, a: NodeId, b: NodeId) -> Ordering {
+        let by_depth = || self[b].depth.cmp(&self[a].depth);
+        self.order_apart(a, b).unwrap_or_else(by_depth)
+    }
+
+    /// `None` if one of the nodes lies within the other.
+    fn order_apart(&self, mut a: NodeId, mut b: NodeId) -> Option<Ordering> {
+        while self[a].parent != self[b].parent {
+            let deeper = if self[a].depth >= self[b].depth { &mut a } else { &mut b };
+            *deeper = self[*deeper].parent?;
+        }
+        // A list's items all have index 0. The id parts a removed node from its successor.
+        let position = |id: NodeId| (self[id].index, &self[id].element.key, id);
+        (a != b).then(|| position(a).cmp(&position(b)))
+    }
+
+    /// The providers above a node, nearest first.
+    pub(super) fn providers(&self, id: NodeId) -> impl Iterator<Item = (NodeId, &Value)> {
+        self.ancestors(id).filter_map(|id| match &self[id].element.kind {
+            Kind::Provider(value) => Some((id, value)),
+            _ => None,
+        })
+    }
+
+    /// Reads contexts for a host node, which is reported as updated whenever one of them changes.
+    pub(crate) fn read_contexts(
+        &mut self,
+        id: NodeId,
+        wanted: &[ContextType],
+    ) -> Result<Box<[Value]>, Failure> {
+        let (mut inputs, mut values) = (Vec::new(), Vec::new());
+        for context in wanted {
+            let (provider, value) = self
+                .providers(id)
+                .find(|(_, value)| value.held_type() == context.id)
+                .ok_or_else(|| self.blame(id, context.missing()))?;
+            inputs.push(Input::Provider(provider));
+            values.push(value.clone());
+        }
+        self.set_inputs(id, &inputs);
+        Ok(values.into())
+    }
+}

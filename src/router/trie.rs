@@ -1,0 +1,196 @@
+//! A persistent radix trie over keys, and how it is edited.
+//!
+//! Literals branch by byte, so a node has at most 256 literal children however many routes share
+//! a prefix. An edit copies a few small nodes, and a lookup hashes nothing.
+
+use std::mem;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::{PARAMETER, WILDCARD, mixed};
+
+/// A map from pattern keys to values. A clone shares every node, and never sees later edits.
+#[derive(Clone)]
+pub(crate) struct Trie<V> {
+    pub(super) root: Arc<Node<V>>,
+}
+
+/// Apart from `literals`, a node has children and a value only where a segment has just ended.
+#[derive(Clone)]
+pub(super) struct Node<V> {
+    /// The literal text that leads here; empty below a parameter.
+    pub(super) label: SmallVec<[u8; 16]>,
+    /// The first byte of each literal child's label, in ascending order.
+    pub(super) firsts: SmallVec<[u8; 16]>,
+    pub(super) literals: Vec<Arc<Node<V>>>,
+    pub(super) parameter: Option<Arc<Node<V>>>,
+    pub(super) rare: Option<Arc<Rare<V>>>,
+    pub(super) value: Option<V>,
+}
+
+/// What most nodes lack, kept out of line so that they stay small.
+#[derive(Clone)]
+pub(super) struct Rare<V> {
+    /// In order of precedence.
+    pub(super) mixed: Vec<(Shape, Arc<Node<V>>)>,
+    pub(super) wildcard: Option<V>,
+}
+
+type Shape = Arc<[u8]>;
+
+impl<V> Default for Trie<V> {
+    fn default() -> Self {
+        Self { root: Arc::new(Node::new(&[])) }
+    }
+}
+
+impl<V: Clone> Trie<V> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.root.is_empty()
+    }
+
+    /// Lets `change` fill, alter or clear the value at `key`. Nodes shared with a clone are copied
+    /// on the way down, and nodes left without a use are pruned on the way up.
+    pub(crate) fn edit<R>(&mut self, key: &[u8], change: impl FnOnce(&mut Option<V>) -> R) -> R {
+        Arc::make_mut(&mut self.root).edit(key, change)
+    }
+
+    /// Every value, in an order that depends on the keys alone.
+    pub(crate) fn values(&self) -> impl Iterator<Item = &V> {
+        self.nodes().flat_map(|node| {
+            let wildcard = node.rare.as_ref().and_then(|rare| rare.wildcard.as_ref());
+            node.value.iter().chain(wildcard)
+        })
+    }
+
+    pub(super) fn nodes(&self) -> impl Iterator<Item = &Node<V>> {
+        let mut stack = vec![&*self.root];
+        std::iter::from_fn(move || {
+            let node = stack.pop()?;
+            let mixed = node.rare.iter().flat_map(|rare| &rare.mixed);
+            let children = node.literals.iter().chain(mixed.map(|(_, child)| child));
+            stack.extend(children.chain(&node.parameter).rev().map(|child| &**child));
+            Some(node)
+        })
+    }
+}
+
+impl<V> Node<V> {
+    fn new(label: &[u8]) -> Self {
+        Self {
+            label: SmallVec::from_slice(label),
+            firsts: SmallVec::new(),
+            literals: Vec::new(),
+            parameter: None,
+            rare: None,
+            value: None,
+        }
+    }
+
+    fn has_only_literals(&self) -> bool {
+        self.value.is_none() && self.parameter.is_none() && self.rare.is_none()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.has_only_literals() && self.literals.is_empty()
+    }
+}
+
+impl<V: Clone> Node<V> {
+    fn edit<R>(&mut self, key: &[u8], change: impl FnOnce(&mut Option<V>) -> R) -> R {
+        let run = literal_run(key);
+        match key {
+            [] => change(&mut self.value),
+            _ if run > 0 => self.edit_literal(key, run, change),
+            [PARAMETER, b'/', rest @ ..] => {
+                let child = self.parameter.get_or_insert_with(|| Arc::new(Self::new(&[])));
+                let result = Arc::make_mut(child).edit(rest, change);
+                self.parameter.take_if(|child| child.is_empty());
+                result
+            }
+            _ => {
+                let rare = self
+                    .rare
+                    .get_or_insert_with(|| Arc::new(Rare { mixed: Vec::new(), wildcard: None }));
+                let result = Arc::make_mut(rare).edit(key, change);
+                self.rare.take_if(|rare| rare.mixed.is_empty() && rare.wildcard.is_none());
+                result
+            }
+        }
+    }
+
+    fn edit_literal<R>(
+        &mut self,
+        key: &[u8],
+        run: usize,
+        change: impl FnOnce(&mut Option<V>) -> R,
+    ) -> R {
+        let index = self.firsts.binary_search(&key[0]).unwrap_or_else(|index| {
+            self.firsts.insert(index, key[0]);
+            self.literals.reserve_exact(1);
+            self.literals.insert(index, Arc::new(Self::new(&key[..run])));
+            index
+        });
+        let child = Arc::make_mut(&mut self.literals[index]);
+        let pairs = child.label.iter().zip(&key[..run]);
+        let shared = pairs.take_while(|(a, b)| a == b).count();
+        if shared < child.label.len() {
+            child.split(shared);
+        }
+        let result = child.edit(&key[shared..], change);
+        if child.is_empty() {
+            self.firsts.remove(index);
+            self.literals.remove(index);
+        } else if child.has_only_literals() && child.literals.len() == 1 {
+            child.absorb_child();
+        }
+        result
+    }
+
+    fn split(&mut self, at: usize) {
+        let mut lower = mem::replace(self, Self::new(&self.label[..at]));
+        lower.label = SmallVec::from_slice(&lower.label[at..]);
+        self.firsts.push(lower.label[0]);
+        self.literals = vec![Arc::new(lower)];
+    }
+
+    fn absorb_child(&mut self) {
+        if let Some(child) = self.literals.pop() {
+            let mut child = Arc::unwrap_or_clone(child);
+            child.label.insert_from_slice(0, &self.label);
+            *self = child;
+        }
+    }
+}
+
+impl<V: Clone> Rare<V> {
+    fn edit<R>(&mut self, key: &[u8], change: impl FnOnce(&mut Option<V>) -> R) -> R {
+        let Some(end) = key.iter().position(|&byte| byte == b'/') else {
+            return change(&mut self.wildcard);
+        };
+        let shape = &key[..end];
+        let index = self
+            .mixed
+            .binary_search_by(|(other, _)| mixed::precedence(other, shape))
+            .unwrap_or_else(|index| {
+                let child = Arc::new(Node::new(&[]));
+                self.mixed.insert(index, (shape.into(), child));
+                index
+            });
+        let child = Arc::make_mut(&mut self.mixed[index].1);
+        let result = child.edit(&key[end + 1..], change);
+        if child.is_empty() {
+            self.mixed.remove(index);
+        }
+        result
+    }
+}
+
+/// How many bytes of `key` come before the first segment that captures anything.
+fn literal_run(key: &[u8]) -> usize {
+    let capture = key.iter().position(|&byte| matches!(byte, PARAMETER | WILDCARD));
+    let before = &key[..capture.unwrap_or(key.len())];
+    let last_slash = before.iter().rposition(|&byte| byte == b'/');
+    last_slash.map_or(0, |index| index + 1)
+}

@@ -1,0 +1,92 @@
+//! From a request's head to its endpoint, and from the endpoint's response to the wire.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE};
+use http::request::Parts;
+use http::{Method, StatusCode};
+use http_body::Body as _;
+
+use super::miss;
+use crate::handler::{self, Body, HttpError, IntoResponse, Matched, Request, Response};
+use crate::host::{Limits, Lookup, Site};
+use crate::router::Captures;
+
+/// Matches a request. This is all that needs the table, and it does not wait for anything.
+#[inline]
+pub(super) fn route(site: &Site, head: Parts, body: Body, peer: Option<SocketAddr>) -> Request {
+    let lookup = Lookup {
+        site,
+        authority: if site.has_domains() { Request::authority_of(&head) } else { None },
+        path: head.uri.path().as_bytes(),
+    };
+    let refusal = check(&head, &site.limits).err();
+    let mut captures = Captures::default();
+    let is_plain = refusal.is_none() && head.method != Method::OPTIONS;
+    let matched = match is_plain.then(|| lookup.route(&head.method, &mut captures)) {
+        Some(Some(endpoint)) => Matched { endpoint: Arc::clone(endpoint), captures, decoded: None },
+        _ => miss::resolve(lookup, &head, refusal),
+    };
+    Request::new(head, body, peer, matched)
+}
+
+/// hyper has its own, looser bounds, which keep memory in check. These are the exact ones.
+#[inline]
+fn check(head: &Parts, limits: &Limits) -> Result<(), HttpError> {
+    let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
+    if target > limits.target_bytes {
+        return Err(too_long(StatusCode::URI_TOO_LONG, limits.target_bytes, "bytes"));
+    }
+    let status = StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
+    if head.headers.len() > limits.header_count {
+        return Err(too_long(status, limits.header_count, "fields"));
+    }
+    let sizes = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
+    if sizes.sum::<usize>() > limits.header_bytes {
+        return Err(too_long(status, limits.header_bytes, "bytes"));
+    }
+    Ok(())
+}
+
+#[cold]
+fn too_long(status: StatusCode, limit: usize, unit: &str) -> HttpError {
+    HttpError::new(status).with_message(format!("the limit is {limit} {unit}"))
+}
+
+/// `None` stands for a request whose server has gone.
+pub(super) async fn respond(request: Option<Request>) -> Response {
+    let Some(request) = request else {
+        let error = HttpError::new(StatusCode::SERVICE_UNAVAILABLE);
+        return ([(CONNECTION, "close")], error).into_response();
+    };
+    let endpoint = Arc::clone(request.endpoint());
+    let is_head = request.method() == Method::HEAD;
+    let mut response = handler::run(&endpoint, 0, request).await;
+    if is_head {
+        drop_body(&mut response);
+    } else if !response.body().is_in_memory() && is_event_stream(&response) {
+        response = response.map(|body| endpoint.lifetime.closing().end(body));
+    }
+    response
+}
+
+fn drop_body(response: &mut Response) {
+    let length = std::mem::take(response.body_mut()).size_hint().exact();
+    let status = response.status();
+    let is_bodiless = status.is_informational()
+        || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
+    if let Some(length) = length.filter(|_| !is_bodiless)
+        && let Ok(entry) = response.headers_mut().try_entry(CONTENT_LENGTH)
+    {
+        // A handler written for HEAD states the length itself. A full map goes without one.
+        let _ = entry.or_try_insert(length.into());
+    }
+}
+
+fn is_event_stream(response: &Response) -> bool {
+    let content_type = response.headers().get(CONTENT_TYPE);
+    let essence =
+        content_type.and_then(|value| value.as_bytes().split(|&byte| byte == b';').next());
+    essence.is_some_and(|essence| essence.trim_ascii().eq_ignore_ascii_case(b"text/event-stream"))
+}

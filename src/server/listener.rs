@@ -1,0 +1,199 @@
+//! A bound port, and the task that accepts on it, times its connections out and drains them.
+
+use std::collections::HashMap;
+use std::future::poll_fn;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::Poll;
+
+use arc_swap::ArcSwapOption;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::{oneshot, watch};
+use tokio::task::{self, AbortHandle, JoinSet};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::activity::{Activity, Overdue, Watch};
+use super::connection::Connection;
+use crate::host::{Bind, Limits, Live, Socket, SocketId};
+
+const BACKLOG: u32 = 4096;
+
+/// Knows when every listener of a root has closed its last connection.
+#[derive(Clone, Default)]
+pub(crate) struct Drain(watch::Sender<()>);
+
+impl Drain {
+    pub(crate) async fn finished(&self) {
+        self.0.closed().await;
+    }
+}
+
+pub(crate) fn binder(live: Live, drain: Drain) -> Bind {
+    Box::new(move |address| {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        // On Windows the same option would let two processes share the port.
+        socket.set_reuseaddr(cfg!(not(windows)))?;
+        socket.bind(address)?;
+        let socket = socket.listen(BACKLOG)?;
+        Ok(Box::new(Listener {
+            address: socket.local_addr()?,
+            socket: Arc::new(ArcSwapOption::from_pointee(socket)),
+            live: Arc::clone(&live),
+            drain: drain.clone(),
+            close: None,
+        }))
+    })
+}
+
+struct Listener {
+    address: SocketAddr,
+    /// The task borrows it for one poll at a time, so that a commit can close it without waiting
+    /// for the runtime, and the port is free by the time that commit is reported.
+    socket: Arc<ArcSwapOption<TcpListener>>,
+    live: Live,
+    drain: Drain,
+    close: Option<oneshot::Sender<()>>,
+}
+
+impl Socket for Listener {
+    fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    fn open(&mut self, id: SocketId) {
+        let (close, closed) = oneshot::channel();
+        self.close = Some(close);
+        let mut supervisor = Supervisor {
+            id,
+            live: Arc::clone(&self.live),
+            limits: Limits::default(),
+            tasks: JoinSet::new(),
+            clients: HashMap::new(),
+            _draining: self.drain.0.subscribe(),
+        };
+        supervisor.read_limits();
+        tokio::spawn(supervisor.run(Arc::clone(&self.socket), closed));
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        let mut socket = self.socket.swap(None);
+        while let Some(Err(borrowed)) = socket.take().map(Arc::try_unwrap) {
+            socket = Some(borrowed);
+            std::thread::yield_now();
+        }
+    }
+}
+
+struct Supervisor {
+    id: SocketId,
+    live: Live,
+    /// The server's latest, which still hold once it has left the table.
+    limits: Limits,
+    tasks: JoinSet<()>,
+    clients: HashMap<task::Id, Client>,
+    _draining: watch::Receiver<()>,
+}
+
+struct Client {
+    watch: Watch,
+    /// Dropped to ask for a graceful close.
+    close: Option<oneshot::Sender<()>>,
+    task: AbortHandle,
+}
+
+impl Supervisor {
+    async fn run(
+        mut self,
+        socket: Arc<ArcSwapOption<TcpListener>>,
+        mut closed: oneshot::Receiver<()>,
+    ) {
+        let mut tick = pin!(sleep(Watch::period(&self.limits)));
+        let (mut is_paused, mut is_failing) = (false, false);
+        loop {
+            let accept = poll_fn(|cx| match &*socket.load() {
+                Some(socket) => socket.poll_accept(cx),
+                None => Poll::Pending,
+            });
+            tokio::select! {
+                _ = &mut closed => break,
+                accepted = accept, if !is_paused => match accepted {
+                    Ok((stream, peer)) => {
+                        is_failing = false;
+                        self.serve(stream, peer);
+                    }
+                    Err(error) if is_about_one_client(&error) => {}
+                    // Out of descriptors, most likely. Trying again at once would only spin.
+                    Err(error) => {
+                        if !is_failing {
+                            let address = self.id.address;
+                            tracing::error!(target: "trellis_http", %address, %error, "cannot accept; pausing");
+                        }
+                        (is_paused, is_failing) = (true, true);
+                    }
+                },
+                Some(ended) = self.tasks.join_next_with_id() => {
+                    self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                    is_paused = false;
+                }
+                () = &mut tick => {
+                    self.close_overdue();
+                    is_paused = false;
+                    tick.as_mut().reset(Instant::now() + Watch::period(&self.limits));
+                }
+            }
+        }
+        self.drain().await;
+    }
+
+    fn read_limits(&mut self) {
+        if let Some(site) = self.live.load().site_on(self.id) {
+            self.limits = site.limits;
+        }
+    }
+
+    fn serve(&mut self, stream: TcpStream, peer: SocketAddr) {
+        self.read_limits();
+        // It fails only on a socket that is already dead, which the first read will show.
+        let _ = stream.set_nodelay(true);
+        let activity = Arc::<Activity>::default();
+        let watch = Watch::new(Arc::clone(&activity));
+        let (close, closed) = oneshot::channel();
+        let connection =
+            Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
+        let task = self.tasks.spawn(connection.serve(stream, self.limits, closed));
+        self.clients.insert(task.id(), Client { watch, close: Some(close), task });
+    }
+
+    fn close_overdue(&mut self) {
+        self.read_limits();
+        let now = Instant::now();
+        for client in self.clients.values_mut() {
+            match client.watch.check(now, &self.limits) {
+                // Asked first, so that an HTTP/2 client hears of it. The next check is the end.
+                Some(Overdue::Idle) if client.close.is_some() => client.close = None,
+                Some(_) => client.task.abort(),
+                None => {}
+            }
+        }
+    }
+
+    async fn drain(mut self) {
+        self.read_limits();
+        self.clients.clear();
+        let all_closed = async { while self.tasks.join_next().await.is_some() {} };
+        if timeout(self.limits.drain_timeout, all_closed).await.is_err() {
+            let (address, connections) = (self.id.address, self.tasks.len());
+            tracing::warn!(target: "trellis_http", %address, connections, "closing at the drain timeout");
+            self.tasks.shutdown().await;
+        }
+    }
+}
+
+fn is_about_one_client(error: &io::Error) -> bool {
+    use io::ErrorKind::{ConnectionAborted, ConnectionRefused, ConnectionReset, Interrupted};
+    matches!(error.kind(), ConnectionAborted | ConnectionRefused | ConnectionReset | Interrupted)
+}

@@ -1,0 +1,99 @@
+//! A connection's socket: it reports on its writes, and lingers when it closes.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, Sleep, sleep};
+
+use super::activity::Activity;
+
+// Closing a socket with unread input resets it, and the reset can overtake the response. So that a
+// client which is still uploading gets its 413, input is discarded until it pauses, within a bound.
+const LINGER_PAUSE: Duration = Duration::from_millis(100);
+const LINGER_MOST: Duration = Duration::from_secs(2);
+
+pub(super) struct Stream {
+    socket: TcpStream,
+    activity: Arc<Activity>,
+    linger: Option<(Instant, Pin<Box<Sleep>>)>,
+}
+
+impl Stream {
+    pub(super) fn new(socket: TcpStream, activity: Arc<Activity>) -> Self {
+        Self { socket, activity, linger: None }
+    }
+
+    #[inline]
+    fn record<T>(&self, written: Poll<T>) -> Poll<T> {
+        self.activity.record_write(written.is_ready());
+        written
+    }
+}
+
+impl AsyncRead for Stream {
+    #[inline]
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_read(cx, buffer)
+    }
+}
+
+impl AsyncWrite for Stream {
+    #[inline]
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write(cx, bytes);
+        self.record(written)
+    }
+
+    #[inline]
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write_vectored(cx, slices);
+        self.record(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.socket.is_write_vectored()
+    }
+
+    #[inline]
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Self { socket, linger, .. } = self.get_mut();
+        if linger.is_none() {
+            ready!(Pin::new(&mut *socket).poll_shutdown(cx))?;
+        }
+        let (began, pause) =
+            linger.get_or_insert_with(|| (Instant::now(), Box::pin(sleep(LINGER_PAUSE))));
+        let mut scratch = [0; 8 << 10];
+        while began.elapsed() < LINGER_MOST {
+            let mut input = ReadBuf::new(&mut scratch);
+            match Pin::new(&mut *socket).poll_read(cx, &mut input) {
+                Poll::Pending => return pause.as_mut().poll(cx).map(Ok),
+                Poll::Ready(Ok(())) if !input.filled().is_empty() => {
+                    pause.as_mut().reset(Instant::now() + LINGER_PAUSE);
+                }
+                Poll::Ready(_) => break,
+            }
+        }
+        Poll::Ready(Ok(()))
+    }
+}
