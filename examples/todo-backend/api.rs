@@ -1,0 +1,89 @@
+//! The JSON API under `/api`.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use trellis_http::prelude::*;
+
+use crate::store::{Changes, Stats, Store, Title, TodoError};
+
+pub(crate) fn api(_: &mut Scope, &writable: &bool) -> Element {
+    let todos =
+        route("/todos").child(get("", list)).child(get("/:id", show)).child(writable.then(|| {
+            fragment()
+                .child(post("", create))
+                .child(put("/:id", update))
+                .child(delete("/:id", remove))
+        }));
+    route("/api")
+        .child(get("/health", || async { Json(json!({ "status": "ok" })) }))
+        .child(get("/stats", stats))
+        .child(todos)
+        .into()
+}
+
+#[derive(Deserialize)]
+struct Filter {
+    completed: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = "an object with `title` or `completed`")]
+struct Fields {
+    title: Option<String>,
+    completed: Option<bool>,
+}
+
+async fn stats(Context(store): Context<Store>) -> Result<Json<Stats>, TodoError> {
+    store.stats().await.map(Json)
+}
+
+async fn list(
+    Context(store): Context<Store>,
+    Query(filter): Query<Filter>,
+) -> Result<Json<Value>, TodoError> {
+    Ok(Json(json!({ "todos": store.list(filter.completed).await? })))
+}
+
+async fn show(
+    Context(store): Context<Store>,
+    Path(id): Path<String>,
+) -> Result<Json<Value>, TodoError> {
+    Ok(Json(json!({ "todo": store.get(id).await? })))
+}
+
+async fn create(
+    Context(store): Context<Store>,
+    Json(fields): Json<Fields>,
+) -> Result<(StatusCode, Json<Value>), TodoError> {
+    let todo = store.create(Title::required(fields.title)?, false, None).await?;
+    Ok((StatusCode::CREATED, Json(json!({ "todo": todo }))))
+}
+
+async fn update(
+    Context(store): Context<Store>,
+    Path(id): Path<String>,
+    Json(Fields { title, completed }): Json<Fields>,
+) -> Result<Json<Value>, TodoError> {
+    let changes = Changes { title: Title::optional(title)?, completed, order: None };
+    Ok(Json(json!({ "todo": store.update(id, changes).await? })))
+}
+
+pub(crate) async fn remove(
+    Context(store): Context<Store>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, TodoError> {
+    store.remove(id).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+impl IntoResponse for TodoError {
+    fn into_response(self) -> Response {
+        let error = |status, text: &'static str| HttpError::new(status).with_error(text);
+        match self {
+            Self::NotFound => error(StatusCode::NOT_FOUND, "Todo not found"),
+            Self::BlankTitle => error(StatusCode::BAD_REQUEST, "Title is required"),
+            Self::NoChange => error(StatusCode::BAD_REQUEST, "A field to change is required"),
+            Self::Storage(cause) => HttpError::internal(cause),
+        }
+        .into_response()
+    }
+}

@@ -1,0 +1,184 @@
+//! The todos, in SQLite. Every call runs on a blocking thread, and a write is on disk when it returns.
+
+use std::sync::{Mutex, PoisonError};
+
+use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior, params};
+use serde::Serialize;
+use trellis_http::{BoxError, Shared};
+
+/// Step `n` takes a file from version `n` to the next, as `PRAGMA user_version` records it. Files
+/// in use have had these applied, so a change to the schema is a new step and never an edit.
+const MIGRATIONS: [&str; 1] = ["CREATE TABLE todos (
+        seq        INTEGER PRIMARY KEY,
+        id         TEXT NOT NULL UNIQUE,
+        title      TEXT NOT NULL,
+        completed  INTEGER NOT NULL,
+        position   INTEGER,
+        created_at TEXT NOT NULL
+    ) STRICT"];
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Todo {
+    pub(crate) id: String,
+    pub(crate) title: String,
+    pub(crate) completed: bool,
+    #[serde(skip)]
+    pub(crate) order: Option<i64>,
+    pub(crate) created_at: String,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Stats {
+    total: i64,
+    completed: i64,
+    pending: i64,
+}
+
+/// A title that is trimmed and not blank.
+pub(crate) struct Title(String);
+
+pub(crate) struct Changes {
+    pub(crate) title: Option<Title>,
+    pub(crate) completed: Option<bool>,
+    pub(crate) order: Option<Option<i64>>,
+}
+
+pub(crate) enum TodoError {
+    NotFound,
+    BlankTitle,
+    NoChange,
+    Storage(BoxError),
+}
+
+impl Title {
+    pub(crate) fn required(text: Option<String>) -> Result<Self, TodoError> {
+        match text.as_deref().map(str::trim) {
+            None | Some("") => Err(TodoError::BlankTitle),
+            Some(title) => Ok(Self(title.to_owned())),
+        }
+    }
+
+    pub(crate) fn optional(text: Option<String>) -> Result<Option<Self>, TodoError> {
+        text.is_some().then(|| Self::required(text)).transpose()
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Store(Shared<Mutex<Connection>>);
+
+impl Store {
+    pub(crate) async fn open(file: String) -> Result<Self, BoxError> {
+        tokio::task::spawn_blocking(move || {
+            let mut db = Connection::open(file)?;
+            migrate(&mut db)?;
+            db.pragma_update(None, "journal_mode", "WAL")?;
+            db.pragma_update(None, "synchronous", "FULL")?;
+            Ok(Self(Shared::new(Mutex::new(db))))
+        })
+        .await?
+    }
+
+    /// Oldest first.
+    pub(crate) async fn list(&self, completed: Option<bool>) -> Result<Vec<Todo>, TodoError> {
+        self.run(move |db| {
+            let sql = "SELECT * FROM todos WHERE ?1 IS NULL OR completed = ?1 ORDER BY seq";
+            db.prepare(sql)?.query_map([completed], todo)?.collect()
+        })
+        .await
+    }
+
+    pub(crate) async fn stats(&self) -> Result<Stats, TodoError> {
+        self.run(|db| {
+            db.query_one(
+                "SELECT count(*), count(*) FILTER (WHERE completed) FROM todos",
+                [],
+                |row| {
+                    let (total, completed) = (row.get(0)?, row.get(1)?);
+                    Ok(Stats { total, completed, pending: total - completed })
+                },
+            )
+        })
+        .await
+    }
+
+    pub(crate) async fn get(&self, id: String) -> Result<Todo, TodoError> {
+        let sql = "SELECT * FROM todos WHERE id = ?1";
+        let found = self.run(move |db| db.query_one(sql, [id], todo).optional());
+        found.await?.ok_or(TodoError::NotFound)
+    }
+
+    pub(crate) async fn create(
+        &self,
+        Title(title): Title,
+        completed: bool,
+        order: Option<i64>,
+    ) -> Result<Todo, TodoError> {
+        let id = uuid::Uuid::new_v4().to_string();
+        let now = format!("{:.3}", jiff::Timestamp::now());
+        let sql = "INSERT INTO todos (id, title, completed, position, created_at)
+                   VALUES (?1, ?2, ?3, ?4, ?5) RETURNING *";
+        self.run(move |db| db.query_one(sql, params![id, title, completed, order, now], todo)).await
+    }
+
+    pub(crate) async fn update(&self, id: String, changes: Changes) -> Result<Todo, TodoError> {
+        let Changes { title, completed, order } = changes;
+        if title.is_none() && completed.is_none() && order.is_none() {
+            return self.get(id).await.and(Err(TodoError::NoChange));
+        }
+        let sql =
+            "UPDATE todos SET title = coalesce(?2, title), completed = coalesce(?3, completed),
+                   position = iif(?4, ?5, position) WHERE id = ?1 RETURNING *";
+        let values =
+            (id, title.map(|Title(title)| title), completed, order.is_some(), order.flatten());
+        let updated = self.run(move |db| db.query_one(sql, values, todo).optional());
+        updated.await?.ok_or(TodoError::NotFound)
+    }
+
+    pub(crate) async fn remove(&self, id: String) -> Result<(), TodoError> {
+        match self.run(move |db| db.execute("DELETE FROM todos WHERE id = ?1", [id])).await? {
+            0 => Err(TodoError::NotFound),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) async fn clear(&self) -> Result<(), TodoError> {
+        self.run(|db| db.execute("DELETE FROM todos", []).map(drop)).await
+    }
+
+    /// Statements are stepped to their end (`query_one`, not `query_row`), because that is where
+    /// SQLite commits, and where a full disk is reported.
+    async fn run<T: Send + 'static>(
+        &self,
+        query: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T, TodoError> {
+        let db = self.0.clone();
+        let blocking = move || query(&db.lock().unwrap_or_else(PoisonError::into_inner));
+        let result = tokio::task::spawn_blocking(blocking).await;
+        let result = result.map_err(|error| TodoError::Storage(error.into()))?;
+        result.map_err(|error| TodoError::Storage(error.into()))
+    }
+}
+
+fn migrate(db: &mut Connection) -> Result<(), BoxError> {
+    let transaction = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let version: u32 = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    let Some(steps) = MIGRATIONS.get(version as usize..) else {
+        return Err(format!("its schema is version {version}, from a newer release").into());
+    };
+    for (step, reached) in steps.iter().zip(version + 1..) {
+        transaction.execute_batch(step)?;
+        transaction.pragma_update(None, "user_version", reached)?;
+    }
+    Ok(transaction.commit()?)
+}
+
+fn todo(row: &Row<'_>) -> rusqlite::Result<Todo> {
+    Ok(Todo {
+        id: row.get("id")?,
+        title: row.get("title")?,
+        completed: row.get("completed")?,
+        order: row.get("position")?,
+        created_at: row.get("created_at")?,
+    })
+}
