@@ -1,4 +1,32 @@
-#![doc = include_str!("../README.md")]
+//! An HTTP server described as a tree of components, whose routes change while it runs.
+//!
+//! A [`component`] returns an [`Element`]: a [`server()`], a [`route`], an endpoint such as [`get`],
+//! a [`middleware`], or more components. [`mount`] renders the tree and gives a [`Root`]. From then
+//! on, a [`Setter`] or a [`Collection`] changes it. Each change lands whole or not at all, and
+//! leaves everything else as it is.
+//!
+//! ```
+//! use trellis_http::prelude::*;
+//!
+//! fn app(cx: &mut Scope, _: &()) -> Element {
+//!     let (beta, set_beta) = cx.use_state(|| false);
+//!     server()
+//!         .child(beta.then(|| get("/preview", || async { "soon" })))
+//!         .child(post("/beta", move || async move {
+//!             set_beta.set(true).await.map(drop).map_err(HttpError::internal)
+//!         }))
+//!         .into()
+//! }
+//!
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let root = mount(component(app, ())).await?;
+//! root.request(http::Request::post("/beta").body(Body::empty())?).await;
+//! assert!(root.routes().find(&Method::GET, "/preview").is_some());
+//! # Ok(()) }
+//! ```
+//!
+//! The manual is in the package's `docs/` folder.
+
 #![forbid(unsafe_code)]
 
 mod components;
@@ -47,4 +75,19 @@ pub mod prelude {
         fragment, get, head, literal, logger, middleware, mount, on, on_error, options, patch,
         post, provide, put, route, serve, server, suspense,
     };
+}
+
+/// Runs the examples in the manual.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../docs/components.md")]
+    struct Components;
+    #[doc = include_str!("../docs/handlers.md")]
+    struct Handlers;
+    #[doc = include_str!("../docs/routing.md")]
+    struct Routing;
+    #[doc = include_str!("../docs/serving.md")]
+    struct Serving;
+    #[doc = include_str!("../README.md")]
+    struct Readme;
 }

@@ -37,6 +37,7 @@ use crate::server::{self, Drain, Service};
 /// root.shutdown().await;
 /// # Ok(()) }
 /// ```
+#[track_caller]
 pub fn mount(element: impl Into<Element>) -> impl Future<Output = Result<Root, Error>> + Send {
     let element = element.into();
     async {
@@ -63,6 +64,7 @@ pub fn mount(element: impl Into<Element>) -> impl Future<Output = Result<Root, E
 ///     serve(server().child(get("/", || async { "Hello" }))).await
 /// }
 /// ```
+#[track_caller]
 pub fn serve(element: impl Into<Element>) -> impl Future<Output = Result<(), Error>> + Send {
     let mounting = mount(element);
     async {
@@ -116,6 +118,7 @@ impl Root {
     }
 
     /// Queues a new tree in place of the current one. What is the same in both is left alone.
+    #[track_caller]
     pub fn render(&self, element: impl Into<Element>) -> Receipt {
         let mut top = top();
         top.children.push(element.into().into());

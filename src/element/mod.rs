@@ -62,8 +62,12 @@ impl Element {
 }
 
 impl<T: Into<Element>> From<Option<T>> for Element {
+    #[track_caller]
     fn from(element: Option<T>) -> Self {
-        element.map(Into::into).unwrap_or_default()
+        match element {
+            Some(element) => element.into(),
+            None => Self::default(),
+        }
     }
 }
 
@@ -92,7 +96,12 @@ impl fmt::Debug for Element {
 #[track_caller]
 fn list(children: impl IntoIterator<Item: Into<Element>>) -> Child<Http> {
     let mut list = Draft::new(Kind::Fragment);
-    list.children = children.into_iter().map(|child| child.into().0).collect();
+    let children = children.into_iter();
+    list.children.reserve(children.size_hint().0);
+    // A loop, because a closure would lose the caller's line.
+    for child in children {
+        list.children.push(child.into().0);
+    }
     Some(Arc::new(list))
 }
 
@@ -118,6 +127,7 @@ macro_rules! builder {
 
         impl $name {
             /// Adds a child. `None` holds its position, so a condition moves no sibling.
+            #[track_caller]
             pub fn child(mut self, child: impl Into<$crate::element::Element>) -> Self {
                 self.draft.children.push(child.into().0);
                 self

@@ -1,1 +1,7 @@
+//! The reconciler on its own, against a host that keeps a set of names and logs what it is told.
 
+mod boundaries;
+mod fake;
+mod hooks;
+mod identity;
+mod transactions;

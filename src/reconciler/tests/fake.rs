@@ -1,0 +1,239 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::error::{Error, ErrorKind};
+use crate::reconciler::*;
+
+pub(super) type Node = Child<Fake>;
+
+/// Names are unique, as routes are, and `port:taken` cannot be bound.
+pub(super) struct Fake {
+    live: BTreeMap<NodeId, String>,
+    staged: BTreeMap<NodeId, String>,
+    arrivals: Vec<NodeId>,
+    probe: Probe,
+}
+
+impl Host for Fake {
+    type Props = String;
+    type State = ();
+
+    fn same_type(_: &String, _: &String) -> bool {
+        true
+    }
+
+    fn unchanged(old: &String, new: &String) -> bool {
+        old == new
+    }
+
+    fn describe(name: &String) -> String {
+        name.clone()
+    }
+
+    fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
+        for mutation in mutations {
+            match mutation {
+                Mutation::Inserted(top) => tree.walk(top, &mut |id| {
+                    self.arrivals.push(id);
+                    true
+                }),
+                Mutation::Removed(top) => tree.walk(top, &mut |id| {
+                    self.staged.remove(&id);
+                    true
+                }),
+                Mutation::Updated(id) => {
+                    self.staged.remove(&id);
+                    self.arrivals.push(id);
+                }
+                Mutation::Reordered(_) => self.probe.note("host reorder"),
+            }
+        }
+        while !self.arrivals.is_empty() {
+            let id = self.arrivals.remove(0);
+            let Some(name) = tree[id].props().filter(|_| tree.is_shown(id)) else { continue };
+            if name == "port:taken" {
+                return Err(tree.blame(id, Error::new(ErrorKind::Bind, "taken", "")));
+            }
+            if self.staged.iter().any(|(other, taken)| *other != id && taken == name) {
+                return Err(tree.blame(id, Error::new(ErrorKind::Conflict, name, "")));
+            }
+            self.staged.insert(id, name.clone());
+        }
+        Ok(())
+    }
+
+    fn publish(&mut self, _: &Tree<Self>) -> Published {
+        for (id, name) in &self.live {
+            if !self.staged.contains_key(id) {
+                self.probe.note(format!("host -{name}"));
+            }
+        }
+        for (id, name) in &self.staged {
+            match self.live.get(id) {
+                None => self.probe.note(format!("host +{name}")),
+                Some(old) if old != name => self.probe.note(format!("host {old}>{name}")),
+                Some(_) => {}
+            }
+        }
+        self.live = self.staged.clone();
+        Published::default()
+    }
+
+    fn discard(&mut self) {
+        self.staged = self.live.clone();
+        self.arrivals.clear();
+    }
+
+    fn sweep(&mut self) -> bool {
+        false
+    }
+}
+
+/// A context through which test components log, and hand out their setters.
+#[derive(Clone, PartialEq)]
+pub(super) struct Probe(Shared<Mutex<Notes>>);
+
+#[derive(Default)]
+struct Notes {
+    log: Vec<String>,
+    setters: BTreeMap<String, Setter<u32>>,
+}
+
+impl Probe {
+    pub(super) fn note(&self, line: impl Into<String>) {
+        self.0.lock().log.push(line.into());
+    }
+}
+
+/// State that the test can set by `name`. Logs the render.
+#[track_caller]
+pub(super) fn use_number(cx: &mut Scope, name: &str) -> u32 {
+    let probe = cx.use_context::<Probe>();
+    let (number, setter) = cx.use_state(|| 0);
+    probe.note(format!("render {name}"));
+    probe.0.lock().setters.insert(name.to_owned(), setter);
+    number
+}
+
+/// An effect that logs its run and its cleanup.
+#[track_caller]
+pub(super) fn use_logged_effect(cx: &mut Scope, name: String) {
+    let probe = cx.use_context::<Probe>();
+    cx.use_effect(name.clone(), move || {
+        probe.note(format!("effect {name}"));
+        move || probe.note(format!("cleanup {name}"))
+    });
+}
+
+/// Renders `name=number`.
+pub(super) fn counter(cx: &mut Scope, name: &&'static str) -> Node {
+    host(format!("{name}={}", use_number(cx, name)))
+}
+
+pub(super) struct Rig {
+    pub(super) writer: Handle<Fake>,
+    probe: Probe,
+}
+
+impl Rig {
+    pub(super) fn new() -> Self {
+        let probe = Probe(Shared::new(Mutex::default()));
+        let host = Fake {
+            live: BTreeMap::new(),
+            staged: BTreeMap::new(),
+            arrivals: Vec::new(),
+            probe: probe.clone(),
+        };
+        let root = Element::new(Kind::Provider(Value::new(probe.clone())));
+        let writer = Handle::spawn(tokio::runtime::Handle::current(), root, || host).unwrap();
+        Self { writer, probe }
+    }
+
+    /// Mounts `tree`, and forgets what that logged.
+    pub(super) async fn with(tree: Node) -> Self {
+        let rig = Self::new();
+        rig.render(tree).await.unwrap();
+        rig.log().await;
+        rig
+    }
+
+    pub(super) fn render(&self, tree: Node) -> Receipt {
+        let mut root = Element::new(Kind::Provider(Value::new(self.probe.clone())));
+        root.children.push(tree);
+        self.writer.render(root)
+    }
+
+    pub(super) fn setter(&self, name: &str) -> Setter<u32> {
+        self.probe.0.lock().setters[name].clone()
+    }
+
+    /// The published names, sorted.
+    pub(super) async fn names(&self) -> Vec<String> {
+        let names = self.writer.call(|writer| writer.host.live.values().cloned().collect());
+        let mut names: Vec<_> = names.await.unwrap();
+        names.sort();
+        names
+    }
+
+    /// Takes what has been logged, once the queue is empty.
+    pub(super) async fn log(&self) -> Vec<String> {
+        self.writer.call(|_| ()).await.unwrap();
+        std::mem::take(&mut self.probe.0.lock().log)
+    }
+
+    /// The outline, and how much the tree holds.
+    pub(super) async fn snapshot(&self) -> (String, usize) {
+        self.writer.call(|writer| (writer.tree.outline(), writer.tree.size())).await.unwrap()
+    }
+
+    /// Holds the writer until the result is dropped, so that updates pile up.
+    pub(super) async fn pause(&self) -> impl Sized + use<> {
+        let (resume, paused) = std::sync::mpsc::channel::<()>();
+        let (entered, has_entered) = tokio::sync::oneshot::channel();
+        drop(self.writer.call(move |_| (entered.send(()), paused.recv())));
+        has_entered.await.unwrap();
+        resume
+    }
+}
+
+#[track_caller]
+pub(super) fn node(kind: Kind<Fake>, children: impl IntoIterator<Item = Node>) -> Node {
+    let mut element = Element::new(kind);
+    element.children.extend(children);
+    Some(Arc::new(element))
+}
+
+pub(super) fn host(name: impl Into<String>) -> Node {
+    node(Kind::Host(name.into()), [])
+}
+
+pub(super) fn group(children: impl IntoIterator<Item = Node>) -> Node {
+    node(Kind::Fragment, children)
+}
+
+pub(super) fn component<P: PartialEq + Send + Sync + 'static>(
+    function: impl Fn(&mut Scope, &P) -> Node + Send + Sync + 'static,
+    props: P,
+) -> Node {
+    node(Kind::component(function, props), [])
+}
+
+pub(super) fn counters(collection: &Collection<u32, &'static str>) -> Node {
+    node(Kind::list(collection, counter), [])
+}
+
+pub(super) fn provide(value: u32, child: Node) -> Node {
+    node(Kind::Provider(Value::new(value)), [child])
+}
+
+/// Its fallback is named for the kind of the error.
+pub(super) fn boundary(children: impl IntoIterator<Item = Node>) -> Node {
+    node(Kind::Boundary(Arc::new(|error| host(format!("{:?}", error.kind())))), children)
+}
+
+pub(super) fn keyed(key: impl Into<Key>, mut child: Node) -> Node {
+    Arc::make_mut(child.as_mut()?).key = Some(key.into());
+    child
+}

@@ -1,0 +1,12 @@
+//! The public API, in process.
+
+mod commits;
+mod cors;
+mod errors;
+mod extract;
+mod middleware;
+mod oracle;
+mod responses;
+mod routing;
+#[path = "../support/mod.rs"]
+mod support;

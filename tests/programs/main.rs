@@ -1,0 +1,9 @@
+//! Whole programs, built and run as their users would: the examples, and crates of their own.
+#![cfg(unix)]
+
+mod downstream;
+mod examples;
+mod process;
+#[path = "../support/mod.rs"]
+mod support;
+mod todo;

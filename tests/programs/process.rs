@@ -1,0 +1,58 @@
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{ExitStatus, Stdio};
+
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::{Child, Command};
+
+use crate::support::*;
+
+/// Builds an example, unless `cargo test` has already.
+pub(crate) fn example(name: &str) -> PathBuf {
+    let output = std::process::Command::new(env!("CARGO"))
+        .args(["build", "--quiet", "--all-features", "--message-format=json", "--example", name])
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let messages =
+        serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
+    messages
+        .filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()))
+        .last()
+        .unwrap()
+}
+
+/// A running example, killed when this is dropped.
+pub(crate) struct Running {
+    pub(crate) child: Child,
+    pub(crate) address: SocketAddr,
+    /// What it printed before its address.
+    pub(crate) printed: String,
+}
+
+impl Running {
+    pub(crate) async fn start(command: &mut Command) -> Self {
+        command.env("PORT", "0").stdout(Stdio::piped()).stderr(Stdio::null()).kill_on_drop(true);
+        let mut child = command.spawn().unwrap();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut printed = String::new();
+        loop {
+            let line =
+                soon(lines.next_line()).await.unwrap().expect("it exited before it listened");
+            match line.strip_prefix("listening on http://") {
+                Some(address) => return Self { child, address: address.parse().unwrap(), printed },
+                None => printed += &line,
+            }
+        }
+    }
+
+    pub(crate) async fn client(&self) -> Client {
+        Client::connect(self.address, Protocol::Http1).await
+    }
+}
+
+pub(crate) async fn signal(child: &mut Child, name: &str) -> ExitStatus {
+    let kill = format!("kill -{name} {}", child.id().unwrap());
+    assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
+    soon(child.wait()).await.unwrap()
+}

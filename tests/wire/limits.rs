@@ -1,0 +1,146 @@
+use std::convert::Infallible;
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use http_body_util::BodyExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::sync::mpsc;
+use trellis_http::prelude::*;
+
+use crate::support::*;
+
+const SHORT: Duration = Duration::from_millis(200);
+
+async fn length(body: Bytes) -> String {
+    body.len().to_string()
+}
+
+#[tokio::test]
+async fn a_head_may_reach_each_limit_and_not_pass_it() {
+    let configured = [
+        (server(), [8 << 10, 64 << 10, 100]),
+        (server().target_limit(20).header_limit(500).header_count_limit(5), [20, 500, 5]),
+        (
+            server().target_limit(30_000).header_limit(500_000).header_count_limit(300),
+            [30_000, 500_000, 300],
+        ),
+    ];
+    for (app, [target, bytes, fields]) in configured {
+        let (_root, address) = start(app.port(0).child(text("/*", ""))).await;
+        for (protocol, excess) in
+            PROTOCOLS.into_iter().flat_map(|protocol| [(protocol, 0), (protocol, 1)])
+        {
+            let cases = [
+                (format!("GET /?{}", "x".repeat(target - 2 + excess)), 414),
+                (format!("GET /\nx: {}", "x".repeat(bytes - 1 + excess)), 431),
+                (format!("GET /{}", "\nx: x".repeat(fields + excess)), 431),
+            ];
+            for (head, refusal) in cases {
+                let status = Client::connect(address, protocol).await.call(&head).await.status;
+                assert_eq!(
+                    status,
+                    if excess == 0 { 200 } else { refusal },
+                    "{protocol:?} {head:.20}"
+                );
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_client_far_past_a_limit_still_hears_why() {
+    let (_root, address) = start(server().port(0).child(post("/", length))).await;
+    let head = "POST / HTTP/1.1\r\ncontent-length: 9000000\r\n\r\n";
+    let cases = [
+        (head.to_owned(), "413"),
+        (head.to_owned() + &"x".repeat(9_000_000), "413"),
+        (format!("GET / HTTP/1.1\r\nx: {}\r\n\r\n", "x".repeat(1_000_000)), "431"),
+    ];
+    for (bytes, status) in cases {
+        let reply = exchange(address, bytes).await;
+        assert!(reply.starts_with(&format!("HTTP/1.1 {status}")), "{reply}");
+    }
+}
+
+#[tokio::test]
+async fn a_connection_that_sends_no_request_is_closed() {
+    let (_root, address) =
+        start(server().port(0).header_timeout(SHORT).child(text("/", "hi"))).await;
+    let (silent, half, idle, preface) = tokio::join!(
+        exchange(address, ""),
+        exchange(address, "GET / HTTP/1.1\r\nhos"),
+        exchange(address, "GET / HTTP/1.1\r\n\r\n"),
+        exchange(address, "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"),
+    );
+    assert_eq!((&*silent, &*half), ("", ""));
+    assert!(idle.ends_with("hi") && !preface.is_empty());
+
+    let (mut reader, mut writer) = TcpStream::connect(address).await.unwrap().into_split();
+    tokio::spawn(async move {
+        let mut bytes = b"GET / HTTP/1.1\r\nx: ".iter().chain([b'x'; 2000].iter());
+        while let Some(&byte) = bytes.next()
+            && writer.write_u8(byte).await.is_ok()
+        {
+            tokio::time::sleep(SHORT / 10).await;
+        }
+    });
+    assert!(soon(reader.read_u8()).await.is_err(), "dripping a header buys no time");
+}
+
+#[tokio::test]
+async fn a_slow_handler_and_a_quiet_stream_outlast_the_timeouts() {
+    let slow = || async {
+        tokio::time::sleep(SHORT * 3).await;
+        Body::from_stream(
+            stream::once(tokio::time::sleep(SHORT * 3)).map(|()| Ok::<_, Infallible>("late")),
+        )
+    };
+    let app =
+        server().port(0).header_timeout(SHORT * 2).stall_timeout(SHORT * 2).child(get("/", slow));
+    let (_root, address) = start(app).await;
+    let fetch =
+        |protocol| async move { Client::connect(address, protocol).await.call("GET /").await.text };
+    assert_eq!(futures_util::future::join_all(PROTOCOLS.map(fetch)).await, ["late", "late"]);
+}
+
+#[tokio::test]
+async fn a_stalled_body_is_a_408() {
+    let (_root, address) =
+        start(server().port(0).stall_timeout(SHORT).child(post("/", length))).await;
+    let reply = exchange(address, "POST / HTTP/1.1\r\ncontent-length: 9\r\n\r\nhalf").await;
+    assert!(reply.starts_with("HTTP/1.1 408") && reply.contains("connection: close"), "{reply}");
+
+    let stalled = Body::from_stream(stream::pending::<Result<Bytes, Infallible>>());
+    assert_eq!(
+        Client::connect(address, Protocol::Http2).await.send("POST /", stalled).await.status,
+        408
+    );
+}
+
+#[tokio::test]
+async fn a_client_that_stops_reading_is_dropped_and_a_slow_one_is_not() {
+    for protocol in PROTOCOLS {
+        let (alive, mut dropped) = mpsc::channel::<()>(1);
+        let alive = Shared::new(std::sync::Mutex::new(Some(alive)));
+        let endless = move || async move {
+            let alive = alive.lock().unwrap().take();
+            let chunk = Bytes::from(vec![0; 1 << 20]);
+            Body::from_stream(stream::repeat_with(move || {
+                alive.as_ref().map(|_| chunk.clone()).ok_or("")
+            }))
+        };
+        let (_root, address) =
+            start(server().port(0).stall_timeout(SHORT * 5).child(get("/", endless))).await;
+        let mut client = Client::connect(address, protocol).await;
+        let mut body = client.open("GET /", "").await.unwrap().into_body();
+        for _ in 0..8 {
+            tokio::time::sleep(SHORT).await;
+            let mut read = 0;
+            while read < 8 << 20 {
+                read += body.frame().await.unwrap().unwrap().into_data().unwrap().len();
+            }
+        }
+        assert_eq!(soon(dropped.recv()).await, None);
+    }
+}
