@@ -1,0 +1,84 @@
+//! Measures the library beside its peers, and prints each ratio with its target.
+//!
+//! `docs/performance.md` gives the command, the options and the method.
+
+mod child;
+mod commits;
+mod instructions;
+mod lookup;
+mod mounting;
+mod plot;
+mod report;
+mod servers;
+mod tenants;
+mod throughput;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
+
+const USAGE: &str =
+    "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
+sections: commits mount lookup instructions throughput (default: all)";
+
+type Section = fn(&Options) -> Result;
+
+const SECTIONS: [(&str, Section); 5] = [
+    ("commits", |options| commits::run(options.plot.as_deref())),
+    ("mount", |_| mounting::run()),
+    ("lookup", |options| lookup::run(&options.routes)),
+    ("instructions", |_| instructions::run()),
+    ("throughput", |_| throughput::run()),
+];
+
+#[derive(Default)]
+struct Options {
+    sections: Vec<String>,
+    routes: Vec<PathBuf>,
+    plot: Option<PathBuf>,
+}
+
+fn options(arguments: &[&str]) -> Result<Options> {
+    // Cargo runs a benchmark in its package's folder, and paths are meant from the user's.
+    let here = std::env::var_os("PWD").map(PathBuf::from).unwrap_or_default();
+    let mut options = Options::default();
+    let mut arguments = arguments.iter();
+    while let Some(&argument) = arguments.next() {
+        match argument {
+            "--routes" => options.routes.push(here.join(arguments.next().ok_or(USAGE)?)),
+            "--plot" => options.plot = Some(here.join(arguments.next().ok_or(USAGE)?)),
+            _ if SECTIONS.iter().any(|(name, _)| *name == argument) => {
+                options.sections.push(argument.into());
+            }
+            _ => return Err(USAGE.into()),
+        }
+    }
+    Ok(options)
+}
+
+/// A section that cannot run, as for lack of a tool, says so and lets the others.
+fn compare(options: &Options) -> Result {
+    report::header();
+    let mut outcome = Ok(());
+    for (name, section) in SECTIONS {
+        let is_wanted = options.sections.is_empty() || options.sections.iter().any(|s| s == name);
+        if is_wanted && let Err(error) = section(options) {
+            eprintln!("{name}: {error}");
+            outcome = Err("not everything was measured".into());
+        }
+    }
+    outcome
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let outcome = match *arguments.iter().map(String::as_str).collect::<Vec<_>>() {
+        ["--serve", name] => servers::serve(name),
+        ["--mount", name] => mounting::measure(name),
+        ref arguments => options(arguments).and_then(|options| compare(&options)),
+    };
+    outcome
+        .inspect_err(|error| eprintln!("{error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

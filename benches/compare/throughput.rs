@@ -1,0 +1,97 @@
+//! Requests a second and their 99th percentile under wrk, on loopback.
+
+use std::process::Command;
+
+use crate::Result;
+use crate::child::{self, Server};
+use crate::report::{Target, median, row, time};
+use crate::servers::PATH;
+
+const ROUNDS: usize = 11;
+
+struct Load {
+    rate: f64,
+    p99: f64,
+    /// What the server printed meanwhile.
+    printed: String,
+}
+
+pub(crate) fn run() -> Result {
+    let [ours, hyper, axum, actix] = interleaved(["trellis", "hyper", "axum", "actix"])?;
+    for (name, peer, has_target) in
+        [("hyper", hyper, false), ("axum", axum, true), ("actix-web", actix, true)]
+    {
+        let target = |target| if has_target { target } else { Target::None };
+        let rates = (format!("{:.0}/s", ours.rate), format!("{name}: {:.0}/s", peer.rate));
+        row("Throughput", rates.0, rates.1, ours.rate / peer.rate, target(Target::AtLeast(1.0)));
+        let theirs = format!("{name}: {}", time(peer.p99));
+        row(
+            "Latency, p99",
+            time(ours.p99),
+            theirs,
+            ours.p99 / peer.p99,
+            target(Target::AtMost(1.0)),
+        );
+    }
+
+    let [changing, still] = interleaved(["trellis-changing", "trellis-large"])?;
+    let commits =
+        changing.printed.lines().map(str::parse).collect::<std::result::Result<Vec<f64>, _>>()?;
+    if commits.is_empty() {
+        return Err("the server did not get through a thousand commits".into());
+    }
+    let work = format!(
+        "Throughput during {:.0} commits a second at 100,000 routes; no request failed",
+        median(commits)
+    );
+    let rates = (format!("{:.0}/s", changing.rate), format!("no commits: {:.0}/s", still.rate));
+    row(work, rates.0, rates.1, changing.rate / still.rate, Target::AtLeast(0.9));
+    let theirs = format!("no commits: {}", time(still.p99));
+    row(
+        "Latency, p99, during those commits",
+        time(changing.p99),
+        theirs,
+        changing.p99 / still.p99,
+        Target::None,
+    );
+    Ok(())
+}
+
+/// The medians of each server's rounds. Each round starts with another of them.
+fn interleaved<const N: usize>(names: [&str; N]) -> Result<[Load; N]> {
+    let mut loads = names.map(|_| Vec::new());
+    for round in 0..ROUNDS {
+        for index in (round..round + N).map(|index| index % N) {
+            loads[index].push(load(names[index])?);
+        }
+    }
+    Ok(loads.map(|loads| Load {
+        rate: median(loads.iter().map(|load| load.rate)),
+        p99: median(loads.iter().map(|load| load.p99)),
+        printed: loads.into_iter().map(|load| load.printed).collect(),
+    }))
+}
+
+fn load(name: &str) -> Result<Load> {
+    let server = Server::start(name, &[])?;
+    let url = format!("http://{}{PATH}", server.address);
+    let report =
+        child::output(Command::new("wrk").args(["-t1", "-c64", "-d2s", "--latency", &url]))?;
+    if report.contains("Socket errors") || report.contains("Non-2xx") {
+        return Err(format!("requests to {name} failed:\n{report}").into());
+    }
+    let field =
+        |label| report.lines().find_map(|line| line.trim().strip_prefix(label)).map(str::trim);
+    let p99 = field("99%").ok_or("wrk gave no percentiles")?;
+    let (number, unit) = p99.split_at(p99.find(char::is_alphabetic).ok_or("wrk gave no unit")?);
+    let scale = match unit {
+        "us" => 1e-6,
+        "ms" => 1e-3,
+        _ => 1.0,
+    };
+    Ok(Load {
+        rate: field("Requests/sec:").ok_or("wrk gave no rate")?.parse()?,
+        p99: number.parse::<f64>()? * scale,
+        printed: server.stop()?,
+    })
+}
