@@ -105,7 +105,7 @@ impl Error {
         Self::new(
             ErrorKind::Panic,
             format!("{culprit} panicked: {}", panic_text(payload)),
-            "return `fail(error)` for failures that you expect; `error_boundary` contains both",
+            "mend the cause; a component can return `fail(error)` for a failure that it expects",
         )
     }
 

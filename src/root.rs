@@ -134,7 +134,7 @@ impl Root {
 
     /// Answers a request in process, with no socket.
     ///
-    /// It reaches the server whose port the request names. Otherwise it reaches the endpoints
+    /// It reaches the server whose port the request names. Otherwise it reaches the routes
     /// outside any server or, if there are none, the first server. After shutdown it gets a 503.
     pub fn request<B>(
         &self,
@@ -150,8 +150,8 @@ impl Root {
 
     /// The tree as a tower service, to nest in axum or to serve from a hyper loop of your own.
     ///
-    /// It serves the endpoints outside any server. In a tree that has never had any, it serves the
-    /// first server.
+    /// It serves the endpoints outside any server. A server's are served only if that server has
+    /// always been the whole tree, since one that stands beside other things may be private.
     pub fn service(&self) -> Service {
         Service::new(Arc::clone(&self.0.live), Arc::clone(&self.0) as _)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Draft, Element, builder};
 use crate::error::Error;
-use crate::reconciler::{Child, Kind, Value};
+use crate::reconciler::{Child, Fallback, Kind, Value};
 
 /// Children under a [`fragment`], [`provide`], [`error_boundary`] or [`suspense`].
 #[must_use = "an element does nothing until it is mounted"]
@@ -84,7 +84,7 @@ where
     E: Into<Element>,
 {
     let fallback = move |error: &Error| -> Child<_> { fallback(error).into().0 };
-    Group::new(Kind::Boundary(Arc::new(fallback)))
+    Group::new(Kind::Boundary(Fallback::new(fallback)))
 }
 
 /// Serves `fallback` in place of its children for as long as a

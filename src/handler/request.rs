@@ -36,7 +36,6 @@ struct Inner {
 }
 
 /// What a request takes from the table before it lets go of it.
-#[derive(Clone)]
 pub(crate) struct Matched {
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) captures: Captures,
@@ -163,10 +162,6 @@ impl Request {
 
     pub(crate) fn endpoint(&self) -> &Arc<Endpoint> {
         &self.0.matched.endpoint
-    }
-
-    pub(crate) fn rematch(&mut self, matched: Matched) {
-        self.0.matched = matched;
     }
 
     pub(crate) fn authority_of(head: &Parts) -> Option<&str> {

@@ -6,6 +6,7 @@
 //!
 //! Imports `handler`, `router` and `reconciler`.
 
+mod attach;
 mod env;
 mod limits;
 mod lookup;
@@ -33,7 +34,7 @@ use self::env::NodeState;
 use self::sockets::Sockets;
 use self::stage::Stage;
 use crate::handler::Role;
-use crate::reconciler::{Failure, Host, Mutation, Published, Tree};
+use crate::reconciler::{Failure, Host, Mutation, NodeId, Published, Tree};
 
 /// The published table, as requests load it.
 pub(crate) type Live = Arc<ArcSwap<Table>>;
@@ -105,13 +106,17 @@ impl Host for Http {
         props.to_string()
     }
 
+    fn may_contain(tree: &Tree<Self>, boundary: NodeId) -> Result<(), Failure> {
+        attach::check_failed_content(tree, boundary)
+    }
+
     fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
         self.stage.apply(tree, mutations)?;
         self.sockets.stage(tree, &mut self.stage)
     }
 
     fn publish(&mut self, tree: &Tree<Self>) -> Published {
-        let (table, unmounted) = self.stage.finish();
+        let (table, unmounted) = self.stage.finish(tree);
         if let Some(table) = table {
             self.retired.push(self.live.swap(table));
         }

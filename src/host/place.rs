@@ -41,11 +41,13 @@ impl Stage {
     }
 
     pub(super) fn admit(&mut self, tree: &mut Tree<Http>, id: NodeId) -> Result<(), Failure> {
-        let is_new = tree[id].is_new();
+        let waiting =
+            tree[id].host().filter(|state| !state.is_placed).and_then(|state| state.placement());
+        let inherited = waiting.and_then(|new| self.vacancies.lifetime_for(tree, id, new));
         let Some(state) = tree.edit(id).host_mut().filter(|state| !state.is_placed) else {
             return Ok(());
         };
-        let inherited = state.placement().and_then(|new| self.vacancies.lifetime_for(new, is_new));
+
         if let (Some(lifetime), Some(endpoint)) = (&inherited, &mut state.endpoint) {
             Arc::make_mut(endpoint).lifetime = lifetime.clone();
         }
@@ -67,7 +69,7 @@ impl Stage {
     pub(super) fn vacate(&mut self, tree: &Tree<Http>, id: NodeId) {
         if let Some(old) = tree[id].host().and_then(|state| state.placed()) {
             self.table_mut().edit(old, |leaf| leaf.remove(old.endpoint));
-            self.vacancies.open(old, tree[id].is_removed());
+            self.vacancies.open(id, old);
         }
     }
 }
@@ -116,7 +118,7 @@ fn conflict(new: Placed<'_>, rival: &Endpoint) -> Error {
 /// The routes that were given up in this commit, whose streams end unless another node takes over.
 ///
 /// When an unkeyed list grows or shrinks, each route passes to the neighbouring node. That is no
-/// unmount. Only a removed node that gives way to a new one is.
+/// unmount. A removed node that gives way to a new one is, and so is a route that passes to other keys.
 #[derive(Default)]
 pub(super) struct Vacancies {
     open: HashMap<Route, Vacancy>,
@@ -127,7 +129,7 @@ type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>);
 
 struct Vacancy {
     lifetime: Lifetime,
-    was_removed: bool,
+    node: NodeId,
 }
 
 impl Vacancies {
@@ -135,18 +137,19 @@ impl Vacancies {
         (env.site, env.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
     }
 
-    fn open(&mut self, old: Placed<'_>, was_removed: bool) {
+    fn open(&mut self, node: NodeId, old: Placed<'_>) {
         let lifetime = old.endpoint.lifetime.clone();
-        let earlier = self.open.insert(Self::route(old), Vacancy { lifetime, was_removed });
+        let earlier = self.open.insert(Self::route(old), Vacancy { lifetime, node });
         self.ended.extend(earlier.map(|vacancy| vacancy.lifetime));
     }
 
-    fn lifetime_for(&self, new: Placed<'_>, is_new: bool) -> Option<Lifetime> {
+    fn lifetime_for(&self, tree: &Tree<Http>, id: NodeId, new: Placed<'_>) -> Option<Lifetime> {
         if self.open.is_empty() {
             return None;
         }
         let vacancy = self.open.get(&Self::route(new))?;
-        (!(vacancy.was_removed && is_new)).then(|| vacancy.lifetime.clone())
+        let is_remount = tree[vacancy.node].is_removed() && tree[id].is_new();
+        (!is_remount && tree.keys(vacancy.node).eq(tree.keys(id))).then(|| vacancy.lifetime.clone())
     }
 
     fn fill(&mut self, new: Placed<'_>) {

@@ -73,7 +73,7 @@ impl Routes {
 
 impl fmt::Display for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_ambiguous = self.0.sites.iter().filter(|site| !site.is_empty()).count() > 1;
+        let is_ambiguous = self.0.sites.iter().filter(|site| site.has_routes()).count() > 1;
         let rows: Vec<_> = self.iter().map(|route| (route.server(), route.columns())).collect();
         let width = |column: usize| {
             let widths = rows.iter().map(|(_, columns)| columns[column].chars().count());

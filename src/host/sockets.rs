@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::stage::Stage;
 use super::{Http, Table};
 use crate::error::{Error, ErrorKind};
-use crate::reconciler::{Failure, NodeId, Tree};
+use crate::reconciler::{Failure, Key, NodeId, Tree};
 
 /// A bound socket. Dropping it frees the port at once, and drains its connections.
 pub(crate) trait Socket {
@@ -50,6 +50,7 @@ enum Mode {
 struct Bound {
     id: SocketId,
     asked: SocketAddr,
+    key: Option<Key>,
     socket: Box<dyn Socket>,
     is_open: bool,
 }
@@ -81,13 +82,14 @@ impl Sockets {
         for index in 0..stage.table().sites.len() {
             let site = &stage.table().sites[index];
             if let (Some(asked), None) = (site.address, site.socket) {
-                let id = self.find_or_bind(asked, stage.table()).map_err(|cause| {
-                    let rival =
-                        stage.table().sites.iter().find(|other| {
+                let id = self
+                    .find_or_bind(asked, tree[site.node].element().key.as_ref(), stage.table())
+                    .map_err(|cause| {
+                        let rival = stage.table().sites.iter().find(|other| {
                             other.socket.is_some_and(|socket| socket.address == asked)
                         });
-                    refusal(tree, site.node, asked, cause, rival.map(|rival| rival.node))
-                })?;
+                        refusal(tree, site.node, asked, cause, rival.map(|rival| rival.node))
+                    })?;
                 stage.table_mut().sites[index].socket = Some(id);
             }
         }
@@ -95,9 +97,16 @@ impl Sockets {
     }
 
     /// A socket that another server is giving up is taken over, since its port is not free yet.
-    fn find_or_bind(&mut self, asked: SocketAddr, table: &Table) -> io::Result<SocketId> {
+    /// A port that the system picked passes only to a server with the same key.
+    fn find_or_bind(
+        &mut self,
+        asked: SocketAddr,
+        key: Option<&Key>,
+        table: &Table,
+    ) -> io::Result<SocketId> {
         let is_spare = |bound: &&Bound| {
-            (bound.asked == asked || bound.id.address == asked) && table.site_on(bound.id).is_none()
+            let is_same_server = bound.asked == asked && bound.key.as_ref() == key;
+            (is_same_server || bound.id.address == asked) && table.site_on(bound.id).is_none()
         };
         if let Some(spare) = self.bound.iter().find(is_spare) {
             return Ok(spare.id);
@@ -105,7 +114,7 @@ impl Sockets {
         let socket = (self.bind)(asked)?;
         self.count += 1;
         let id = SocketId { number: self.count, address: socket.address() };
-        self.bound.push(Bound { id, asked, socket, is_open: false });
+        self.bound.push(Bound { id, asked, key: key.cloned(), socket, is_open: false });
         Ok(id)
     }
 

@@ -10,18 +10,18 @@ use std::mem;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::env::{Env, MAX_LAYERS, NodeState, too_many_layers};
+use super::attach::{attach, detach, scope_above};
+use super::env::{Env, NodeState};
 use super::place::Vacancies;
 use super::{Http, Props, Table};
-use crate::error::{Error, ErrorKind};
 use crate::handler::Lifetime;
 use crate::reconciler::{Failure, Mutation, NodeId, Tree};
 
 pub(super) struct Stage {
     pub(super) published: Arc<Table>,
     edited: Option<Table>,
-    /// Mutations that have not been read yet.
-    mutations: VecDeque<Mutation>,
+    /// Nodes that wait to be added to their scopes.
+    attachments: VecDeque<NodeId>,
     /// Host nodes to look at again. The last is next, and no ancestor comes after its descendant.
     stale: Vec<NodeId>,
     /// Endpoints that wait to enter the table.
@@ -36,7 +36,7 @@ impl Stage {
         Self {
             published,
             edited: None,
-            mutations: VecDeque::new(),
+            attachments: VecDeque::new(),
             stale: Vec::new(),
             arrivals: VecDeque::new(),
             vacancies: Vacancies::default(),
@@ -53,8 +53,8 @@ impl Stage {
     }
 
     /// The table to publish, if it has changed, and the endpoints that it no longer has.
-    pub(super) fn finish(&mut self) -> (Option<Arc<Table>>, Vec<Lifetime>) {
-        let table = self.edited.take().map(|table| Arc::new(table.sealed()));
+    pub(super) fn finish(&mut self, tree: &Tree<Http>) -> (Option<Arc<Table>>, Vec<Lifetime>) {
+        let table = self.edited.take().map(|table| Arc::new(table.sealed(tree)));
         let next = Self::new(Arc::clone(table.as_ref().unwrap_or(&self.published)));
         (table, mem::replace(self, next).vacancies.into_lifetimes())
     }
@@ -69,18 +69,20 @@ impl Stage {
             stale.push(tree.root());
         }
         for mutation in mutations {
-            match mutation {
-                Mutation::Removed(top) => self.withdraw(tree, top, &mut stale),
-                other => self.mutations.push_back(other),
-            }
+            self.read(tree, mutation, &mut stale);
         }
-        let read = self.read_mutations(tree, &mut stale);
+        let mut attached = Ok(());
+        while attached.is_ok()
+            && let Some(id) = self.attachments.pop_front()
+        {
+            attached = attach(tree, id).map(|scope| stale.extend(scope));
+        }
         if !stale.is_empty() {
             // Reversed and then sorted stably, so that equals come off the end as they came in.
             self.stale.extend(stale.into_iter().rev());
             self.stale.sort_by_key(|&id| Reverse(tree[id].depth()));
         }
-        read?;
+        attached?;
         while let Some(id) = self.stale.pop() {
             self.refresh(tree, id)?;
         }
@@ -90,33 +92,19 @@ impl Stage {
         Ok(())
     }
 
-    fn read_mutations(
-        &mut self,
-        tree: &mut Tree<Http>,
-        stale: &mut Vec<NodeId>,
-    ) -> Result<(), Failure> {
-        while let Some(mutation) = self.mutations.pop_front() {
-            match mutation {
-                Mutation::Inserted(top) if !tree[top].is_removed() => {
-                    let attachments = hosts(tree, top, Props::is_attachment, |_| true);
-                    for (done, &id) in attachments.iter().enumerate() {
-                        attach(tree, id, stale).inspect_err(|_| {
-                            let rest = attachments[done + 1..].iter().rev();
-                            rest.for_each(|&id| self.mutations.push_front(Mutation::Inserted(id)));
-                            stale.extend(topmost_hosts(tree, top));
-                        })?;
-                    }
-                    stale.extend(topmost_hosts(tree, top));
-                }
-                Mutation::Updated(id) if tree[id].props().is_some_and(Props::is_attachment) => {
-                    stale.push(scope_above(tree, id));
-                }
-                Mutation::Updated(id) => stale.push(id),
-                Mutation::Reordered(parent) => self.reorder(tree, parent, stale),
-                Mutation::Inserted(_) | Mutation::Removed(_) => {}
+    fn read(&mut self, tree: &mut Tree<Http>, mutation: Mutation, stale: &mut Vec<NodeId>) {
+        match mutation {
+            Mutation::Inserted(top) => {
+                self.attachments.extend(hosts(tree, top, Props::is_attachment, |_| true));
+                stale.extend(hosts(tree, top, |_| true, |id| tree[id].props().is_none()));
             }
+            Mutation::Updated(id) if tree[id].props().is_some_and(Props::is_attachment) => {
+                stale.push(scope_above(tree, id));
+            }
+            Mutation::Updated(id) => stale.push(id),
+            Mutation::Removed(top) => self.withdraw(tree, top, stale),
+            Mutation::Reordered(parent) => self.reorder(tree, parent, stale),
         }
-        Ok(())
     }
 
     fn withdraw(&mut self, tree: &mut Tree<Http>, top: NodeId, stale: &mut Vec<NodeId>) {
@@ -126,11 +114,7 @@ impl Stage {
                     self.table_mut().sites.retain(|site| site.node != id);
                     self.servers_changed = true;
                 }
-                Some(props) if props.is_attachment() => {
-                    let scope = scope_above(tree, id);
-                    edit_attached(tree, scope, |attached| attached.retain(|&other| other != id));
-                    stale.push(scope);
-                }
+                Some(props) if props.is_attachment() => stale.push(detach(tree, id)),
                 _ => {}
             }
             self.vacate(tree, id);
@@ -209,52 +193,4 @@ fn hosts(
         enters(id)
     });
     found
-}
-
-fn topmost_hosts(tree: &Tree<Http>, top: NodeId) -> Vec<NodeId> {
-    hosts(tree, top, |_| true, |id| tree[id].props().is_none())
-}
-
-fn scope_above(tree: &Tree<Http>, id: NodeId) -> NodeId {
-    let is_scope = |&id: &NodeId| tree[id].props().is_some_and(Props::is_scope);
-    tree.ancestors(id).find(is_scope).unwrap_or(tree.root())
-}
-
-fn edit_attached(tree: &mut Tree<Http>, scope: NodeId, edit: impl FnOnce(&mut Vec<NodeId>)) {
-    if let Some(state) = tree.edit(scope).host_mut() {
-        edit(Rc::make_mut(state.attached.get_or_insert_default()));
-    }
-}
-
-/// Adds a childless middleware or an `on_error` to its scope.
-fn attach(tree: &mut Tree<Http>, id: NodeId, stale: &mut Vec<NodeId>) -> Result<(), Failure> {
-    let scope = scope_above(tree, id);
-    let is_shaper = |id: NodeId| matches!(tree[id].props(), Some(Props::OnError(_)));
-    let mut between = tree.ancestors(id).take_while(|&above| above != scope);
-    if !is_shaper(id) && between.any(|above| tree.is_boundary(above)) {
-        let error = Error::new(
-            ErrorKind::Invalid,
-            "a middleware inside an `error_boundary` or `suspense` covers routes outside it, \
-             which a failure would leave unguarded",
-            "move it out of the boundary, put it in a `route` inside the boundary, or give it children",
-        );
-        // That very boundary must not contain this, or it would do what the rule is to prevent.
-        return Err(Failure { below: Some(scope), ..tree.blame(id, error) });
-    }
-    drop(between);
-    let attached = tree[scope].host().map_or(&[][..], NodeState::attached);
-    if attached.contains(&id) || !tree.is_shown(id) {
-        return Ok(());
-    }
-    if let Some(&rival) = attached.iter().find(|&&other| is_shaper(id) && is_shaper(other)) {
-        let fix = "keep one, or put the other in a `route` of its own";
-        let error = Error::new(ErrorKind::Conflict, "one scope has two `on_error`s", fix);
-        return Err(tree.blame(id, error.against(tree.place(rival))));
-    }
-    if attached.len() > MAX_LAYERS {
-        return Err(tree.blame(id, too_many_layers()));
-    }
-    edit_attached(tree, scope, |attached| attached.push(id));
-    stale.push(scope);
-    Ok(())
 }

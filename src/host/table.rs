@@ -6,9 +6,9 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::env::Placed;
-use super::{Limits, ServerProps, SocketId};
+use super::{Http, Limits, Props, ServerProps, SocketId};
 use crate::handler::{Endpoint, Pipeline, Role};
-use crate::reconciler::NodeId;
+use crate::reconciler::{NodeId, Tree};
 use crate::router::{Domain, Trie};
 
 #[derive(Clone, Default)]
@@ -16,10 +16,10 @@ pub(crate) struct Table {
     pub(super) version: u64,
     /// What stands outside every server, then each server in declaration order.
     pub(super) sites: Vec<Site>,
-    /// The index of the site that is outside any server or, if that is empty, of the first server.
+    /// The index of the site that is outside any server or, if that has no route, of the first server.
     default: usize,
-    /// Whether any table of this root has had endpoints outside a server.
-    has_embedded: bool,
+    /// Whether the tree has ever had a server with anything beside it.
+    is_mixed: bool,
 }
 
 #[derive(Clone, Default)]
@@ -58,10 +58,10 @@ impl Table {
         self.sites.get(self.default)
     }
 
-    /// As `default_site`, except that an embedded app which unmounts its last route does not
-    /// thereby expose a server of the same tree, which may be a private one.
+    /// A server is served to the host program only if it is the whole tree. Beside other routes it
+    /// may be a private one, which must not come into view when those happen to be gone.
     pub(crate) fn service_site(&self) -> Option<&Site> {
-        if self.has_embedded { self.sites.first() } else { self.default_site() }
+        if self.is_mixed { self.sites.first() } else { self.default_site() }
     }
 
     /// The server with the port that `authority` names, or else the default site.
@@ -137,11 +137,13 @@ impl Table {
         }))
     }
 
-    pub(super) fn sealed(mut self) -> Self {
+    pub(super) fn sealed(mut self, tree: &Tree<Http>) -> Self {
         self.version += 1;
-        let is_embedded = self.sites.first().is_some_and(|outside| !outside.is_empty());
-        self.has_embedded |= is_embedded;
-        self.default = usize::from(!is_embedded && self.sites.len() > 1);
+        self.default = 0;
+        if let [outside, first, ..] = &*self.sites {
+            self.default = usize::from(!outside.has_routes());
+            self.is_mixed = self.is_mixed || !tree.is_alone(first.node, Props::is_attachment);
+        }
         self
     }
 }
@@ -152,13 +154,9 @@ impl Site {
         self.socket.map(|socket| socket.address).or(self.address)
     }
 
-    /// An `on_error` alone serves nothing, and so does not count.
-    pub(super) fn is_empty(&self) -> bool {
-        [&self.any_host].into_iter().chain(self.domains.values()).all(|zone| {
-            let mut scopes = zone.scopes.values().flat_map(|leaf| &leaf.0);
-            zone.routes.is_empty()
-                && scopes.all(|endpoint| matches!(endpoint.role, Role::Errors { .. }))
-        })
+    pub(super) fn has_routes(&self) -> bool {
+        !self.any_host.routes.is_empty()
+            || self.domains.values().any(|zone| !zone.routes.is_empty())
     }
 }
 

@@ -70,6 +70,7 @@ impl<H: Host> Transaction<'_, H> {
     /// Swaps the content for the fallback. The boundary takes over what the content was reading
     /// from outside, since a change there is a reason to try again.
     fn catch(&mut self, id: NodeId, error: Error) -> Result<(), Failure> {
+        H::may_contain(self.tree, id)?;
         let waker = watch::waker(self.queue, id, 0);
         let (mut inputs, mut feeds) = (Vec::new(), Vec::new());
         for inner in self.subtree(id) {
@@ -77,8 +78,16 @@ impl<H: Host> Transaction<'_, H> {
             inputs.extend_from_slice(node.inputs());
             match &node.state {
                 State::Component(instance) => {
-                    let watched = instance.hooks.iter().filter_map(|hook| hook.feed.as_ref());
-                    feeds.extend(watched.map(|feed| feed.fork(&waker)));
+                    for hook in &instance.hooks {
+                        let Some(feed) = hook.feed.as_ref().map(|feed| feed.fork(&waker)) else {
+                            continue;
+                        };
+                        // A newer value may be on its way to the hook, which will not be there.
+                        if hook.value != Some(feed.read()) {
+                            waker.wake_by_ref();
+                        }
+                        feeds.push(feed);
+                    }
                 }
                 State::Caught(caught) => {
                     feeds.extend(caught.feeds.iter().map(|feed| feed.fork(&waker)));
@@ -100,7 +109,7 @@ impl<H: Host> Transaction<'_, H> {
         let Kind::Boundary(fallback) = &self.tree[id].element.kind else {
             return Ok(());
         };
-        let child = self.guard(id, "the boundary's fallback", || fallback(error))?;
+        let child = self.guard(id, "the boundary's fallback", || (fallback.render)(error))?;
         self.diff_children(id, &[child], Pass::Update)
     }
 

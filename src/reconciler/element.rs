@@ -1,17 +1,31 @@
 //! The immutable description of a tree, as a render returns it.
 
+use std::any::TypeId;
 use std::mem;
 use std::sync::Arc;
 
 use super::component::{Component, List};
 use super::tree::MAX_DEPTH;
-use super::{Host, Key, Value};
+use super::{Host, Key, Value, shallow};
 use crate::error::{Error, Source};
 
 /// A place among siblings. An empty one keeps its position, so a condition shifts nothing.
 pub(crate) type Child<H> = Option<Arc<Element<H>>>;
 
-type Fallback<H> = Arc<dyn Fn(&Error) -> Child<H> + Send + Sync>;
+/// What an error boundary renders in place of its content.
+pub(crate) struct Fallback<H: Host> {
+    pub(super) render: Arc<RenderFallback<H>>,
+    /// The function's type, if it captures nothing and so is the same in every render.
+    stateless: Option<TypeId>,
+}
+
+type RenderFallback<H> = dyn Fn(&Error) -> Child<H> + Send + Sync;
+
+impl<H: Host> Fallback<H> {
+    pub(crate) fn new<F: Fn(&Error) -> Child<H> + Send + Sync + 'static>(render: F) -> Self {
+        Self { render: Arc::new(render), stateless: (size_of::<F>() == 0).then(TypeId::of::<F>) }
+    }
+}
 
 pub(crate) struct Element<H: Host> {
     pub(crate) kind: Kind<H>,
@@ -75,6 +89,9 @@ impl<H: Host> Kind<H> {
             (Self::Component(old), Self::Component(new)) => old.props == new.props,
             (Self::List(old), Self::List(new)) => Arc::ptr_eq(&old.store, &new.store),
             (Self::Provider(old), Self::Provider(new)) => old == new,
+            (Self::Boundary(old), Self::Boundary(new)) => {
+                old.stateless.is_some() && old.stateless == new.stateless
+            }
             (Self::Fail(old), Self::Fail(new)) => old.to_string() == new.to_string(),
             _ => true,
         }
@@ -94,7 +111,9 @@ impl<H: Host> Clone for Element<H> {
                 Kind::List(List { function: list.function, store: Arc::clone(&list.store) })
             }
             Kind::Provider(value) => Kind::Provider(value.clone()),
-            Kind::Boundary(fallback) => Kind::Boundary(Arc::clone(fallback)),
+            Kind::Boundary(fallback) => {
+                Kind::Boundary(Fallback { render: Arc::clone(&fallback.render), ..*fallback })
+            }
             Kind::Suspense => Kind::Suspense,
             Kind::Fail(cause) => Kind::Fail(Arc::clone(cause)),
         };
@@ -102,14 +121,11 @@ impl<H: Host> Clone for Element<H> {
     }
 }
 
-// A tree that was rejected for its depth must not overflow the stack on its way out.
 impl<H: Host> Drop for Element<H> {
     fn drop(&mut self) {
-        let mut rest = mem::take(&mut self.children);
-        while let Some(child) = rest.pop() {
-            if let Some(mut element) = child.and_then(Arc::into_inner) {
-                rest.append(&mut element.children);
-            }
-        }
+        shallow::drop((
+            mem::replace(&mut self.kind, Kind::Fragment),
+            mem::take(&mut self.children),
+        ));
     }
 }

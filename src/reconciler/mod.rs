@@ -22,6 +22,7 @@ mod outline;
 mod queue;
 mod scope;
 mod setter;
+mod shallow;
 mod transaction;
 mod tree;
 mod value;
@@ -38,7 +39,7 @@ pub(crate) use commit::Published;
 pub use commit::{Commit, Event, Receipt};
 pub(crate) use component::Component;
 pub use effects::Cleanup;
-pub(crate) use element::{Child, Element, Kind};
+pub(crate) use element::{Child, Element, Fallback, Kind};
 pub use key::Key;
 pub(crate) use outline::{Owner, short_name};
 pub use scope::Scope;
@@ -64,6 +65,9 @@ pub(crate) trait Host: Sized + 'static {
 
     /// How errors and outlines name the node.
     fn describe(props: &Self::Props) -> String;
+
+    /// Asked before a boundary drops its failed content. A failure here goes on outwards.
+    fn may_contain(tree: &Tree<Self>, boundary: NodeId) -> Result<(), Failure>;
 
     /// Prepares and validates `mutations`, with nothing visible yet.
     ///

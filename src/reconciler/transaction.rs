@@ -90,7 +90,9 @@ impl<'a, H: Host> Transaction<'a, H> {
                 Op::Set(slot, change) => {
                     let committed = self.tree.hook(*slot).and_then(|hook| hook.value.as_ref());
                     let current = states.get(slot).or(committed).ok_or_else(unmounted)?;
-                    states.insert(*slot, change.apply(current));
+                    let next =
+                        self.guard(slot.node, "the `update` closure", || change.apply(current));
+                    states.insert(*slot, next.map_err(|failure| failure.error)?);
                 }
                 Op::Deliver { slot, token, value } => {
                     if self.tree.hook(*slot).is_some_and(|hook| hook.token == *token) {

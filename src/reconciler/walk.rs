@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::iter;
 
 use super::tree::Input;
-use super::{ContextType, Failure, Host, Kind, NodeId, Tree, Value};
+use super::{ContextType, Failure, Host, Key, Kind, NodeId, Tree, Value};
 
 impl<H: Host> Tree<H> {
     /// From the parent up to the root.
@@ -31,6 +31,22 @@ impl<H: Host> Tree<H> {
     pub(crate) fn is_shown(&self, id: NodeId) -> bool {
         let node = &self[id];
         !node.removed && !node.hidden && self.ancestors(id).all(|id| !self[id].hidden)
+    }
+
+    /// Whether nothing stands, or has a place kept for it, beside the node or any of its ancestors,
+    /// apart from the host nodes that `is_ignored`.
+    pub(crate) fn is_alone(&self, id: NodeId, is_ignored: impl Fn(&H::Props) -> bool) -> bool {
+        let counts =
+            |slot: &&Option<NodeId>| !slot.and_then(|id| self[id].props()).is_some_and(&is_ignored);
+        self.ancestors(id).all(|id| {
+            let is_list = matches!(self[id].element.kind, Kind::List(_));
+            !is_list && self[id].slots().iter().filter(counts).nth(1).is_none()
+        })
+    }
+
+    /// The keys on the way from a node up to the root.
+    pub(crate) fn keys(&self, id: NodeId) -> impl Iterator<Item = &Key> {
+        iter::once(id).chain(self.ancestors(id)).filter_map(|id| self[id].element.key.as_ref())
     }
 
     /// Whether a failure or a load can take away everything below the node.

@@ -19,6 +19,10 @@ use super::connection::Connection;
 use crate::host::{Bind, Limits, Live, Socket, SocketId};
 
 const BACKLOG: u32 = 4096;
+/// Left alone, Linux buffers megabytes and asks for more only once a third of them has gone. A slow
+/// reader would then look like one that has stopped. Connections inherit this from their listener.
+#[cfg(target_os = "linux")]
+const UNSENT_BYTES: u32 = 128 << 10;
 
 /// Knows when every listener of a root has closed its last connection.
 #[derive(Clone, Default)]
@@ -35,6 +39,8 @@ pub(crate) fn binder(live: Live, drain: Drain) -> Bind {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         // On Windows the same option would let two processes share the port.
         socket.set_reuseaddr(cfg!(not(windows)))?;
+        #[cfg(target_os = "linux")]
+        socket2::SockRef::from(&socket).set_tcp_notsent_lowat(UNSENT_BYTES)?;
         socket.bind(address)?;
         let socket = socket.listen(BACKLOG)?;
         Ok(Box::new(Listener {

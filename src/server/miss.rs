@@ -8,9 +8,7 @@ use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ALLOW, ORIGIN};
 use http::request::Parts;
 use http::{Method, StatusCode};
 
-use crate::handler::{
-    self, Endpoint, HandlerFn, HttpError, IntoResponse, Matched, Pipeline, Request,
-};
+use crate::handler::{Endpoint, HandlerFn, HttpError, IntoResponse, Matched, Pipeline};
 use crate::host::Lookup;
 use crate::router::{Captures, DecodedPath};
 
@@ -29,7 +27,7 @@ pub(super) fn resolve(raw: Lookup<'_, '_>, head: &Parts, refusal: Option<HttpErr
     let lookup = Lookup { path: decoded.key(), ..raw };
     let matched = match refusal {
         Some(refusal) => answer(server_chain(lookup), refusal),
-        None => preflight(lookup, head, &decoded)
+        None => preflight(lookup, head)
             .or_else(|| find(lookup, &head.method))
             .unwrap_or_else(|| unmatched(lookup, &head.method)),
     };
@@ -61,33 +59,24 @@ fn unmatched(lookup: Lookup<'_, '_>, method: &Method) -> Matched {
 
 /// A preflight runs the chain of the endpoint that it asks about, but not that one's handler.
 /// If nothing in the chain answers, it goes on as an ordinary OPTIONS request would.
-fn preflight(lookup: Lookup<'_, '_>, head: &Parts, decoded: &DecodedPath) -> Option<Matched> {
+fn preflight(lookup: Lookup<'_, '_>, head: &Parts) -> Option<Matched> {
     if head.method != Method::OPTIONS || !head.headers.contains_key(ORIGIN) {
         return None;
     }
     let asked = head.headers.get(ACCESS_CONTROL_REQUEST_METHOD)?;
     let mut asked = find(lookup, &Method::from_bytes(asked.as_bytes()).ok()?)?;
-    let handler = match find(lookup, &Method::OPTIONS) {
-        Some(own) if Arc::ptr_eq(&own.endpoint, &asked.endpoint) => return Some(own),
-        Some(mut own) => {
-            // Its own guards still apply; only those that have just run are left out.
-            let has_run = |node| asked.endpoint.pipeline.layers.iter().any(|run| run.node == node);
-            let pipeline = &mut Arc::make_mut(&mut own.endpoint).pipeline;
-            Arc::make_mut(pipeline).layers.retain(|layer| !has_run(layer.node));
-            own.decoded = Some(Box::new(decoded.clone()));
-            HandlerFn::new(move |mut request: Request| async move {
-                let endpoint = Arc::clone(&own.endpoint);
-                request.rematch(own);
-                handler::run(&endpoint, 0, request).await
-            })
-        }
-        None => {
-            let allow = [(ALLOW, lookup.allowed().join(", "))];
-            HandlerFn::new(move || async move { (allow, StatusCode::NO_CONTENT) })
-        }
+    let Some(mut own) = find(lookup, &Method::OPTIONS) else {
+        let allow = [(ALLOW, lookup.allowed().join(", "))];
+        let handler = HandlerFn::new(move || async move { (allow, StatusCode::NO_CONTENT) });
+        Arc::make_mut(&mut asked.endpoint).handler = handler.erased;
+        return Some(asked);
     };
-    Arc::make_mut(&mut asked.endpoint).handler = handler.erased;
-    Some(asked)
+    // A handler may run, so its own guards do too, and every guard sees that handler's pattern.
+    let first = &asked.endpoint.pipeline.layers;
+    let layers = &mut Arc::make_mut(&mut Arc::make_mut(&mut own.endpoint).pipeline).layers;
+    layers.retain(|layer| first.iter().all(|other| other.node != layer.node));
+    layers.splice(..0, first.iter().cloned());
+    Some(own)
 }
 
 /// The server's middleware, with the `on_error` that is nearest to the path.

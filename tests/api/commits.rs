@@ -1,4 +1,4 @@
-use std::sync::{Arc, Barrier};
+use std::sync::{Arc, Barrier, Mutex};
 
 use futures_util::FutureExt;
 use tokio::sync::Notify;
@@ -181,4 +181,18 @@ async fn the_table_and_the_tree_print() {
         "      fallback",
     ];
     assert_eq!(root.outline().await.lines().collect::<Vec<_>>(), outline);
+}
+
+#[tokio::test]
+async fn a_route_that_passes_to_another_key_ends_its_streams() {
+    fn page(cx: &mut Scope, path: &&str) -> Element {
+        let closings = cx.use_context::<Shared<Mutex<Vec<Closing>>>>();
+        get(path, move |closing| async move { closings.lock().unwrap().push(closing) }).into()
+    }
+    let closings = Shared::new(Mutex::new(Vec::<Closing>::new()));
+    let pages = Collection::from_iter([(1, "/a"), (2, "/b")]);
+    let root = mount(provide(closings.clone()).child(each(&pages, page))).await.unwrap();
+    call(&root, "GET /a").await;
+    batch(|| drop([pages.remove(&1), pages.insert(2, "/a")])).await.unwrap();
+    assert!(closings.lock().unwrap().remove(0).now_or_never().is_some());
 }

@@ -109,3 +109,18 @@ async fn settings_that_cannot_work_fail_the_commit() {
         assert_eq!(error.location().unwrap().file(), file!());
     }
 }
+
+#[tokio::test]
+async fn a_guard_sees_the_pattern_of_the_handler_that_a_preflight_would_run() {
+    async fn by_pattern(request: Request, next: Next) -> Result<Response, StatusCode> {
+        match request.pattern() {
+            Some("/admin") => Err(StatusCode::UNAUTHORIZED),
+            _ => Ok(next.run(request).await),
+        }
+    }
+    let app = server()
+        .child(middleware(by_pattern))
+        .child(options("/admin", echo))
+        .child(get("/*", echo));
+    expect(&mount(app).await.unwrap(), &[(&preflight("/admin", APP, "GET"), "401")]).await;
+}

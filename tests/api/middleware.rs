@@ -136,6 +136,11 @@ async fn a_boundary_may_not_hold_the_guard_of_routes_outside_it() {
         contain().child(deny()),
         contain().child(contain().child(deny())),
         error_boundary(|_| deny()).child(fail("on purpose")),
+        contain().child(deny()).child(fail("on purpose")),
+        contain().child(fail("on purpose")).child(tag("wrapper").child(deny())),
+        contain()
+            .child(contain().child(component(|_, _| deny().into(), ())).child(fail("on purpose"))),
+        contain().child(text("/{", "")).child(deny()),
         suspense(fragment()).child(deny()),
         suspense(fragment()).child(component(loading, ())),
     ];

@@ -58,23 +58,28 @@ fn the_service_runs_in_axum_and_in_a_hyper_loop_on_either_runtime() {
 }
 
 #[tokio::test]
-async fn an_embedded_app_with_no_routes_left_does_not_expose_its_private_server() {
-    let tree = |public: bool| {
-        fragment()
-            .child(server().child(text("/", "private")))
-            .child(public.then(|| text("/", "public")))
-    };
-    let root = mount(tree(true)).await.unwrap();
-    let fetch = async || {
-        let response = tower_service::Service::call(
-            &mut root.service(),
-            request("GET http://localhost:3000/", ""),
-        );
+async fn the_service_reaches_a_server_only_if_that_is_the_whole_tree() {
+    async fn fetch(root: &Root) -> String {
+        let request = request("GET http://localhost:3000/", "");
+        let response = tower_service::Service::call(&mut root.service(), request);
         Reply::read(response.await).await.summary()
-    };
-    assert_eq!(fetch().await, "200 public");
-    root.render(tree(false)).await.unwrap();
-    assert_eq!(fetch().await, NOT_FOUND);
+    }
+    let private = || server().key("private").child(text("/", "private"));
+    let whole = mount(fragment().child(logger()).child(private())).await.unwrap();
+    assert_eq!(fetch(&whole).await, "200 private");
+
+    let beside: [(Element, &str); 4] = [
+        (text("/", "public").into(), "200 public"),
+        (Element::default(), NOT_FOUND),
+        (each(&Collection::<u8, ()>::new(), |_, _| text("/", "plugin").into()), NOT_FOUND),
+        (server().port(1).into(), NOT_FOUND),
+    ];
+    for (other, expected) in beside {
+        let root = mount(fragment().child(other).child(private())).await.unwrap();
+        assert_eq!(fetch(&root).await, expected);
+        root.render(private()).await.unwrap();
+        assert_eq!(fetch(&root).await, NOT_FOUND);
+    }
 }
 
 #[tokio::test]

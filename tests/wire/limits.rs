@@ -144,3 +144,21 @@ async fn a_client_that_stops_reading_is_dropped_and_a_slow_one_is_not() {
         assert_eq!(soon(dropped.recv()).await, None);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn the_kernels_buffer_does_not_hide_a_slow_readers_progress() {
+    const LENGTH: usize = 16 << 20;
+    let app =
+        server().port(0).stall_timeout(SHORT * 5).child(get("/", || async { vec![0; LENGTH] }));
+    let (_root, address) = start(app).await;
+    let mut stream = TcpStream::connect(address).await.unwrap();
+    stream.write_all(b"GET / HTTP/1.0\r\n\r\n").await.unwrap();
+    let mut received = vec![0; 60 << 15];
+    for sip in received.chunks_mut(1 << 15) {
+        stream.read_exact(sip).await.unwrap();
+        tokio::time::sleep(SHORT / 5).await;
+    }
+    soon(stream.read_to_end(&mut received)).await.unwrap();
+    assert!(received.len() > LENGTH, "cut off after {}", received.len());
+}

@@ -46,15 +46,16 @@ async fn a_server_keeps_its_connections_through_updates_and_remounts() {
     let (root, address) = start(server().port(0).child(text("/", "first"))).await;
     let mut client = Client::connect(address, Protocol::Http1).await;
     assert_eq!(client.call("GET /").await.text, "first");
-    let trees = [
-        server().port(0).target_limit(5),
-        server().port(0).key("remounted"),
-        server().bind(address),
-    ];
+    let trees =
+        [server().port(0).target_limit(5), server().port(0), server().bind(address).key("new")];
     for (app, word) in trees.into_iter().zip(["a", "b", "c"]) {
-        root.render(app.child(text("/", word))).await.unwrap();
+        let app = Element::from(app.child(text("/", word)));
+        // One level deeper is a remount.
+        root.render(if word == "b" { fragment().child(app).into() } else { app }).await.unwrap();
         assert_eq!(client.call("GET /").await.text, word);
     }
+    root.render(server().port(0).key("another")).await.unwrap();
+    assert_ne!(root.listen().await.unwrap(), [address]);
 }
 
 #[tokio::test]

@@ -1,11 +1,9 @@
-use std::sync::Arc;
-
 use tokio::sync::{Semaphore, watch};
 
 use super::fake::*;
 use super::hooks::watcher;
 use crate::error::ErrorKind;
-use crate::reconciler::{Collection, Kind, Scope, Shared};
+use crate::reconciler::{Collection, Fallback, Kind, Scope, Shared};
 
 fn fragile(cx: &mut Scope, _: &()) -> Node {
     let number = use_number(cx, "fragile") + cx.try_use_context::<u32>().unwrap_or(0);
@@ -45,7 +43,8 @@ async fn content_that_fails_as_it_mounts_runs_no_effect() {
 
 #[tokio::test]
 async fn a_failing_fallback_goes_to_the_next_boundary() {
-    let inner = || node(Kind::Boundary(Arc::new(|_| panic!("on purpose"))), [host("port:taken")]);
+    let inner =
+        || node(Kind::Boundary(Fallback::new(|_| panic!("on purpose"))), [host("port:taken")]);
     let rig = Rig::with(boundary([inner()])).await;
     assert_eq!(rig.names().await, ["Panic"]);
     assert_eq!(rig.render(group([inner()])).await.unwrap_err().kind(), ErrorKind::Panic);
@@ -80,6 +79,32 @@ async fn a_boundary_retries_when_a_collection_or_a_channel_inside_changes() {
         sender.send(value).unwrap();
         assert_eq!(rig.names().await, expected);
     }
+}
+
+#[tokio::test]
+async fn a_boundary_hears_of_a_value_that_was_on_its_way_when_the_content_failed() {
+    fn ordered(cx: &mut Scope, channels: &Shared<[watch::Receiver<u8>; 2]>) -> Node {
+        let (low, high) = (cx.use_watch(&channels[0]), cx.use_watch(&channels[1]));
+        host(if low > high { "port:taken" } else { "ordered" })
+    }
+    let ((low, first), (high, second)) = (watch::channel(0), watch::channel(0));
+    let rig = Rig::with(boundary([component(ordered, Shared::new([first, second]))])).await;
+    let paused = rig.pause().await;
+    low.send(1).and(high.send(1)).unwrap();
+    // An unrelated failure, so that the two values are tried apart.
+    rig.render(host("port:taken"));
+    drop(paused);
+    assert_eq!(rig.names().await, ["ordered"]);
+}
+
+#[tokio::test]
+async fn a_boundary_retries_when_a_fallback_inside_it_may_have_changed() {
+    let tree = |name: &'static str| {
+        boundary([node(Kind::Boundary(Fallback::new(move |_| host(name))), [host("port:taken")])])
+    };
+    let rig = Rig::with(tree("port:taken")).await;
+    rig.render(tree("mended")).await.unwrap();
+    assert_eq!(rig.names().await, ["mended"]);
 }
 
 /// Loads once for each permit of its gate, and again when its state changes.

@@ -32,6 +32,10 @@ impl Host for Fake {
         name.clone()
     }
 
+    fn may_contain(_: &Tree<Self>, _: NodeId) -> Result<(), Failure> {
+        Ok(())
+    }
+
     fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
         for mutation in mutations {
             match mutation {
@@ -230,7 +234,7 @@ pub(super) fn provide(value: u32, child: Node) -> Node {
 
 /// Its fallback is named for the kind of the error.
 pub(super) fn boundary(children: impl IntoIterator<Item = Node>) -> Node {
-    node(Kind::Boundary(Arc::new(|error| host(format!("{:?}", error.kind())))), children)
+    node(Kind::Boundary(Fallback::new(|error| host(format!("{:?}", error.kind())))), children)
 }
 
 pub(super) fn keyed(key: impl Into<Key>, mut child: Node) -> Node {

@@ -171,14 +171,29 @@ async fn what_a_rolled_back_render_queued_is_withdrawn() {
 
 #[tokio::test]
 async fn a_tree_deeper_than_256_is_an_error() {
+    struct Opaque(Node);
+    impl PartialEq for Opaque {
+        fn eq(&self, _: &Self) -> bool {
+            false
+        }
+    }
     fn forks_for_ever(_: &mut Scope, _: &()) -> Node {
         let branch = || boundary([component(forks_for_ever, ())]);
         group([branch(), branch()])
     }
     let nest = |depth| (1..depth).fold(host("leaf"), |inner, _| group([inner]));
     let rig = Rig::with(nest(256)).await;
-    for tree in [nest(257), nest(1_000_000), component(forks_for_ever, ())] {
+    let wrap = |_: &mut Scope, inner: &Opaque| inner.0.clone();
+    let through_props = (0..200_000).fold(None, |inner, _| component(wrap, Opaque(inner)));
+    for tree in [through_props, nest(257), nest(1_000_000), component(forks_for_ever, ())] {
         assert_eq!(rig.render(tree).await.unwrap_err().kind(), ErrorKind::TooDeep);
     }
     assert_eq!(rig.names().await, ["leaf"]);
+}
+
+#[tokio::test]
+async fn an_updater_that_panics_names_its_component() {
+    let rig = Rig::with(boundary([component(counter, "a")])).await;
+    let error = rig.setter("a").update(|_| panic!("on purpose")).await.unwrap_err();
+    assert_eq!((error.kind(), error.component_path()), (ErrorKind::Panic, Some("counter")));
 }
