@@ -39,7 +39,6 @@ mod root;
 mod router;
 mod server;
 mod signal;
-mod unwind;
 
 pub use bytes::Bytes;
 pub use http;

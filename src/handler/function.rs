@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{FromRequest, HttpError, IntoResponse, Needs, Next, Request, Response};
 use crate::reconciler::Value;
 
-type Answer = Pin<Box<dyn Future<Output = Response> + Send>>;
+pub(super) type Answer = Pin<Box<dyn Future<Output = Response> + Send>>;
 
 /// An async function or closure that can answer requests.
 ///

@@ -25,7 +25,7 @@ pub use function::Handler;
 pub(crate) use function::{HandlerFn, MiddlewareFn, ShaperFn};
 pub use http_error::HttpError;
 pub use next::Next;
-pub(crate) use next::run;
+pub(crate) use next::Step;
 pub use redirect::Redirect;
 pub use request::Request;
 pub(crate) use request::{Matched, named_params};

@@ -2,15 +2,18 @@
 
 use std::any::Any;
 use std::fmt;
+use std::mem;
 use std::panic::{self, AssertUnwindSafe};
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use http::StatusCode;
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 
+use super::function::Answer;
 use super::{Endpoint, HttpError, IntoResponse, Request, Response, ShaperFn};
 use crate::error::panic_text;
-use crate::unwind::catch_unwind;
 
 /// The rest of the chain, as a middleware sees it. If it is not run, neither is the handler.
 ///
@@ -31,8 +34,9 @@ pub struct Next {
 impl Next {
     /// Runs the middleware after this one, and then the handler. A panic in there comes back as a
     /// 500, and an error comes back as the nearest [`on_error`](crate::on_error) has shaped it.
-    pub async fn run(self, request: Request) -> Response {
-        run(&self.endpoint, self.position, request).await
+    #[inline]
+    pub fn run(self, request: Request) -> impl Future<Output = Response> + Send + 'static {
+        Step { endpoint: self.endpoint, state: State::Waiting(request, self.position) }
     }
 }
 
@@ -42,25 +46,63 @@ impl fmt::Debug for Next {
     }
 }
 
-/// Runs the first layer from `position` on that covers the request, or else the handler.
-pub(crate) async fn run(endpoint: &Arc<Endpoint>, position: usize, request: Request) -> Response {
-    let step = async {
-        let mut layers = endpoint.pipeline.layers.iter().enumerate().skip(position);
-        let covering = layers
-            .find(|(_, layer)| layer.prefix.as_ref().is_none_or(|prefix| request.is_under(prefix)));
-        match covering {
-            Some((index, layer)) => {
-                let (endpoint, position) = (Arc::clone(endpoint), index + 1);
-                (layer.function.erased)(request, Next { endpoint, position })
-            }
-            None => endpoint.handler.call(request),
+/// One layer of a chain, or its handler. Written by hand because nested `async` blocks would copy
+/// the response once at each level.
+pub(crate) struct Step {
+    pub(crate) endpoint: Arc<Endpoint>,
+    state: State,
+}
+
+enum State {
+    /// With the position of the first layer that has not run.
+    Waiting(Request, usize),
+    Running(Answer),
+    Done,
+}
+
+impl Step {
+    #[inline]
+    pub(crate) fn first(request: Request) -> Self {
+        Self { endpoint: Arc::clone(request.endpoint()), state: State::Waiting(request, 0) }
+    }
+
+    #[inline]
+    fn advance(&mut self, cx: &mut Context<'_>) -> Poll<Response> {
+        self.state = match mem::replace(&mut self.state, State::Done) {
+            State::Waiting(request, position) => State::Running(self.start(request, position)),
+            other => other,
+        };
+        match &mut self.state {
+            State::Running(answer) => answer.as_mut().poll(cx),
+            _ => Poll::Pending,
         }
-        .await
-    };
-    let response = catch_unwind(step).await.unwrap_or_else(|panic| panicked(endpoint, &*panic));
-    match &endpoint.pipeline.shaper {
-        Some(shaper) if response.status().as_u16() >= 400 => shape(endpoint, shaper, response),
-        _ => response,
+    }
+
+    fn start(&self, request: Request, mut position: usize) -> Answer {
+        while let Some(layer) = self.endpoint.pipeline.layers.get(position) {
+            position += 1;
+            if layer.prefix.as_ref().is_none_or(|prefix| request.is_under(prefix)) {
+                let endpoint = Arc::clone(&self.endpoint);
+                return (layer.function.erased)(request, Next { endpoint, position });
+            }
+        }
+        self.endpoint.handler.call(request)
+    }
+}
+
+impl Future for Step {
+    type Output = Response;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Response> {
+        let polled = panic::catch_unwind(AssertUnwindSafe(|| self.advance(cx)))
+            .unwrap_or_else(|panic| Poll::Ready(panicked(&self.endpoint, &*panic)));
+        match (polled, &self.endpoint.pipeline.shaper) {
+            (Poll::Ready(response), Some(shaper)) if response.status().as_u16() >= 400 => {
+                Poll::Ready(shape(&self.endpoint, shaper, response))
+            }
+            (polled, _) => polled,
+        }
     }
 }
 
@@ -72,6 +114,7 @@ fn panicked(endpoint: &Endpoint, panic: &(dyn Any + Send)) -> Response {
 }
 
 /// Shapes an error at the step that made it, so that outer middleware adds to the final response.
+#[cold]
 fn shape(endpoint: &Endpoint, shaper: &ShaperFn, mut original: Response) -> Response {
     let Some(error) = original.extensions_mut().remove::<HttpError>() else {
         return original;

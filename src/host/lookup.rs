@@ -92,14 +92,15 @@ impl<'t> Lookup<'t, '_> {
         captures: &mut Captures,
         mut select: impl FnMut(&'t Leaf) -> Option<T>,
     ) -> Option<T> {
-        let mut in_zone = |zone: &'t Zone| trie(zone).search(self.path, captures, &mut select);
-        if let Some(host) = self.authority.and_then(host_key)
-            && let Some(found) =
-                self.site.domains.search(&host, &mut Captures::default(), &mut in_zone)
+        if let Some(authority) = self.authority
+            && let Some(host) = host_key(authority)
+            && let Some(found) = self.site.domains.search(&host, &mut Captures::default(), |zone| {
+                trie(zone).search(self.path, captures, &mut select)
+            })
         {
             return Some(found);
         }
-        in_zone(&self.site.any_host)
+        trie(&self.site.any_host).search(self.path, captures, select)
     }
 }
 
@@ -107,14 +108,18 @@ impl Leaf {
     /// The method's own endpoint, then for HEAD that of GET, then one for any method.
     #[inline]
     fn for_method(&self, method: &Method) -> Option<&Arc<Endpoint>> {
-        let own = |method: &Method| {
-            self.0
-                .iter()
-                .find(|endpoint| matches!(&endpoint.role, Role::Method(own) if own == method))
-        };
-        own(method)
-            .or_else(|| own(&Method::GET).filter(|_| method == Method::HEAD))
-            .or_else(|| self.0.iter().find(|endpoint| endpoint.role == Role::Any))
+        self.own(method).or_else(|| self.stand_in(method))
+    }
+
+    #[inline]
+    fn own(&self, method: &Method) -> Option<&Arc<Endpoint>> {
+        self.0.iter().find(|endpoint| matches!(&endpoint.role, Role::Method(own) if own == method))
+    }
+
+    #[inline(never)]
+    fn stand_in(&self, method: &Method) -> Option<&Arc<Endpoint>> {
+        let get = self.own(&Method::GET).filter(|_| method == Method::HEAD);
+        get.or_else(|| self.0.iter().find(|endpoint| endpoint.role == Role::Any))
     }
 
     /// The deepest that has no equal. Between equals only declaration order could decide.

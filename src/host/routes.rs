@@ -192,6 +192,12 @@ impl<'a> Match<'a> {
         if let Some(endpoint) = lookup.route(method, &mut captures) {
             return Some(Self { endpoint, path, decoded: None, captures });
         }
+        Self::find_decoded(lookup, method, path)
+    }
+
+    #[cold]
+    fn find_decoded(lookup: Lookup<'a, '_>, method: &Method, path: &'a str) -> Option<Self> {
+        let mut captures = Captures::default();
         let decoded = Box::new(DecodedPath::parse(path).ok()?);
         let endpoint = Lookup { path: decoded.key(), ..lookup }.route(method, &mut captures)?;
         Some(Self { endpoint, path, decoded: Some(decoded), captures })

@@ -3,17 +3,14 @@
 //! A node's children are linked before any of them renders. A failure can therefore stop a diff
 //! half-way and still leave a subtree that its boundary can walk and remove.
 
-use std::collections::HashMap;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::transaction::Transaction;
 use super::tree::{Input, MAX_DEPTH, State};
-use super::{Child, Component, Element, Failure, Host, Key, Kind, Mutation, NodeId, Owner, Scope};
-use crate::error::{Error, ErrorKind, Place};
+use super::{Child, Component, Element, Failure, Host, Kind, Mutation, NodeId, Owner, Scope};
+use crate::error::{Error, ErrorKind};
 
 /// Whether a node is being rendered for the first time.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,8 +18,6 @@ pub(super) enum Pass {
     Mount,
     Update,
 }
-
-type Slots = SmallVec<[Option<NodeId>; 8]>;
 
 impl<H: Host> Transaction<'_, H> {
     /// Renders a node that has just been created and linked to its parent.
@@ -159,7 +154,10 @@ impl<H: Host> Transaction<'_, H> {
         let kept = self.match_children(parent, old, elements)?;
         let mut slots = kept.clone();
         if *kept != *old {
-            self.drop_unmatched(parent, old, &kept);
+            if !kept.iter().flatten().is_sorted_by_key(|&id| self.tree[id].index) {
+                self.mutations.push(Mutation::Reordered(parent));
+            }
+            self.unmatched(old, &kept).for_each(|id| self.remove(id));
         }
         for (slot, element) in slots.iter_mut().zip(elements) {
             if let (None, Some(element)) = (*slot, element) {
@@ -176,58 +174,6 @@ impl<H: Host> Transaction<'_, H> {
             }
         }
         Ok(())
-    }
-
-    /// For each element, the old node that it continues: the one with its key or, if it has none,
-    /// in its position.
-    fn match_children(
-        &self,
-        parent: NodeId,
-        old: &[Option<NodeId>],
-        elements: &[Child<H>],
-    ) -> Result<Slots, Failure> {
-        let continues = |id: &NodeId, new: &Element<H>| self.tree[*id].element.same_identity(new);
-        let in_place = |(index, element): (usize, &Child<H>)| {
-            let element = element.as_ref()?;
-            (*old.get(index)?).filter(|id| continues(id, element))
-        };
-        let mut kept: Slots = elements.iter().enumerate().map(in_place).collect();
-
-        let keyed = elements.iter().enumerate().filter_map(|(index, element)| {
-            let element = element.as_deref()?;
-            Some((index, element.key.as_ref()?, element))
-        });
-        // Old keys are distinct, so new ones that all stand where they stood are distinct too.
-        if keyed.clone().all(|(index, ..)| kept[index].is_some()) {
-            return Ok(kept);
-        }
-        let mut by_key: HashMap<&Key, (usize, &Element<H>)> = HashMap::with_capacity(kept.len());
-        for (index, key, element) in keyed {
-            if let Some((_, first)) = by_key.insert(key, (index, element)) {
-                return Err(self.duplicate_key(parent, key, first, element));
-            }
-        }
-        for (position, id) in old.iter().enumerate() {
-            if let Some(id) = id
-                && kept.get(position) != Some(&Some(*id))
-                && let Some(key) = &self.tree[*id].element.key
-                && let Some(&(index, element)) = by_key.get(key)
-                && continues(id, element)
-            {
-                kept[index] = Some(*id);
-            }
-        }
-        Ok(kept)
-    }
-
-    fn drop_unmatched(&mut self, parent: NodeId, old: &[Option<NodeId>], kept: &[Option<NodeId>]) {
-        let positions = || kept.iter().flatten().map(|&id| self.tree[id].index as usize);
-        let mut unmatched = Slots::from_slice(old);
-        positions().for_each(|position| unmatched[position] = None);
-        if !positions().is_sorted() {
-            self.mutations.push(Mutation::Reordered(parent));
-        }
-        unmatched.into_iter().flatten().for_each(|id| self.remove(id));
     }
 
     /// Removes a subtree. The caller unlinks it from its parent.
@@ -248,22 +194,5 @@ impl<H: Host> Transaction<'_, H> {
             true
         });
         nodes
-    }
-
-    fn duplicate_key(
-        &self,
-        parent: NodeId,
-        key: &Key,
-        first: &Element<H>,
-        second: &Element<H>,
-    ) -> Failure {
-        let place =
-            |element: &Element<H>| Place { source: element.source, ..self.tree.place(parent) };
-        let error = Error::new(
-            ErrorKind::DuplicateKey,
-            format!("two siblings have the key {key:?}"),
-            "give each child of one parent a key of its own",
-        );
-        self.tree.blame(parent, error.at(place(second)).against(place(first)))
     }
 }

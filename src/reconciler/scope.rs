@@ -13,10 +13,10 @@ use super::effects::Effect;
 use super::hook::{Call, Hook, Instance, Slot};
 use super::queue::{Op, Queue};
 use super::tree::Input;
+use super::unwind::catch_unwind;
 use super::watch::{Channel, waker};
 use super::{Cleanup, ContextType, NodeId, Owner, Setter, Shared, Value};
 use crate::error::{Error, ErrorKind, Source};
-use crate::unwind::catch_unwind;
 
 /// A component's access to what it keeps between renders.
 ///

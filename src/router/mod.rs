@@ -11,6 +11,7 @@ mod path;
 mod pattern;
 mod search;
 mod trie;
+mod words;
 
 #[cfg(test)]
 mod tests;

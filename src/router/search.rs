@@ -11,9 +11,9 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::mixed;
-use super::path::is_dots;
 use super::trie::{Node, Rare, Trie};
+use super::words::Words;
+use super::{PARAMETER, mixed};
 
 /// Where the values of a match's parameters lie in its path.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +26,7 @@ impl Captures {
         self.0.iter().map(move |span| value(span).unwrap_or(""))
     }
 
+    #[inline]
     fn push(&mut self, span: Range<usize>) {
         self.0.push((span.start as u32, span.end as u32));
     }
@@ -34,119 +35,104 @@ impl Captures {
 impl<V> Trie<V> {
     /// Offers `select` each value whose pattern matches, best first, until it takes one.
     ///
-    /// `path` is a raw path or the key of a decoded one. `captures` is left as it was on a miss.
+    /// `path` is a raw path or the key of a decoded one. `captures` has to be empty, and is again after a miss.
     #[inline]
     pub(crate) fn search<'t, T>(
         &'t self,
         path: &[u8],
         captures: &mut Captures,
-        select: impl FnMut(&'t V) -> Option<T>,
+        mut select: impl FnMut(&'t V) -> Option<T>,
     ) -> Option<T> {
         if path.first() != Some(&b'/') || u32::try_from(path.len()).is_err() {
             return None;
         }
-        let mut search = Search { path, captures, select };
-        search.attempt(&self.root, 1)
-    }
-}
-
-/// The path is read as if it ended in `/`, as keys do, so an offset can be one past its end.
-struct Search<'a, F> {
-    path: &'a [u8],
-    captures: &'a mut Captures,
-    select: F,
-}
-
-impl<'t, F> Search<'_, F> {
-    fn attempt<V, T>(&mut self, node: &'t Node<V>, at: usize) -> Option<T>
-    where
-        F: FnMut(&'t V) -> Option<T>,
-    {
-        let captured = self.captures.0.len();
-        let found = self.descend(node, at);
+        let found = descend(&self.root, Words::new(path), 1, captures, &mut select);
         if found.is_none() {
-            self.captures.0.truncate(captured);
+            captures.0.clear();
         }
         found
     }
+}
 
-    /// Recurses only where there is something to come back to.
-    fn descend<V, T>(&mut self, mut node: &'t Node<V>, mut at: usize) -> Option<T>
-    where
-        F: FnMut(&'t V) -> Option<T>,
-    {
-        loop {
-            if at >= self.path.len()
-                && let Some(found) = node.value.as_ref().and_then(&mut self.select)
-            {
+/// Recurses only where there is something to come back to. `at` can be one past the path's end.
+fn descend<'t, V, T>(
+    mut node: &'t Node<V>,
+    path: Words<'_>,
+    mut at: usize,
+    captures: &mut Captures,
+    select: &mut impl FnMut(&'t V) -> Option<T>,
+) -> Option<T> {
+    loop {
+        if at >= path.bytes.len()
+            && let Some(found) = node.value.as_ref().and_then(&mut *select)
+        {
+            return Some(found);
+        }
+        // A plain scan: the processor guesses the child, and goes on without waiting for the text.
+        let word = path.word(at);
+        if let Some((_, child)) = node.literals.iter().find(|(first, _)| *first == word as u8)
+            && child.label.is_at(path, at, word)
+        {
+            let next = at + child.label.len();
+            if node.parameter.is_none() && node.rare.is_none() {
+                (node, at) = (child, next);
+                continue;
+            }
+            let captured = captures.0.len();
+            if let Some(found) = descend(child, path, next, captures, select) {
                 return Some(found);
             }
-            if let Some(child) = self.literal_child(node, at) {
-                if node.parameter.is_none() && node.rare.is_none() {
-                    (node, at) = (child, at + child.label.len());
-                    continue;
-                }
-                if let Some(found) = self.attempt(child, at + child.label.len()) {
-                    return Some(found);
-                }
-            }
-            if let Some(rare) = &node.rare {
-                return self.descend_rare(node, rare, at);
-            }
-            node = node.parameter.as_ref()?;
-            let end = segment_end(self.path, at)?;
-            self.captures.push(at..end);
-            at = end + 1;
+            captures.0.truncate(captured);
         }
-    }
-
-    fn descend_rare<V, T>(&mut self, node: &'t Node<V>, rare: &'t Rare<V>, at: usize) -> Option<T>
-    where
-        F: FnMut(&'t V) -> Option<T>,
-    {
-        if let Some(end) = segment_end(self.path, at) {
-            let mixed = rare.mixed.iter().map(|(shape, child)| (&**shape, child));
-            let parameter = node.parameter.iter().map(|child| (&[super::PARAMETER][..], child));
-            let captured = self.captures.0.len();
-            for (shape, child) in mixed.chain(parameter) {
-                let capture =
-                    |span: Range<usize>| self.captures.push(at + span.start..at + span.end);
-                if mixed::matches(shape, &self.path[at..end], capture)
-                    && let Some(found) = self.descend(child, end + 1)
-                {
-                    return Some(found);
-                }
-                self.captures.0.truncate(captured);
-            }
+        if let Some(rare) = &node.rare {
+            return descend_rare(node, rare, path, at, captures, select);
         }
-        let value = rare.wildcard.as_ref()?;
-        let start = at.min(self.path.len());
-        let (mut next, mut end) = (start, start);
-        while next < self.path.len() {
-            end = segment_end(self.path, next)?;
-            next = end + 1;
-        }
-        self.captures.push(start..end);
-        (self.select)(value)
-    }
-
-    fn literal_child<V>(&self, node: &'t Node<V>, at: usize) -> Option<&'t Node<V>> {
-        let rest = self.path.get(at..)?;
-        let first = rest.first().copied().unwrap_or(b'/');
-        let child = &node.literals[node.firsts.iter().position(|&byte| byte == first)?];
-        let follows =
-            rest.starts_with(&child.label) || child.label.strip_suffix(b"/") == Some(rest);
-        follows.then_some(child)
+        node = node.parameter.as_ref()?;
+        let end = segment_end(path, at)?;
+        captures.push(at..end);
+        at = end + 1;
     }
 }
 
+#[inline(never)]
+fn descend_rare<'t, V, T>(
+    node: &'t Node<V>,
+    rare: &'t Rare<V>,
+    path: Words<'_>,
+    at: usize,
+    captures: &mut Captures,
+    select: &mut impl FnMut(&'t V) -> Option<T>,
+) -> Option<T> {
+    if let Some(end) = segment_end(path, at) {
+        let mixed = rare.mixed.iter().map(|(shape, child)| (&**shape, child));
+        let parameter = node.parameter.iter().map(|child| (&[PARAMETER][..], child));
+        let captured = captures.0.len();
+        for (shape, child) in mixed.chain(parameter) {
+            let capture = |span: Range<usize>| captures.push(at + span.start..at + span.end);
+            if mixed::matches(shape, &path.bytes[at..end], capture)
+                && let Some(found) = descend(child, path, end + 1, captures, select)
+            {
+                return Some(found);
+            }
+            captures.0.truncate(captured);
+        }
+    }
+    let value = rare.wildcard.as_ref()?;
+    let start = at.min(path.bytes.len());
+    let (mut next, mut end) = (start, start);
+    while next < path.bytes.len() {
+        end = segment_end(path, next)?;
+        next = end + 1;
+    }
+    captures.push(start..end);
+    select(value)
+}
+
 /// Where the segment that starts at `at` ends, if it can be captured as it stands.
-fn segment_end(path: &[u8], at: usize) -> Option<usize> {
-    let rest = path.get(at..)?;
-    let length = match rest.iter().position(|byte| matches!(byte, b'/' | b'%' | 0)) {
-        Some(length) if rest[length] == b'/' => length,
-        Some(_) => return None,
-        None => rest.len(),
-    };
-    (length > 0 && !is_dots(&rest[..length])).then_some(at + length)
+#[inline]
+fn segment_end(path: Words<'_>, at: usize) -> Option<usize> {
+    let word = path.word(at);
+    let starts_with = |text: &[u8]| word.to_le_bytes().starts_with(text);
+    let (end, delimiter) = path.delimiter(at);
+    (delimiter == b'/' && end > at && !starts_with(b"./") && !starts_with(b"../")).then_some(end)
 }

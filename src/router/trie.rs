@@ -6,8 +6,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
+use super::words::Label;
 use super::{PARAMETER, WILDCARD, mixed};
 
 /// A map from pattern keys to values. A clone shares every node, and never sees later edits.
@@ -20,10 +19,9 @@ pub(crate) struct Trie<V> {
 #[derive(Clone)]
 pub(super) struct Node<V> {
     /// The literal text that leads here; empty below a parameter.
-    pub(super) label: SmallVec<[u8; 16]>,
-    /// The first byte of each literal child's label, in ascending order.
-    pub(super) firsts: SmallVec<[u8; 16]>,
-    pub(super) literals: Vec<Arc<Node<V>>>,
+    pub(super) label: Label,
+    /// Each with the first byte of its label, and in that order.
+    pub(super) literals: Vec<(u8, Arc<Node<V>>)>,
     pub(super) parameter: Option<Arc<Node<V>>>,
     pub(super) rare: Option<Arc<Rare<V>>>,
     pub(super) value: Option<V>,
@@ -69,7 +67,8 @@ impl<V: Clone> Trie<V> {
         std::iter::from_fn(move || {
             let node = stack.pop()?;
             let mixed = node.rare.iter().flat_map(|rare| &rare.mixed);
-            let children = node.literals.iter().chain(mixed.map(|(_, child)| child));
+            let children =
+                node.literals.iter().map(|(_, child)| child).chain(mixed.map(|(_, child)| child));
             stack.extend(children.chain(&node.parameter).rev().map(|child| &**child));
             Some(node)
         })
@@ -79,8 +78,7 @@ impl<V: Clone> Trie<V> {
 impl<V> Node<V> {
     fn new(label: &[u8]) -> Self {
         Self {
-            label: SmallVec::from_slice(label),
-            firsts: SmallVec::new(),
+            label: Label::new(label),
             literals: Vec::new(),
             parameter: None,
             rare: None,
@@ -126,13 +124,15 @@ impl<V: Clone> Node<V> {
         run: usize,
         change: impl FnOnce(&mut Option<V>) -> R,
     ) -> R {
-        let index = self.firsts.binary_search(&key[0]).unwrap_or_else(|index| {
-            self.firsts.insert(index, key[0]);
-            self.literals.reserve_exact(1);
-            self.literals.insert(index, Arc::new(Self::new(&key[..run])));
-            index
-        });
-        let child = Arc::make_mut(&mut self.literals[index]);
+        let index = self
+            .literals
+            .binary_search_by_key(&key[0], |&(first, _)| first)
+            .unwrap_or_else(|index| {
+                self.literals.reserve_exact(1);
+                self.literals.insert(index, (key[0], Arc::new(Self::new(&key[..run]))));
+                index
+            });
+        let child = Arc::make_mut(&mut self.literals[index].1);
         let pairs = child.label.iter().zip(&key[..run]);
         let shared = pairs.take_while(|(a, b)| a == b).count();
         if shared < child.label.len() {
@@ -140,7 +140,6 @@ impl<V: Clone> Node<V> {
         }
         let result = child.edit(&key[shared..], change);
         if child.is_empty() {
-            self.firsts.remove(index);
             self.literals.remove(index);
         } else if child.has_only_literals() && child.literals.len() == 1 {
             child.absorb_child();
@@ -150,15 +149,15 @@ impl<V: Clone> Node<V> {
 
     fn split(&mut self, at: usize) {
         let mut lower = mem::replace(self, Self::new(&self.label[..at]));
-        lower.label = SmallVec::from_slice(&lower.label[at..]);
-        self.firsts.push(lower.label[0]);
-        self.literals = vec![Arc::new(lower)];
+        lower.label = Label::new(&lower.label[at..]);
+
+        self.literals = vec![(lower.label[0], Arc::new(lower))];
     }
 
     fn absorb_child(&mut self) {
-        if let Some(child) = self.literals.pop() {
+        if let Some((_, child)) = self.literals.pop() {
             let mut child = Arc::unwrap_or_clone(child);
-            child.label.insert_from_slice(0, &self.label);
+            child.label = Label::new(&[&*self.label, &*child.label].concat());
             *self = child;
         }
     }

@@ -49,8 +49,9 @@ impl Connection {
             let is_http2 = head.version == Version::HTTP_2;
             let request = (live.load().site_on(socket))
                 .map(|site| dispatch::route(site, head, Body::from_socket(body), Some(peer)));
+            let responding = dispatch::Responding::new(request);
             async move {
-                let response = dispatch::respond(request).await;
+                let response = responding.await;
                 Ok::<_, Infallible>(response.map(|body| Outgoing::new(body, exchange, is_http2)))
             }
         });

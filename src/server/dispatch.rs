@@ -1,7 +1,9 @@
 //! From a request's head to its endpoint, and from the endpoint's response to the wire.
 
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE};
 use http::request::Parts;
@@ -9,7 +11,7 @@ use http::{Method, StatusCode};
 use http_body::Body as _;
 
 use super::miss;
-use crate::handler::{self, Body, HttpError, IntoResponse, Matched, Request, Response};
+use crate::handler::{Body, HttpError, IntoResponse, Matched, Request, Response, Step};
 use crate::host::{Limits, Lookup, Site};
 use crate::router::Captures;
 
@@ -54,21 +56,40 @@ fn too_long(status: StatusCode, limit: usize, unit: &str) -> HttpError {
     HttpError::new(status).with_message(format!("the limit is {limit} {unit}"))
 }
 
-/// `None` stands for a request whose server has gone.
-pub(super) async fn respond(request: Option<Request>) -> Response {
-    let Some(request) = request else {
-        let error = HttpError::new(StatusCode::SERVICE_UNAVAILABLE);
-        return ([(CONNECTION, "close")], error).into_response();
-    };
-    let endpoint = Arc::clone(request.endpoint());
-    let is_head = request.method() == Method::HEAD;
-    let mut response = handler::run(&endpoint, 0, request).await;
-    if is_head {
-        drop_body(&mut response);
-    } else if !response.body().is_in_memory() && is_event_stream(&response) {
-        response = response.map(|body| endpoint.lifetime.closing().end(body));
+/// The response to a request that has been matched, or a 503 for one whose server has gone.
+pub(super) struct Responding {
+    step: Option<Step>,
+    is_head: bool,
+}
+
+impl Responding {
+    #[inline]
+    pub(super) fn new(request: Option<Request>) -> Self {
+        let is_head = request.as_ref().is_some_and(|request| request.method() == Method::HEAD);
+        Self { step: request.map(Step::first), is_head }
     }
-    response
+}
+
+impl Future for Responding {
+    type Output = Response;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Response> {
+        let Self { step: Some(step), is_head } = self.get_mut() else {
+            let error = HttpError::new(StatusCode::SERVICE_UNAVAILABLE);
+            return Poll::Ready(([(CONNECTION, "close")], error).into_response());
+        };
+        let mut polled = Pin::new(&mut *step).poll(cx);
+        if let Poll::Ready(response) = &mut polled {
+            if *is_head {
+                drop_body(response);
+            } else if !response.body().is_in_memory() && is_event_stream(response) {
+                let body = std::mem::take(response.body_mut());
+                *response.body_mut() = step.endpoint.lifetime.closing().end(body);
+            }
+        }
+        polled
+    }
 }
 
 fn drop_body(response: &mut Response) {

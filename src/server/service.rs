@@ -74,5 +74,7 @@ pub(crate) fn call(
     let (head, body) = request.into_parts();
     let peer = head.extensions.get::<SocketAddr>().copied();
     let table = live.load();
-    dispatch::respond(site(&table, &head).map(|site| dispatch::route(site, head, body, peer)))
+    dispatch::Responding::new(
+        site(&table, &head).map(|site| dispatch::route(site, head, body, peer)),
+    )
 }

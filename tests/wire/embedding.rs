@@ -25,8 +25,9 @@ async fn in_hyper(listener: TcpListener, service: Service) {
 }
 
 async fn follows_commits(prefix: &str, host: impl AsyncFnOnce(TcpListener, Service)) {
-    let page =
-        |_: &mut Scope, name: &&str| post(literal(name), |body: Bytes| async { body }).into();
+    let page = |_: &mut Scope, name: &&str| {
+        post(literal(name), |body: Bytes| async { body }).body_limit(4).into()
+    };
     let pages = Collection::new();
     // The root itself is dropped here: the service keeps it alive.
     let service = mount(each(&pages, page)).await.unwrap().service();
@@ -38,7 +39,7 @@ async fn follows_commits(prefix: &str, host: impl AsyncFnOnce(TcpListener, Servi
         assert_eq!(client.call(&head).await.summary(), NOT_FOUND);
         pages.insert(1, "a b").await.unwrap();
         assert_eq!(client.send(&head, "echo").await.summary(), "200 echo");
-        assert_eq!(client.send(&head, vec![0; (2 << 20) + 1]).await.status, 413);
+        assert_eq!(client.send(&head, "too long").await.status, 413);
     };
     tokio::select! {
         () = host(listener, service) => panic!("the host stopped"),
