@@ -14,17 +14,10 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// `wrapper` is a program, with its arguments, to run the server under.
-    pub(crate) fn start(name: &str, wrapper: &[&str]) -> Result<Self> {
-        let program = std::env::current_exe()?;
-        let mut command = match wrapper {
-            [] => Command::new(program),
-            [wrapper, arguments @ ..] => {
-                let mut command = Command::new(wrapper);
-                command.args(arguments).arg(program);
-                command
-            }
-        };
+    /// `wrapper` is the program to run the server under.
+    pub(crate) fn start(name: &str, wrapper: &str, arguments: &[&str]) -> Result<Self> {
+        let mut command = Command::new(wrapper);
+        command.args(arguments).arg(std::env::current_exe()?);
         let spawned =
             command.args(["--serve", name]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
         let mut child = spawned.map_err(|error| missing(&command, &error))?;

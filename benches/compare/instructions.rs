@@ -38,7 +38,7 @@ fn per_request(name: &str) -> Result<f64> {
 fn total(name: &str, requests: u32) -> Result<f64> {
     let profile = format!("{}/callgrind.{name}", env!("CARGO_TARGET_TMPDIR"));
     let file = format!("--callgrind-out-file={profile}");
-    let server = Server::start(name, &["valgrind", "--quiet", "--tool=callgrind", &file])?;
+    let server = Server::start(name, "valgrind", &["--quiet", "--tool=callgrind", &file])?;
     let mut stream = TcpStream::connect(server.address)?;
     stream.set_read_timeout(Some(Duration::from_secs(30)))?;
     let request = format!(

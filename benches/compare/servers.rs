@@ -67,20 +67,20 @@ async fn trellis(layers: usize, tenant_count: usize, is_changing: bool) -> Resul
     std::future::pending().await
 }
 
-/// Adds a tenant, then removes it. Prints the rate that it keeps, once a second.
+/// Adds a tenant, then removes it. Prints the rate that it keeps, five times a second.
 async fn change_every_millisecond(tenants: &Collection<String, Tenant>) -> Result {
     let mut ticks = tokio::time::interval(Duration::from_millis(1));
     let mut rng = fastrand::Rng::with_seed(1);
     loop {
         let started = Instant::now();
-        for _ in 0..500 {
+        for _ in 0..100 {
             let new = Tenant::new(rng.usize(..tenants.len()) * 2 + 1, 10);
             ticks.tick().await;
             tenants.insert(new.name.clone(), new.clone()).await?;
             ticks.tick().await;
             tenants.remove(&new.name).await?;
         }
-        println!("{}", 1000.0 / started.elapsed().as_secs_f64());
+        println!("{}", 200.0 / started.elapsed().as_secs_f64());
     }
 }
 

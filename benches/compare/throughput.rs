@@ -7,7 +7,7 @@ use crate::child::{self, Server};
 use crate::report::{Target, median, row, time};
 use crate::servers::PATH;
 
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 31;
 
 struct Load {
     rate: f64,
@@ -38,7 +38,7 @@ pub(crate) fn run() -> Result {
     let commits =
         changing.printed.lines().map(str::parse).collect::<std::result::Result<Vec<f64>, _>>()?;
     if commits.is_empty() {
-        return Err("the server did not get through a thousand commits".into());
+        return Err("the server did not get through its commits".into());
     }
     let work = format!(
         "Throughput during {:.0} commits a second at 100,000 routes; no request failed",
@@ -73,10 +73,19 @@ fn interleaved<const N: usize>(names: [&str; N]) -> Result<[Load; N]> {
 }
 
 fn load(name: &str) -> Result<Load> {
-    let server = Server::start(name, &[])?;
+    // On a core each: left to the scheduler, they sometimes share one, and the rate halves.
+    let server = Server::start(name, "taskset", &["--cpu-list", "0"])?;
     let url = format!("http://{}{PATH}", server.address);
-    let report =
-        child::output(Command::new("wrk").args(["-t1", "-c64", "-d2s", "--latency", &url]))?;
+    let report = child::output(Command::new("taskset").args([
+        "--cpu-list",
+        "1",
+        "wrk",
+        "-t1",
+        "-c64",
+        "-d1s",
+        "--latency",
+        &url,
+    ]))?;
     if report.contains("Socket errors") || report.contains("Non-2xx") {
         return Err(format!("requests to {name} failed:\n{report}").into());
     }

@@ -16,6 +16,8 @@ mod routes;
 mod sockets;
 mod stage;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

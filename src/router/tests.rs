@@ -1,5 +1,5 @@
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
@@ -129,14 +129,11 @@ fn a_literal_matches_its_own_text_and_captures_nothing() {
 #[test]
 fn an_edit_copies_a_few_nodes_however_many_siblings_there_are() {
     let before = trie_of((0..100_000).map(|n| format!("/t/{n}/users/:id")));
-    let old: HashSet<_> = before.nodes().map(std::ptr::from_ref).collect();
     for (text, present) in [("/t/123456/users/:id", true), ("/t/54321/users/:id", false)] {
         let mut after = before.clone();
         put(&mut after, text, present);
-        let copied: Vec<_> =
-            after.nodes().filter(|node| !old.contains(&std::ptr::from_ref(*node))).collect();
-        assert!(copied.len() <= 10, "{} nodes", copied.len());
-        assert!(copied.iter().all(|node| node.literals.len() <= 11));
+        let copied: Vec<_> = after.not_in(&before).collect();
+        assert!(copied.len() <= 10 && copied.iter().all(|&children| children <= 11), "{copied:?}");
 
         let path = text.replace(":id", "7");
         assert_eq!(find_where(&after, &path, |_| true).is_some(), present);

@@ -62,6 +62,14 @@ impl<V: Clone> Trie<V> {
         })
     }
 
+    /// The number of literal children of each node that is not shared with `other`.
+    #[cfg(test)]
+    pub(crate) fn not_in(&self, other: &Self) -> impl Iterator<Item = usize> {
+        let shared: std::collections::HashSet<_> = other.nodes().map(std::ptr::from_ref).collect();
+        let own = self.nodes().filter(move |node| !shared.contains(&std::ptr::from_ref(*node)));
+        own.map(|node| node.literals.len())
+    }
+
     pub(super) fn nodes(&self) -> impl Iterator<Item = &Node<V>> {
         let mut stack = vec![&*self.root];
         std::iter::from_fn(move || {

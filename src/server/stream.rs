@@ -17,6 +17,10 @@ use super::activity::Activity;
 const LINGER_PAUSE: Duration = Duration::from_millis(100);
 const LINGER_MOST: Duration = Duration::from_secs(2);
 
+/// Up to this size, copying a head and a body together costs less than the kernel's longer way
+/// through `writev`.
+const SMALL_WRITE: usize = 1024;
+
 pub(super) struct Stream {
     socket: TcpStream,
     activity: Arc<Activity>,
@@ -63,6 +67,14 @@ impl AsyncWrite for Stream {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        if let [head, body] = slices
+            && head.len() + body.len() <= SMALL_WRITE
+        {
+            let mut joined = [0; SMALL_WRITE];
+            joined[..head.len()].copy_from_slice(head);
+            joined[head.len()..][..body.len()].copy_from_slice(body);
+            return self.poll_write(cx, &joined[..head.len() + body.len()]);
+        }
         let written = Pin::new(&mut self.socket).poll_write_vectored(cx, slices);
         self.record(written)
     }

@@ -8,7 +8,8 @@ use crate::reconciler::*;
 
 pub(super) type Node = Child<Fake>;
 
-/// Names are unique, as routes are, and `port:taken` cannot be bound.
+/// Names are unique, as routes are, and `port:taken` cannot be bound. As a commit's `updated`, it
+/// reports how many nodes of the tree were created, saved or removed.
 pub(super) struct Fake {
     live: BTreeMap<NodeId, String>,
     staged: BTreeMap<NodeId, String>,
@@ -68,7 +69,7 @@ impl Host for Fake {
         Ok(())
     }
 
-    fn publish(&mut self, _: &Tree<Self>) -> Published {
+    fn publish(&mut self, tree: &Tree<Self>) -> Published {
         for (id, name) in &self.live {
             if !self.staged.contains_key(id) {
                 self.probe.note(format!("host -{name}"));
@@ -82,7 +83,7 @@ impl Host for Fake {
             }
         }
         self.live = self.staged.clone();
-        Published::default()
+        Published { updated: tree.changes().count(), ..Published::default() }
     }
 
     fn discard(&mut self) {

@@ -1,6 +1,6 @@
 use super::fake::*;
 use crate::error::ErrorKind;
-use crate::reconciler::{Collection, Scope, batch};
+use crate::reconciler::{Collection, Kind, Scope, batch};
 
 fn count(name: &'static str) -> Node {
     component(counter, name)
@@ -167,4 +167,24 @@ async fn unmounting_gives_back_every_node_item_and_subscription() {
     batch(|| drop([items.insert(3, "d"), items.remove(&1), rig.render(None)])).await.unwrap();
     assert_eq!(rig.snapshot().await, empty);
     assert_eq!(items.keys(), [2, 3]);
+}
+
+#[tokio::test]
+async fn a_commit_touches_the_same_nodes_among_ten_siblings_or_a_thousand() {
+    fn numbered(cx: &mut Scope, number: &u32) -> Node {
+        host(format!("{number}={}", use_number(cx, &number.to_string())))
+    }
+    for count in [10, 1000] {
+        let items: Collection<_, _> = (0..count).map(|n| (n, n)).collect();
+        let listed = || node(Kind::list(&items, numbered), []);
+        let rig = Rig::with(listed()).await;
+        assert_eq!(items.insert(5000, 5000).await.unwrap().updated(), 2);
+        assert_eq!(items.remove(&3).await.unwrap().updated(), 2);
+        assert_eq!(rig.setter("7").set(1).await.unwrap().updated(), 2);
+
+        let keyed = |first| group((first..count).map(|n| keyed(n, component(numbered, n))));
+        rig.render(keyed(1)).await.unwrap();
+        // The root, the list, and the new component with its host node.
+        assert_eq!(rig.render(keyed(0)).await.unwrap().updated(), 4);
+    }
 }

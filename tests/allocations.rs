@@ -1,0 +1,52 @@
+//! What a request allocates, pinned so that it cannot grow unnoticed. It is a binary of its own
+//! because counting replaces the allocator.
+
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
+use trellis_http::prelude::*;
+
+/// After a first, uncounted request, which pays for whatever is set up once.
+fn allocations(root: &Root, target: &str) -> u64 {
+    let count = || {
+        let request = http::Request::get(target).body(Body::empty()).unwrap();
+        let answer = || {
+            let polled = pin!(root.request(request)).poll(&mut Context::from_waker(Waker::noop()));
+            assert!(matches!(polled, Poll::Ready(response) if response.status() == 200));
+        };
+        allocation_counter::measure(answer).count_total
+    };
+    count();
+    count()
+}
+
+#[tokio::test]
+async fn a_request_allocates_itself_and_one_future_for_each_step() {
+    let pass = |_| middleware(|request, next: Next| next.run(request));
+    let app = provide(7_u8)
+        .child(get("/plain", || async {}))
+        .child(get("/users/:id", |_: Path<u32>, _: trellis_http::Context<u8>| async {}))
+        .child(get("/json", || async { Json([1, 2, 3]) }))
+        .child(route("/five").children((0..5).map(pass)).child(get("", || async {})))
+        .child(pass(0).path("/elsewhere"));
+    let root = mount(app).await.unwrap();
+    assert_eq!(allocations(&root, "/plain"), 2);
+    assert_eq!(allocations(&root, "/users/42?page=1"), 2);
+    assert_eq!(allocations(&root, "/five"), 2 + 5);
+    // The text, its shared handle, and the two halves of the header map.
+    assert_eq!(allocations(&root, "/json"), 2 + 4);
+}
+
+#[tokio::test]
+async fn a_lookup_allocates_nothing() {
+    let patterns = ["/a/:b/:c/:d/:e/:f/:g", "/a/b/c/x", "/files/{name}.json", "/raw/*rest"];
+    let root =
+        mount(fragment().children(patterns.map(|path| get(path, || async {})))).await.unwrap();
+    let routes = root.routes();
+    let counted = allocation_counter::measure(|| {
+        for path in ["/a/b/c/d/e/f/g", "/files/a.json/", "/raw/a/b"] {
+            assert!(routes.find(&Method::GET, path).unwrap().params().count() > 0);
+        }
+    });
+    assert_eq!(counted.count_total, 0);
+}
