@@ -104,7 +104,10 @@ pub(crate) fn run(plot_file: Option<&Path>) -> Result {
         }
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..ROUNDS {
-            for subject in &mut subjects {
+            // In a new order each time, since a round runs in the wake of the one before it.
+            let mut order: Vec<_> = subjects.iter_mut().collect();
+            rng.shuffle(&mut order);
+            for subject in order {
                 subject.round(&mut rng).await?;
             }
         }
