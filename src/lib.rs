@@ -28,6 +28,7 @@
 //! The manual is in the package's `docs/` folder.
 
 #![forbid(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod components;
 mod element;
@@ -43,7 +44,31 @@ mod signal;
 pub use bytes::Bytes;
 pub use http;
 
-pub use self::components::{Cors, cors, logger};
+pub use self::components::guard::{
+    Auth, ConcurrencyLimit, Condition, Cors, Guard, RateLimit, RateLimitStore, SameOrigin, Usage,
+    api_key, api_key_with, basic_auth, basic_auth_with, bearer_auth, bearer_auth_with, body_limit,
+    concurrency_limit, cors, guard, rate_limit, same_origin, timeout,
+};
+#[cfg(feature = "validate")]
+pub use self::components::input::Valid;
+#[cfg(feature = "cookies")]
+pub use self::components::input::{Cookie, CookieKey, Cookies, SameSite};
+#[cfg(feature = "multipart")]
+pub use self::components::input::{
+    Field, FileUpload, Multipart, UploadedFile, Uploads, file_upload,
+};
+#[cfg(feature = "compression")]
+pub use self::components::output::compression;
+pub use self::components::output::{
+    Download, Health, Html, RequestId, SecureHeaders, health, logger, redirect_back, request_id,
+    secure_headers, transform, transform_json,
+};
+#[cfg(feature = "static-files")]
+pub use self::components::output::{StaticFiles, static_files};
+#[cfg(feature = "websocket")]
+pub use self::components::realtime::{Disconnected, Message, WebSocket, WebSocketUpgrade};
+pub use self::components::realtime::{LastEventId, Sse, SseEvent};
+pub use self::components::tower::{HttpService, NextService, TowerLayer, layer, service};
 pub use self::element::{
     Address, Element, Endpoint, Group, Middleware, Route, Server, any, component, delete, domain,
     each, error_boundary, fail, fallback, fragment, get, head, middleware, on, on_error, options,
@@ -51,9 +76,11 @@ pub use self::element::{
 };
 pub use self::error::{BoxError, Error, ErrorKind};
 pub use self::handler::{
-    Body, Closing, Context, Extension, Form, FromRequest, Handler, HttpError, IntoResponse, Json,
-    Needs, Next, Path, Query, Redirect, Request, Response,
+    Body, Closing, Context, Extension, Form, FromRequest, Handler, Headers, HttpError,
+    IntoResponse, Json, Needs, Next, Path, Query, Redirect, Request, Response,
 };
+#[cfg(feature = "tls")]
+pub use self::host::Certificate;
 pub use self::host::{Match, RouteInfo, Routes};
 pub use self::reconciler::{
     Cleanup, Collection, Commit, Event, Key, Receipt, Scope, Setter, Shared, batch,
@@ -83,6 +110,8 @@ mod manual {
     struct Components;
     #[doc = include_str!("../docs/handlers.md")]
     struct Handlers;
+    #[doc = include_str!("../docs/ready-made.md")]
+    struct ReadyMade;
     #[doc = include_str!("../docs/routing.md")]
     struct Routing;
     #[doc = include_str!("../docs/serving.md")]

@@ -12,7 +12,7 @@ use tokio::sync::{broadcast, watch};
 use crate::element::Element;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{Body, Request, Response};
-use crate::host::{Http, Live, Props, Routes};
+use crate::host::{Http, Live, Props, Routes, hook_failed};
 use crate::reconciler::{self, Event, Handle, Kind, Receipt};
 use crate::server::{self, Drain, Service};
 
@@ -72,7 +72,8 @@ pub fn serve(element: impl Into<Element>) -> impl Future<Output = Result<(), Err
         let served = async {
             // Before listening, so that whoever sees the port open can already stop the process.
             let signal = crate::signal::termination().map_err(cannot_start)?;
-            if root.listen().await?.is_empty() {
+            root.listen().await?;
+            if !root.routes().0.has_servers() {
                 tracing::warn!(target: "trellis_http", "the tree has no `server()`, so nothing listens");
             }
             signal.await;
@@ -100,16 +101,25 @@ struct Inner {
 }
 
 impl Root {
-    /// Binds every [`server`](crate::server) in the tree and gives their addresses, in declaration
+    /// Binds every [`server`](crate::server) in the tree and gives their TCP addresses, in declaration
     /// order. From then on, each commit binds the servers that it adds. Calling it again gives the
     /// addresses of the moment.
     ///
     /// # Errors
     ///
-    /// If an address cannot be bound, none is.
+    /// If an address cannot be bound or a [`before_bind`](crate::Server::before_bind) fails, nothing
+    /// is bound.
     pub async fn listen(&self) -> Result<Vec<SocketAddr>, Error> {
+        let mut prepared = Vec::new();
+        // Here and not on the writer, so that they may take their time, and await commits.
+        for (server, place, hook) in
+            self.0.writer.call(|writer| writer.host.due_hooks(&writer.tree)).await?
+        {
+            hook().await.map_err(|cause| hook_failed(cause).at(place))?;
+            prepared.push(server);
+        }
         let listening = self.0.writer.call(|writer| {
-            if writer.host.listen() {
+            if writer.host.listen(prepared) {
                 writer.commit()?;
             }
             writer.host.addresses().ok_or_else(Error::stopped)

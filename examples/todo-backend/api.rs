@@ -3,6 +3,7 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 use trellis_http::prelude::*;
+use trellis_http::{Sse, health};
 
 use crate::store::{Changes, Stats, Store, Title, TodoError};
 
@@ -15,8 +16,9 @@ pub(crate) fn api(_: &mut Scope, &writable: &bool) -> Element {
                 .child(delete("/:id", remove))
         }));
     route("/api")
-        .child(get("/health", || async { Json(json!({ "status": "ok" })) }))
+        .child(health("/health"))
         .child(get("/stats", stats))
+        .child(get("/events", events))
         .child(todos)
         .into()
 }
@@ -31,6 +33,10 @@ struct Filter {
 struct Fields {
     title: Option<String>,
     completed: Option<bool>,
+}
+
+async fn events(Context(store): Context<Store>) -> Sse {
+    Sse::broadcast(store.subscribe())
 }
 
 async fn stats(Context(store): Context<Store>) -> Result<Json<Stats>, TodoError> {

@@ -2,9 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior, params};
+use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
 use serde::Serialize;
-use trellis_http::{BoxError, Shared};
+use tokio::sync::broadcast;
+use trellis_http::{BoxError, Shared, SseEvent};
 
 /// Step `n` takes a file from version `n` to the next, as `PRAGMA user_version` records it. Files
 /// in use have had these applied, so a change to the schema is a new step and never an edit.
@@ -65,7 +66,12 @@ impl Title {
 }
 
 #[derive(Clone, PartialEq)]
-pub(crate) struct Store(Shared<Mutex<Connection>>);
+pub(crate) struct Store(Shared<Inner>);
+
+struct Inner {
+    db: Mutex<Connection>,
+    changes: broadcast::Sender<SseEvent>,
+}
 
 impl Store {
     pub(crate) async fn open(file: String) -> Result<Self, BoxError> {
@@ -74,9 +80,16 @@ impl Store {
             migrate(&mut db)?;
             db.pragma_update(None, "journal_mode", "WAL")?;
             db.pragma_update(None, "synchronous", "FULL")?;
-            Ok(Self(Shared::new(Mutex::new(db))))
+            Ok(Self(Shared::new(Inner {
+                db: Mutex::new(db),
+                changes: broadcast::Sender::new(1024),
+            })))
         })
         .await?
+    }
+
+    pub(crate) fn subscribe(&self) -> broadcast::Receiver<SseEvent> {
+        self.0.changes.subscribe()
     }
 
     /// Oldest first.
@@ -118,7 +131,9 @@ impl Store {
         let now = format!("{:.3}", jiff::Timestamp::now());
         let sql = "INSERT INTO todos (id, title, completed, position, created_at)
                    VALUES (?1, ?2, ?3, ?4, ?5) RETURNING *";
-        self.run(move |db| db.query_one(sql, params![id, title, completed, order, now], todo)).await
+        self.write("created", sql, (id, title, completed, order, now))
+            .await?
+            .ok_or(TodoError::NotFound)
     }
 
     pub(crate) async fn update(&self, id: String, changes: Changes) -> Result<Todo, TodoError> {
@@ -131,29 +146,47 @@ impl Store {
                    position = iif(?4, ?5, position) WHERE id = ?1 RETURNING *";
         let values =
             (id, title.map(|Title(title)| title), completed, order.is_some(), order.flatten());
-        let updated = self.run(move |db| db.query_one(sql, values, todo).optional());
-        updated.await?.ok_or(TodoError::NotFound)
+        self.write("updated", sql, values).await?.ok_or(TodoError::NotFound)
     }
 
     pub(crate) async fn remove(&self, id: String) -> Result<(), TodoError> {
-        match self.run(move |db| db.execute("DELETE FROM todos WHERE id = ?1", [id])).await? {
-            0 => Err(TodoError::NotFound),
-            _ => Ok(()),
-        }
+        let removed = self.write("deleted", "DELETE FROM todos WHERE id = ?1 RETURNING *", [id]);
+        removed.await?.map(drop).ok_or(TodoError::NotFound)
     }
 
     pub(crate) async fn clear(&self) -> Result<(), TodoError> {
-        self.run(|db| db.execute("DELETE FROM todos", []).map(drop)).await
+        self.write("deleted", "DELETE FROM todos RETURNING *", ()).await.map(drop)
     }
 
-    /// Statements are stepped to their end (`query_one`, not `query_row`), because that is where
-    /// SQLite commits, and where a full disk is reported.
+    /// Announces each todo that the statement returns, and gives the last. That happens under the
+    /// lock, so events are in the order of the writes, and are sent even if the client has left.
+    async fn write(
+        &self,
+        change: &'static str,
+        sql: &'static str,
+        values: impl Params + Send + 'static,
+    ) -> Result<Option<Todo>, TodoError> {
+        let changes = self.0.changes.clone();
+        self.run(move |db| {
+            // To the statement's end, since that is where SQLite commits, or reports a full disk.
+            let mut todos =
+                db.prepare(sql)?.query_map(values, todo)?.collect::<Result<Vec<_>, _>>()?;
+            for todo in &todos {
+                let event = serde_json::json!({ "type": change, "todo": todo });
+                // Nobody has to be listening.
+                let _ = changes.send(SseEvent::text(event.to_string()));
+            }
+            Ok(todos.pop())
+        })
+        .await
+    }
+
     async fn run<T: Send + 'static>(
         &self,
         query: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T, TodoError> {
-        let db = self.0.clone();
-        let blocking = move || query(&db.lock().unwrap_or_else(PoisonError::into_inner));
+        let store = self.0.clone();
+        let blocking = move || query(&store.db.lock().unwrap_or_else(PoisonError::into_inner));
         let result = tokio::task::spawn_blocking(blocking).await;
         let result = result.map_err(|error| TodoError::Storage(error.into()))?;
         result.map_err(|error| TodoError::Storage(error.into()))

@@ -1,7 +1,13 @@
-//! Ready-made components. Each is written on the public API alone, as a user could have.
+//! Ready-made components, extractors and responses.
+//!
+//! Each is written on the public API alone, as a user could have written it, and so costs nothing
+//! to an app that does not mount it. Those with heavy dependencies are behind features.
 
-mod cors;
-mod logger;
-
-pub use cors::{Cors, cors};
-pub use logger::logger;
+mod callback;
+mod coverage;
+pub(crate) mod guard;
+pub(crate) mod input;
+pub(crate) mod output;
+pub(crate) mod realtime;
+mod remainder;
+pub(crate) mod tower;

@@ -5,6 +5,7 @@
 //!
 //! Imports `host`, `handler` and `reconciler`.
 
+mod address;
 mod component;
 mod endpoint;
 mod group;
@@ -15,6 +16,7 @@ mod server;
 use std::fmt;
 use std::sync::Arc;
 
+pub use address::Address;
 pub use component::{component, each, fail};
 pub use endpoint::{
     Endpoint, any, delete, fallback, get, head, on, on_error, options, patch, post, put,
@@ -22,7 +24,7 @@ pub use endpoint::{
 pub use group::{Group, error_boundary, fragment, provide, suspense};
 pub use middleware::{Middleware, middleware};
 pub use route::{Route, domain, route};
-pub use server::{Address, Server, server};
+pub use server::{Server, server};
 
 use crate::host::Http;
 use crate::reconciler::{self, Child, Key, Kind};

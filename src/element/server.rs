@@ -1,10 +1,13 @@
 //! A listener, with its address and limits.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV4, SocketAddrV6};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Draft, Element, builder};
-use crate::host::{Limits, Props, ServerProps};
+use super::address::Parsed;
+use super::{Address, Draft, Element, builder};
+use crate::error::BoxError;
+use crate::host::{Hooks, How, Limits, Listen, Props, ServerProps};
 use crate::reconciler::Kind;
 
 /// A listener, made by [`server`].
@@ -32,9 +35,14 @@ pub fn server() -> Server {
     Server {
         draft: Draft::new(Kind::Fragment),
         props: ServerProps {
-            address: (Ipv4Addr::LOCALHOST, 3000).into(),
-            unparsed: None,
+            listen: Listen {
+                address: (Ipv4Addr::LOCALHOST, 3000).into(),
+                how: How::Bind,
+                search: false,
+            },
             limits: Limits::default(),
+            tls: None,
+            hooks: Hooks::default(),
         },
     }
 }
@@ -43,18 +51,79 @@ impl Server {
     /// The port. With 0 the system picks a free one, which [`Root::listen`](crate::Root::listen)
     /// returns.
     pub fn port(mut self, port: u16) -> Self {
-        self.props.address.set_port(port);
+        self.props.listen.address.set_port(port);
         self
     }
 
-    /// The IP address, and the port if `address` has one.
+    /// The IP address, of either version, and the port if `address` has one; or a bound listener.
     pub fn bind(mut self, address: impl Into<Address>) -> Self {
-        self.props.unparsed = None;
+        let listen = &mut self.props.listen;
+        listen.how = How::Bind;
         match address.into().0 {
-            Parsed::Ip(ip) => self.props.address.set_ip(ip),
-            Parsed::Socket(address) => self.props.address = address,
-            Parsed::Invalid(text) => self.props.unparsed = Some(text),
+            Parsed::Ip(ip) => listen.address.set_ip(ip),
+            Parsed::Socket(address) => listen.address = address,
+            Parsed::Invalid(text) => listen.how = How::Invalid(text),
+            Parsed::Listener(listener) => match listener.local_addr() {
+                Ok(address) => (listen.address, listen.how) = (address, How::Adopt(listener)),
+                Err(error) => listen.how = How::Invalid(error.to_string()),
+            },
         }
+        self
+    }
+
+    /// Listens on a Unix socket, and not on TCP. Its file is removed when it closes. One that a
+    /// crash left behind is replaced; any other file at `path` is an error.
+    #[cfg(unix)]
+    pub fn unix(mut self, path: impl Into<std::path::PathBuf>) -> Self {
+        self.props.listen.how = How::Unix(path.into());
+        self
+    }
+
+    /// If the port is taken, tries the next hundred. It is for development: in production a taken
+    /// port should stop the program.
+    pub fn find_free_port(mut self) -> Self {
+        self.props.listen.search = true;
+        self
+    }
+
+    /// Speaks TLS 1.2 and 1.3, with HTTP/2 or HTTP/1.1 by ALPN. When a render gives another
+    /// certificate, new connections get that one and open ones go on.
+    #[cfg(feature = "tls")]
+    pub fn tls(mut self, certificate: crate::host::Certificate) -> Self {
+        self.props.tls = Some(certificate);
+        self
+    }
+
+    /// Runs before each attempt to bind an address, and fails it by failing.
+    ///
+    /// [`Root::listen`](crate::Root::listen) awaits it for as long as it takes. For an address that
+    /// a later commit adds, that commit waits for it, so there it has 30 seconds and must not await
+    /// a commit itself.
+    pub fn before_bind<F, Fut, E>(mut self, hook: F) -> Self
+    where
+        F: FnOnce() -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output = Result<(), E>> + Send + 'static,
+        E: Into<BoxError>,
+    {
+        self.props.hooks.before_bind = Some(Arc::new(move || {
+            let running = hook.clone()();
+            Box::pin(async { running.await.map_err(Into::into) })
+        }));
+        self
+    }
+
+    /// Runs in a task each time that the server has begun to listen, with its address, or `None`
+    /// for a Unix socket. It is cancelled if that socket closes first.
+    ///
+    /// ```
+    /// let app = trellis_http::server().port(0).on_listen(|address| async move { println!("{address:?}") });
+    /// ```
+    pub fn on_listen<F, Fut>(mut self, hook: F) -> Self
+    where
+        F: FnOnce(Option<SocketAddr>) -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output = ()> + Send + 'static,
+    {
+        self.props.hooks.on_listen = Some(Arc::new(move |address| Box::pin(hook.clone()(address))));
         self
     }
 
@@ -117,49 +186,3 @@ impl From<Server> for Element {
         Self::new(draft)
     }
 }
-
-/// What [`Server::bind`] takes: an IP address with or without a port, as a `std::net` value or as
-/// text. Of host names only `localhost` is known, and other text fails the commit.
-#[derive(Clone, Debug)]
-pub struct Address(Parsed);
-
-#[derive(Clone, Debug)]
-enum Parsed {
-    Ip(IpAddr),
-    Socket(SocketAddr),
-    Invalid(String),
-}
-
-impl From<&str> for Address {
-    fn from(text: &str) -> Self {
-        let numeric = match text.strip_prefix("localhost") {
-            Some(port) if port.is_empty() || port.starts_with(':') => format!("127.0.0.1{port}"),
-            _ => text.to_owned(),
-        };
-        let parsed =
-            numeric.parse().map(Parsed::Socket).or_else(|_| numeric.parse().map(Parsed::Ip));
-        Self(parsed.unwrap_or_else(|_| Parsed::Invalid(text.to_owned())))
-    }
-}
-
-impl<I: Into<IpAddr>> From<(I, u16)> for Address {
-    fn from(address: (I, u16)) -> Self {
-        Self(Parsed::Socket(address.into()))
-    }
-}
-
-macro_rules! addresses_from {
-    ($($type:ty),+ => |$value:ident| $address:expr) => {$(
-        impl From<$type> for Address {
-            fn from($value: $type) -> Self {
-                $address
-            }
-        }
-    )+};
-}
-
-addresses_from!(IpAddr => |ip| Self(Parsed::Ip(ip)));
-addresses_from!(Ipv4Addr, Ipv6Addr, [u8; 4] => |ip| IpAddr::from(ip).into());
-addresses_from!(SocketAddr => |socket| Self(Parsed::Socket(socket)));
-addresses_from!(SocketAddrV4, SocketAddrV6 => |socket| SocketAddr::from(socket).into());
-addresses_from!(String, &String => |text| text.as_str().into());

@@ -4,20 +4,19 @@ use std::any::Any;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use futures_core::Stream;
-use http::StatusCode;
 use http_body::{Body as HttpBody, Frame, SizeHint};
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 use hyper::body::Incoming;
 use sync_wrapper::SyncWrapper;
-use tokio::time::Sleep;
 
 use super::HttpError;
+use super::guarded::{Guarded, too_large};
 use crate::error::{BoxError, panic_text};
 
 pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -96,12 +95,8 @@ impl Body {
     /// A 413 as soon as it is known to be longer than `limit` bytes, a 408 if a client's body
     /// stalls, and a 400 if it breaks off.
     pub async fn to_bytes(mut self, limit: usize) -> Result<Bytes, HttpError> {
-        let too_large = || {
-            HttpError::new(StatusCode::PAYLOAD_TOO_LARGE)
-                .with_message(format!("the body is longer than {limit} bytes"))
-        };
         if self.size_hint().lower() > limit as u64 {
-            return Err(too_large());
+            return Err(too_large(limit));
         }
         // Most bodies come in one piece, which is then not copied.
         let (mut last, mut earlier) = (Bytes::new(), BytesMut::new());
@@ -110,7 +105,7 @@ impl Body {
                 continue;
             };
             if earlier.len() + last.len() + data.len() > limit {
-                return Err(too_large());
+                return Err(too_large(limit));
             }
             earlier.extend_from_slice(&std::mem::replace(&mut last, data));
         }
@@ -133,12 +128,16 @@ impl Body {
         matches!(self.0, Kind::Memory(_))
     }
 
-    /// Fails with a 408 if it is ever awaited for `patience` without a frame.
-    pub(super) fn impatient(self, patience: Duration) -> Self {
-        if self.is_in_memory() || self.is_end_stream() {
-            return self;
+    /// Fails with a 408 if it is ever awaited for `patience` without a frame, and with a 413 if it
+    /// is longer than `limit`.
+    pub(super) fn guarded(self, patience: Duration, limit: Option<usize>) -> Self {
+        match limit {
+            Some(limit) if self.size_hint().lower() > limit as u64 => {
+                Self::failed(too_large(limit))
+            }
+            _ if self.is_in_memory() || self.is_end_stream() => self,
+            _ => Self::new(Guarded::new(self, patience, limit.unwrap_or(usize::MAX))),
         }
-        Self::new(Impatient { body: self, patience, deadline: None })
     }
 }
 
@@ -213,38 +212,6 @@ where
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let polled = self.0.as_mut().poll_next(cx);
         polled.map_ok(|chunk| Frame::data(chunk.into())).map_err(Into::into)
-    }
-}
-
-struct Impatient {
-    body: Body,
-    patience: Duration,
-    deadline: Option<Pin<Box<Sleep>>>,
-}
-
-impl HttpBody for Impatient {
-    type Data = Bytes;
-    type Error = BoxError;
-
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let Self { body, patience, deadline } = self.get_mut();
-        if let Poll::Ready(frame) = Pin::new(body).poll_frame(cx) {
-            *deadline = None;
-            return Poll::Ready(frame);
-        }
-        let deadline = deadline.get_or_insert_with(|| Box::pin(tokio::time::sleep(*patience)));
-        ready!(deadline.as_mut().poll(cx));
-        let error = HttpError::new(StatusCode::REQUEST_TIMEOUT)
-            .with_message(format!("no more of the body arrived within {patience:?}"));
-        Poll::Ready(Some(Err(error.into())))
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
     }
 }
 

@@ -90,9 +90,10 @@ impl HttpError {
         Self::new(StatusCode::BAD_REQUEST).with_message(message)
     }
 
-    /// A 400 for one field of the input, which `details` names.
+    /// A 400 for one field of the input, which `details` names. An empty path is the whole input.
     pub(super) fn bad_field(input: &str, path: &str, reason: &str) -> Self {
-        Self::bad_request(format!("invalid {input} at `{path}`: {reason}"))
+        let place = if path.is_empty() { String::new() } else { format!(" at `{path}`") };
+        Self::bad_request(format!("invalid {input}{place}: {reason}"))
             .with_details(serde_json::json!([{ "path": path, "reason": reason }]))
     }
 
@@ -101,14 +102,18 @@ impl HttpError {
         self
     }
 
-    pub(super) fn from_body(error: BoxError) -> Self {
-        error.downcast().map_or_else(
-            |error| {
-                tracing::debug!(target: "trellis_http", %error, "a body broke off");
-                Self::bad_request("the body broke off before its end")
-            },
-            |error| *error,
-        )
+    /// What to answer when reading a streamed [`Body`](crate::Body) has failed with `error`: the 408
+    /// or 413 that caused it, or else a 400.
+    pub fn from_body(error: BoxError) -> Self {
+        let first: &(dyn std::error::Error + 'static) = &*error;
+        let mut causes = std::iter::successors(Some(first), |error| error.source());
+        causes.find_map(|cause| cause.downcast_ref().cloned()).unwrap_or_else(|| {
+            if error.is::<http_body_util::LengthLimitError>() {
+                return Self::new(StatusCode::PAYLOAD_TOO_LARGE);
+            }
+            tracing::debug!(target: "trellis_http", %error, "a body broke off");
+            Self::bad_request("the body broke off before its end")
+        })
     }
 }
 

@@ -31,8 +31,17 @@ pub struct Request(Box<Inner>);
 struct Inner {
     head: Parts,
     body: Body,
-    peer: Option<SocketAddr>,
+    peer: Peer,
     matched: Matched,
+    /// Set by middleware, for the body however it is read.
+    body_limit: Option<usize>,
+}
+
+/// The connection that a request came on.
+#[derive(Clone, Copy)]
+pub(crate) struct Peer {
+    pub(crate) address: Option<SocketAddr>,
+    pub(crate) is_tls: bool,
 }
 
 /// What a request takes from the table before it lets go of it.
@@ -45,8 +54,8 @@ pub(crate) struct Matched {
 
 impl Request {
     #[inline]
-    pub(crate) fn new(head: Parts, body: Body, peer: Option<SocketAddr>, matched: Matched) -> Self {
-        Self(Box::new(Inner { head, body, peer, matched }))
+    pub(crate) fn new(head: Parts, body: Body, peer: Peer, matched: Matched) -> Self {
+        Self(Box::new(Inner { head, body, peer, matched, body_limit: None }))
     }
 
     /// The method. A HEAD request that a GET handler answers still says HEAD.
@@ -112,7 +121,12 @@ impl Request {
     /// The other end of the connection. A request that did not come through one of the tree's own
     /// servers has one if it was given a [`SocketAddr`] extension.
     pub fn peer_addr(&self) -> Option<SocketAddr> {
-        self.0.peer
+        self.0.peer.address
+    }
+
+    /// Whether it came to one of the tree's own servers over TLS.
+    pub fn is_tls(&self) -> bool {
+        self.0.peer.is_tls
     }
 
     /// The full pattern that matched, such as `/t/acme/users/:id`; `None` for a 404 or a 405.
@@ -139,15 +153,27 @@ impl Request {
     ///
     /// As [`Body::to_bytes`].
     pub async fn bytes(&mut self) -> Result<Bytes, HttpError> {
-        let limit = self.endpoint().pipeline.limits.bytes;
+        let limit = self.body_limit();
         let bytes = self.take_body().to_bytes(limit).await;
         self.0.body = bytes.clone().map_or_else(Body::failed, Body::from);
         bytes
     }
 
-    /// Takes the body out, to stream it. No size limit applies, but it fails if the client stalls.
+    /// Takes the body out, to stream it. It fails if the client stalls, but has no limit on its
+    /// size unless one was [set](Self::set_body_limit).
     pub fn take_body(&mut self) -> Body {
-        mem::take(&mut self.0.body).impatient(self.endpoint().pipeline.limits.stall)
+        mem::take(&mut self.0.body)
+            .guarded(self.endpoint().pipeline.limits.stall, self.0.body_limit)
+    }
+
+    /// The most bytes of the body that may be buffered.
+    pub fn body_limit(&self) -> usize {
+        self.0.body_limit.unwrap_or(self.endpoint().pipeline.limits.bytes)
+    }
+
+    /// Limits the body, buffered or streamed, in place of the route's limit.
+    pub fn set_body_limit(&mut self, bytes: usize) {
+        self.0.body_limit = Some(bytes);
     }
 
     /// Replaces the body.

@@ -7,12 +7,15 @@
 //! Imports `handler`, `router` and `reconciler`.
 
 mod attach;
+#[cfg(feature = "tls")]
+mod certificate;
 mod env;
 mod limits;
 mod lookup;
 mod place;
 mod props;
 mod routes;
+mod server;
 mod sockets;
 mod stage;
 mod table;
@@ -25,16 +28,20 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
+#[cfg(feature = "tls")]
+pub use certificate::Certificate;
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
-pub(crate) use props::{EndpointProps, MiddlewareProps, Props, RouteProps, ServerProps};
+pub(crate) use props::{EndpointProps, MiddlewareProps, Props, RouteProps};
 pub use routes::{Match, RouteInfo, Routes};
+pub(crate) use server::{BeforeBind, Hooks, How, Listen, ServerProps, Tls, hook_failed};
 pub(crate) use sockets::{Bind, Socket, SocketId};
 pub(crate) use table::{Site, Table};
 
 use self::env::NodeState;
 use self::sockets::Sockets;
 use self::stage::Stage;
+use crate::error::Place;
 use crate::handler::Role;
 use crate::reconciler::{Failure, Host, Mutation, NodeId, Published, Tree};
 
@@ -63,15 +70,25 @@ impl Http {
     }
 
     /// Has the next commit bind every server. If that one lands, later ones bind theirs too.
-    /// False if there is nothing to do.
-    pub(crate) fn listen(&mut self) -> bool {
-        self.sockets.listen()
+    /// False if there is nothing to do. The hooks of the `prepared` servers have run already.
+    pub(crate) fn listen(&mut self, prepared: Vec<NodeId>) -> bool {
+        self.sockets.listen(prepared)
+    }
+
+    /// The `before_bind` hooks that a first `listen` would have to run.
+    pub(crate) fn due_hooks(&self, tree: &Tree<Self>) -> Vec<(NodeId, Place, BeforeBind)> {
+        let table = self.live.load();
+        let due = table.sites.iter().filter(|_| self.sockets.is_unbound()).filter_map(|site| {
+            let hook = sockets::hooks(tree, site.node)?.before_bind.clone()?;
+            Some((site.node, tree.place(site.node), hook))
+        });
+        due.collect()
     }
 
     /// `None` once closed.
     pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
         let table = self.live.load();
-        let bound = table.sites.iter().filter_map(|site| Some(site.socket?.address));
+        let bound = table.sites.iter().filter_map(|site| site.socket?.address);
         (!self.sockets.is_closed()).then(|| bound.collect())
     }
 
@@ -123,7 +140,7 @@ impl Host for Http {
             self.retired.push(self.live.swap(table));
         }
         let table = self.live.load();
-        self.sockets.publish(&table);
+        self.sockets.publish(tree, &table);
         unmounted.iter().for_each(|lifetime| lifetime.end());
 
         let mut published = Published { version: table.version, ..Published::default() };

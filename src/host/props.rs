@@ -2,10 +2,8 @@
 
 use std::fmt;
 use std::mem;
-use std::net::SocketAddr;
 
-use super::Limits;
-use crate::error::{Error, ErrorKind};
+use super::ServerProps;
 use crate::handler::{HandlerFn, MiddlewareFn, Role, ShaperFn};
 use crate::reconciler::short_name;
 
@@ -23,14 +21,6 @@ pub(crate) enum Props {
     /// A middleware that covers its children.
     Wrapper(MiddlewareProps),
     OnError(ShaperFn),
-}
-
-#[derive(Clone, PartialEq)]
-pub(crate) struct ServerProps {
-    pub(crate) address: SocketAddr,
-    /// Text that was given for the address and is not one.
-    pub(crate) unparsed: Option<String>,
-    pub(crate) limits: Limits,
 }
 
 #[derive(Clone, PartialEq)]
@@ -52,19 +42,6 @@ pub(crate) struct MiddlewareProps {
     pub(crate) function: MiddlewareFn,
     pub(crate) name: &'static str,
     pub(crate) prefix: Option<Box<str>>,
-}
-
-impl ServerProps {
-    pub(super) fn check(&self) -> Result<(), Error> {
-        match &self.unparsed {
-            Some(text) => Err(Error::new(
-                ErrorKind::Bind,
-                format!("{text:?} is not an address to listen on"),
-                "write an IP address, with or without a port: `0.0.0.0`, `127.0.0.1:80`, `[::1]:80`",
-            )),
-            None => self.limits.check(),
-        }
-    }
 }
 
 impl RouteProps {
@@ -92,7 +69,7 @@ impl fmt::Display for Props {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Top => f.write_str("root"),
-            Self::Server(server) => write!(f, "server {}", server.address),
+            Self::Server(server) => write!(f, "server {}", server.listen),
             Self::Route(route) => write!(f, "route {route}"),
             Self::Domain(name) => write!(f, "domain {name}"),
             Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, .. }) => {

@@ -2,27 +2,33 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use tokio::task::JoinSet;
 
 use super::stage::Stage;
-use super::{Http, Table};
-use crate::error::{Error, ErrorKind};
+use super::{BeforeBind, Hooks, Http, Listen, Props, Table, hook_failed};
+use crate::error::{BoxError, Error, ErrorKind};
 use crate::reconciler::{Failure, Key, NodeId, Tree};
+
+const HOOK_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A bound socket. Dropping it frees the port at once, and drains its connections.
 pub(crate) trait Socket {
-    fn address(&self) -> SocketAddr;
+    /// `None` for a Unix socket.
+    fn address(&self) -> Option<SocketAddr>;
 
     /// Starts to accept. Requests go to whichever site has `id` in the table of the moment.
     fn open(&mut self, id: SocketId);
 }
 
-pub(crate) type Bind = Box<dyn Fn(SocketAddr) -> io::Result<Box<dyn Socket>> + Send>;
+pub(crate) type Bind = Box<dyn Fn(&Listen) -> io::Result<Box<dyn Socket>> + Send>;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SocketId {
     number: u64,
-    pub(crate) address: SocketAddr,
+    pub(crate) address: Option<SocketAddr>,
 }
 
 impl PartialEq for SocketId {
@@ -36,6 +42,8 @@ pub(super) struct Sockets {
     mode: Mode,
     bound: Vec<Bound>,
     count: u64,
+    /// Servers whose `before_bind` has run for the commit under way.
+    prepared: Vec<NodeId>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,20 +57,22 @@ enum Mode {
 
 struct Bound {
     id: SocketId,
-    asked: SocketAddr,
+    asked: Listen,
     key: Option<Key>,
     socket: Box<dyn Socket>,
     is_open: bool,
+    /// `on_listen`, which is cancelled when the socket closes.
+    hook: JoinSet<()>,
 }
 
 impl Sockets {
     pub(super) fn new(bind: Bind) -> Self {
-        Self { bind, mode: Mode::Unbound, bound: Vec::new(), count: 0 }
+        Self { bind, mode: Mode::Unbound, bound: Vec::new(), count: 0, prepared: Vec::new() }
     }
 
-    pub(super) fn listen(&mut self) -> bool {
+    pub(super) fn listen(&mut self, prepared: Vec<NodeId>) -> bool {
         if self.mode == Mode::Unbound {
-            self.mode = Mode::Starting;
+            (self.mode, self.prepared) = (Mode::Starting, prepared);
         }
         self.mode == Mode::Starting
     }
@@ -81,52 +91,73 @@ impl Sockets {
         }
         for index in 0..stage.table().sites.len() {
             let site = &stage.table().sites[index];
-            if let (Some(asked), None) = (site.address, site.socket) {
-                let id = self
-                    .find_or_bind(asked, tree[site.node].element().key.as_ref(), stage.table())
-                    .map_err(|cause| {
-                        let rival = stage.table().sites.iter().find(|other| {
-                            other.socket.is_some_and(|socket| socket.address == asked)
-                        });
-                        refusal(tree, site.node, asked, cause, rival.map(|rival| rival.node))
-                    })?;
+            if let (Some(asked), None) = (&site.listen, site.socket) {
+                let id = self.find_or_bind(tree, site.node, asked, stage.table());
+                let id = id.map_err(|error| tree.blame(site.node, error))?;
                 stage.table_mut().sites[index].socket = Some(id);
             }
         }
         Ok(())
     }
 
-    /// A socket that another server is giving up is taken over, since its port is not free yet.
-    /// A port that the system picked passes only to a server with the same key.
+    /// A socket that another server is giving up is taken over, since its address is not free yet.
+    /// A port that was picked for a server passes only to one with the same key.
     fn find_or_bind(
         &mut self,
-        asked: SocketAddr,
-        key: Option<&Key>,
+        tree: &Tree<Http>,
+        server: NodeId,
+        asked: &Listen,
         table: &Table,
-    ) -> io::Result<SocketId> {
-        let is_spare = |bound: &&Bound| {
-            let is_same_server = bound.asked == asked && bound.key.as_ref() == key;
-            (is_same_server || bound.id.address == asked) && table.site_on(bound.id).is_none()
-        };
-        if let Some(spare) = self.bound.iter().find(is_spare) {
+    ) -> Result<SocketId, Error> {
+        let key = &tree[server].element().key;
+        let mut holders = self.bound.iter().filter(|bound| {
+            let is_same = bound.asked == *asked && (bound.key == *key || asked.tcp().is_none());
+            is_same || bound.id.address.is_some() && bound.id.address == asked.tcp()
+        });
+        if let Some(spare) = holders.clone().find(|bound| table.site_on(bound.id).is_none()) {
             return Ok(spare.id);
         }
-        let socket = (self.bind)(asked)?;
+        if let Some(hook) = hooks(tree, server).and_then(|hooks| hooks.before_bind.as_ref())
+            && !self.prepared.contains(&server)
+        {
+            wait_for(hook).map_err(hook_failed)?;
+        }
+        let socket = (self.bind)(asked).map_err(|cause| {
+            match holders.find_map(|bound| table.site_on(bound.id)) {
+                Some(rival) => refusal(asked, cause).against(tree.place(rival.node)),
+                None => refusal(asked, cause),
+            }
+        })?;
         self.count += 1;
         let id = SocketId { number: self.count, address: socket.address() };
-        self.bound.push(Bound { id, asked, key: key.cloned(), socket, is_open: false });
+        self.bound.push(Bound {
+            id,
+            asked: asked.clone(),
+            key: key.clone(),
+            socket,
+            is_open: false,
+            hook: JoinSet::new(),
+        });
         Ok(id)
     }
 
-    pub(super) fn publish(&mut self, table: &Table) {
+    pub(super) fn publish(&mut self, tree: &Tree<Http>, table: &Table) {
         if self.mode == Mode::Starting {
             self.mode = Mode::Listening;
         }
+        self.prepared.clear();
         self.bound.retain(|bound| table.site_on(bound.id).is_some());
         for bound in self.bound.iter_mut().filter(|bound| !bound.is_open) {
             bound.socket.open(bound.id);
             bound.is_open = true;
-            tracing::info!(target: "trellis_http", address = %bound.id.address, "listening");
+            let address = bound.id.address;
+            let shown =
+                address.map_or_else(|| bound.asked.to_string(), |address| address.to_string());
+            tracing::info!(target: "trellis_http", address = %shown, "listening");
+            let hooks = table.site_on(bound.id).and_then(|site| hooks(tree, site.node));
+            if let Some(hook) = hooks.and_then(|hooks| hooks.on_listen.clone()) {
+                bound.hook.spawn(async move { hook(address).await });
+            }
         }
     }
 
@@ -134,6 +165,7 @@ impl Sockets {
         if self.mode == Mode::Starting {
             self.mode = Mode::Unbound;
         }
+        self.prepared.clear();
         self.bound.retain(|bound| bound.is_open);
     }
 
@@ -142,29 +174,44 @@ impl Sockets {
         self.bound.clear();
     }
 
+    pub(super) fn is_unbound(&self) -> bool {
+        self.mode == Mode::Unbound
+    }
+
     pub(super) fn is_closed(&self) -> bool {
         self.mode == Mode::Closed
     }
 }
 
-fn refusal(
-    tree: &Tree<Http>,
-    server: NodeId,
-    address: SocketAddr,
-    cause: io::Error,
-    rival: Option<NodeId>,
-) -> Failure {
+pub(super) fn hooks(tree: &Tree<Http>, server: NodeId) -> Option<&Hooks> {
+    match tree[server].props()? {
+        Props::Server(server) => Some(&server.hooks),
+        _ => None,
+    }
+}
+
+/// The commit has to wait, in order to fail if the hook does. A hook that awaits a commit would
+/// wait for ever, hence the timeout.
+fn wait_for(hook: &BeforeBind) -> Result<(), BoxError> {
+    let (hook, (sender, outcome)) = (Arc::clone(hook), mpsc::channel());
+    let mut running = JoinSet::new();
+    running.spawn(async move { sender.send(hook().await).is_ok() });
+    outcome.recv_timeout(HOOK_TIMEOUT).map_err(|error| match error {
+        mpsc::RecvTimeoutError::Timeout => format!("it held up a commit for {HOOK_TIMEOUT:?}"),
+        mpsc::RecvTimeoutError::Disconnected => "it panicked".to_owned(),
+    })?
+}
+
+fn refusal(asked: &Listen, cause: io::Error) -> Error {
     let fix = match cause.kind() {
         io::ErrorKind::AddrInUse => {
-            "stop whatever holds that port, or choose another; port 0 picks a free one"
+            "stop whatever holds that address, or choose another; port 0 picks a free one"
         }
-        io::ErrorKind::PermissionDenied => "choose a port from 1024 up, or run with the privilege",
+        io::ErrorKind::PermissionDenied => {
+            "choose a port from 1024 up or a folder of your own, or run with the privilege"
+        }
         _ => "choose an address that this machine has",
     };
-    let message = format!("cannot listen on {address}: {cause}");
-    let mut error = Error::new(ErrorKind::Bind, message, fix).caused_by(Arc::new(cause));
-    if let Some(rival) = rival {
-        error = error.against(tree.place(rival));
-    }
-    tree.blame(server, error)
+    let message = format!("cannot listen on {asked}: {cause}");
+    Error::new(ErrorKind::Bind, message, fix).caused_by(Arc::new(cause))
 }

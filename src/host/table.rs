@@ -6,7 +6,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::env::Placed;
-use super::{Http, Limits, Props, ServerProps, SocketId};
+use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
 use crate::handler::{Endpoint, Pipeline, Role};
 use crate::reconciler::{NodeId, Tree};
 use crate::router::{Domain, Trie};
@@ -26,9 +26,10 @@ pub(crate) struct Table {
 pub(crate) struct Site {
     pub(super) node: NodeId,
     /// What the server asks for, which may be port 0.
-    pub(super) address: Option<SocketAddr>,
+    pub(super) listen: Option<Listen>,
     pub(super) socket: Option<SocketId>,
     pub(crate) limits: Limits,
+    pub(crate) tls: Option<Tls>,
     /// The server-level middleware.
     pub(crate) pipeline: Arc<Pipeline>,
     pub(super) any_host: Zone,
@@ -49,6 +50,10 @@ pub(super) struct Zone {
 pub(super) struct Leaf(pub(super) SmallVec<[Arc<Endpoint>; 2]>);
 
 impl Table {
+    pub(crate) fn has_servers(&self) -> bool {
+        self.sites.len() > 1
+    }
+
     pub(crate) fn site_on(&self, socket: SocketId) -> Option<&Site> {
         self.sites.iter().find(|site| site.socket == Some(socket))
     }
@@ -91,7 +96,9 @@ impl Table {
             site.node == node
                 && *site.pipeline == *pipeline
                 && server.is_none_or(|server| {
-                    site.address == Some(server.address) && site.limits == server.limits
+                    site.listen.as_ref() == Some(&server.listen)
+                        && site.limits == server.limits
+                        && site.tls == server.tls
                 })
         })
     }
@@ -109,10 +116,11 @@ impl Table {
         let site = &mut self.sites[index];
         site.pipeline = Arc::clone(pipeline);
         if let Some(server) = server {
-            if site.address.replace(server.address) != Some(server.address) {
+            if site.listen.replace(server.listen.clone()).as_ref() != Some(&server.listen) {
                 site.socket = None;
             }
             site.limits = server.limits;
+            site.tls.clone_from(&server.tls);
         }
     }
 
@@ -151,7 +159,7 @@ impl Table {
 impl Site {
     /// Where the server listens, or else where it would.
     pub(super) fn address(&self) -> Option<SocketAddr> {
-        self.socket.map(|socket| socket.address).or(self.address)
+        self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
     }
 
     pub(super) fn has_routes(&self) -> bool {

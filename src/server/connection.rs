@@ -1,7 +1,6 @@
 //! One connection, on hyper: HTTP/1.1, or HTTP/2 if it opens with that preface.
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -10,15 +9,17 @@ use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
-use tokio::net::TcpStream;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::oneshot;
 
 use super::activity::Activity;
 use super::dispatch;
 use super::outgoing::Outgoing;
+use super::socket::Accepted;
 use super::stream::Stream;
-use crate::handler::Body;
-use crate::host::{Limits, Live, SocketId};
+use crate::error::BoxError;
+use crate::handler::{Body, Peer};
+use crate::host::{Limits, Live, SocketId, Tls};
 
 /// How many fields hyper parses without a buffer on the heap.
 const HYPER_HEADER_COUNT: usize = 100;
@@ -29,7 +30,7 @@ const HTTP2_STREAMS: u32 = 200;
 pub(super) struct Connection {
     pub(super) live: Live,
     pub(super) socket: SocketId,
-    pub(super) peer: SocketAddr,
+    pub(super) peer: Peer,
     pub(super) activity: Arc<Activity>,
 }
 
@@ -37,18 +38,58 @@ impl Connection {
     /// Serves until the client leaves or, once `close` completes, the open requests are answered.
     pub(super) async fn serve(
         self,
-        stream: TcpStream,
+        socket: Accepted,
         limits: Limits,
+        tls: Option<Tls>,
         close: oneshot::Receiver<()>,
     ) {
+        let (activity, peer) = (Arc::clone(&self.activity), self.peer.address);
+        let (stream, dropped) = Stream::new(socket, Arc::clone(&activity));
+        let ended = match tls {
+            // Boxed, so that a plain connection's task is no larger for it.
+            #[cfg(feature = "tls")]
+            Some(certificate) => Box::pin(self.speak_tls(stream, limits, certificate, close)).await,
+            _ => self.speak(stream, limits, close).await,
+        };
+        if let Err(error) = ended {
+            tracing::debug!(target: "trellis_http", ?peer, %error, "a connection ended in error");
+        }
+        // After an upgrade the socket lives on elsewhere, and a drain has to wait for it.
+        let _upgraded = activity.begin();
+        let _ = dropped.await;
+    }
+
+    /// The handshake counts as part of the wait for a request's headers.
+    #[cfg(feature = "tls")]
+    async fn speak_tls(
+        self,
+        stream: Stream,
+        limits: Limits,
+        certificate: Tls,
+        mut close: oneshot::Receiver<()>,
+    ) -> Result<(), BoxError> {
+        let stream = tokio::select! {
+            stream = tokio_rustls::TlsAcceptor::from(certificate.config).accept(stream) => stream?,
+            _ = &mut close => return Ok(()),
+        };
+        self.speak(stream, limits, close).await
+    }
+
+    async fn speak(
+        self,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        limits: Limits,
+        close: oneshot::Receiver<()>,
+    ) -> Result<(), BoxError> {
         let Self { live, socket, peer, activity } = self;
-        let stream = TokioIo::new(Stream::new(stream, Arc::clone(&activity)));
         let service = service_fn(move |request: http::Request<Incoming>| {
             let exchange = activity.begin();
             let (head, body) = request.into_parts();
             let is_http2 = head.version == Version::HTTP_2;
-            let request = (live.load().site_on(socket))
-                .map(|site| dispatch::route(site, head, Body::from_socket(body), Some(peer)));
+            // A connection from before the server turned TLS on or off is sent away.
+            let request =
+                (live.load().site_on(socket).filter(|site| site.tls.is_some() == peer.is_tls))
+                    .map(|site| dispatch::route(site, head, Body::from_socket(body), peer));
             let responding = dispatch::Responding::new(request);
             async move {
                 let response = responding.await;
@@ -56,17 +97,15 @@ impl Connection {
             }
         });
         let builder = configure(&limits);
-        let mut connection = pin!(builder.serve_connection_with_upgrades(stream, service));
-        let ended = tokio::select! {
+        let mut connection =
+            pin!(builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
+        tokio::select! {
             biased;
             ended = &mut connection => ended,
             _ = close => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
             }
-        };
-        if let Err(error) = ended {
-            tracing::debug!(target: "trellis_http", %peer, %error, "a connection ended in error");
         }
     }
 }

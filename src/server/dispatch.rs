@@ -1,6 +1,5 @@
 //! From a request's head to its endpoint, and from the endpoint's response to the wire.
 
-use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -11,13 +10,13 @@ use http::{Method, StatusCode};
 use http_body::Body as _;
 
 use super::miss;
-use crate::handler::{Body, HttpError, IntoResponse, Matched, Request, Response, Step};
+use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Step};
 use crate::host::{Limits, Lookup, Site};
 use crate::router::Captures;
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
 #[inline]
-pub(super) fn route(site: &Site, head: Parts, body: Body, peer: Option<SocketAddr>) -> Request {
+pub(super) fn route(site: &Site, head: Parts, body: Body, peer: Peer) -> Request {
     let lookup = Lookup {
         site,
         authority: if site.has_domains() { Request::authority_of(&head) } else { None },

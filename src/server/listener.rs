@@ -9,20 +9,15 @@ use std::sync::Arc;
 use std::task::Poll;
 
 use arc_swap::ArcSwapOption;
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{oneshot, watch};
 use tokio::task::{self, AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::activity::{Activity, Overdue, Watch};
 use super::connection::Connection;
-use crate::host::{Bind, Limits, Live, Socket, SocketId};
-
-const BACKLOG: u32 = 4096;
-/// Left alone, Linux buffers megabytes and asks for more only once a third of them has gone. A slow
-/// reader would then look like one that has stopped. Connections inherit this from their listener.
-#[cfg(target_os = "linux")]
-const UNSENT_BYTES: u32 = 128 << 10;
+use super::socket::{Accepted, Acceptor};
+use crate::handler::Peer;
+use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
 
 /// Knows when every listener of a root has closed its last connection.
 #[derive(Clone, Default)]
@@ -35,16 +30,10 @@ impl Drain {
 }
 
 pub(crate) fn binder(live: Live, drain: Drain) -> Bind {
-    Box::new(move |address| {
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        // On Windows the same option would let two processes share the port.
-        socket.set_reuseaddr(cfg!(not(windows)))?;
-        #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&socket).set_tcp_notsent_lowat(UNSENT_BYTES)?;
-        socket.bind(address)?;
-        let socket = socket.listen(BACKLOG)?;
+    Box::new(move |listen| {
+        let socket = Acceptor::bind(listen)?;
         Ok(Box::new(Listener {
-            address: socket.local_addr()?,
+            address: socket.address()?,
             socket: Arc::new(ArcSwapOption::from_pointee(socket)),
             live: Arc::clone(&live),
             drain: drain.clone(),
@@ -54,17 +43,17 @@ pub(crate) fn binder(live: Live, drain: Drain) -> Bind {
 }
 
 struct Listener {
-    address: SocketAddr,
+    address: Option<SocketAddr>,
     /// The task borrows it for one poll at a time, so that a commit can close it without waiting
     /// for the runtime, and the port is free by the time that commit is reported.
-    socket: Arc<ArcSwapOption<TcpListener>>,
+    socket: Arc<ArcSwapOption<Acceptor>>,
     live: Live,
     drain: Drain,
     close: Option<oneshot::Sender<()>>,
 }
 
 impl Socket for Listener {
-    fn address(&self) -> SocketAddr {
+    fn address(&self) -> Option<SocketAddr> {
         self.address
     }
 
@@ -75,11 +64,12 @@ impl Socket for Listener {
             id,
             live: Arc::clone(&self.live),
             limits: Limits::default(),
+            tls: None,
             tasks: JoinSet::new(),
             clients: HashMap::new(),
             _draining: self.drain.0.subscribe(),
         };
-        supervisor.read_limits();
+        supervisor.read_settings();
         tokio::spawn(supervisor.run(Arc::clone(&self.socket), closed));
     }
 }
@@ -99,6 +89,7 @@ struct Supervisor {
     live: Live,
     /// The server's latest, which still hold once it has left the table.
     limits: Limits,
+    tls: Option<Tls>,
     tasks: JoinSet<()>,
     clients: HashMap<task::Id, Client>,
     _draining: watch::Receiver<()>,
@@ -114,7 +105,7 @@ struct Client {
 impl Supervisor {
     async fn run(
         mut self,
-        socket: Arc<ArcSwapOption<TcpListener>>,
+        socket: Arc<ArcSwapOption<Acceptor>>,
         mut closed: oneshot::Receiver<()>,
     ) {
         let mut tick = pin!(sleep(Watch::period(&self.limits)));
@@ -136,7 +127,7 @@ impl Supervisor {
                     Err(error) => {
                         if !is_failing {
                             let address = self.id.address;
-                            tracing::error!(target: "trellis_http", %address, %error, "cannot accept; pausing");
+                            tracing::error!(target: "trellis_http", ?address, %error, "cannot accept; pausing");
                         }
                         (is_paused, is_failing) = (true, true);
                     }
@@ -155,27 +146,28 @@ impl Supervisor {
         self.drain().await;
     }
 
-    fn read_limits(&mut self) {
+    fn read_settings(&mut self) {
         if let Some(site) = self.live.load().site_on(self.id) {
             self.limits = site.limits;
+            self.tls.clone_from(&site.tls);
         }
     }
 
-    fn serve(&mut self, stream: TcpStream, peer: SocketAddr) {
-        self.read_limits();
-        // It fails only on a socket that is already dead, which the first read will show.
-        let _ = stream.set_nodelay(true);
+    fn serve(&mut self, stream: Accepted, address: Option<SocketAddr>) {
+        self.read_settings();
+        let peer = Peer { address, is_tls: self.tls.is_some() };
         let activity = Arc::<Activity>::default();
         let watch = Watch::new(Arc::clone(&activity));
         let (close, closed) = oneshot::channel();
         let connection =
             Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
-        let task = self.tasks.spawn(connection.serve(stream, self.limits, closed));
+        let task =
+            self.tasks.spawn(connection.serve(stream, self.limits, self.tls.clone(), closed));
         self.clients.insert(task.id(), Client { watch, close: Some(close), task });
     }
 
     fn close_overdue(&mut self) {
-        self.read_limits();
+        self.read_settings();
         let now = Instant::now();
         for client in self.clients.values_mut() {
             match client.watch.check(now, &self.limits) {
@@ -188,12 +180,12 @@ impl Supervisor {
     }
 
     async fn drain(mut self) {
-        self.read_limits();
+        self.read_settings();
         self.clients.clear();
         let all_closed = async { while self.tasks.join_next().await.is_some() {} };
         if timeout(self.limits.drain_timeout, all_closed).await.is_err() {
             let (address, connections) = (self.id.address, self.tasks.len());
-            tracing::warn!(target: "trellis_http", %address, connections, "closing at the drain timeout");
+            tracing::warn!(target: "trellis_http", ?address, connections, "closing at the drain timeout");
             self.tasks.shutdown().await;
         }
     }

@@ -12,6 +12,7 @@ mod listener;
 mod miss;
 mod outgoing;
 mod service;
+mod socket;
 mod stream;
 
 pub(crate) use listener::{Drain, binder};

@@ -13,7 +13,7 @@ use http::request::Parts;
 
 use super::dispatch;
 use crate::error::BoxError;
-use crate::handler::{Body, Response};
+use crate::handler::{Body, Peer, Response};
 use crate::host::{Live, Site, Table};
 
 /// A tree as a tower service, from [`Root::service`](crate::Root::service). It follows every
@@ -72,7 +72,7 @@ pub(crate) fn call(
     site: for<'t> fn(&'t Table, &Parts) -> Option<&'t Site>,
 ) -> impl Future<Output = Response> + use<> {
     let (head, body) = request.into_parts();
-    let peer = head.extensions.get::<SocketAddr>().copied();
+    let peer = Peer { address: head.extensions.get::<SocketAddr>().copied(), is_tls: false };
     let table = live.load();
     dispatch::Responding::new(
         site(&table, &head).map(|site| dispatch::route(site, head, body, peer)),

@@ -7,10 +7,11 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
+use tokio::sync::oneshot;
 use tokio::time::{Instant, Sleep, sleep};
 
 use super::activity::Activity;
+use super::socket::{Accepted, on_socket};
 
 // Closing a socket with unread input resets it, and the reset can overtake the response. So that a
 // client which is still uploading gets its 413, input is discarded until it pauses, within a bound.
@@ -22,14 +23,17 @@ const LINGER_MOST: Duration = Duration::from_secs(2);
 const SMALL_WRITE: usize = 1024;
 
 pub(super) struct Stream {
-    socket: TcpStream,
+    socket: Accepted,
     activity: Arc<Activity>,
     linger: Option<(Instant, Pin<Box<Sleep>>)>,
+    _alive: oneshot::Sender<()>,
 }
 
 impl Stream {
-    pub(super) fn new(socket: TcpStream, activity: Arc<Activity>) -> Self {
-        Self { socket, activity, linger: None }
+    /// Also gives a future of its drop.
+    pub(super) fn new(socket: Accepted, activity: Arc<Activity>) -> (Self, oneshot::Receiver<()>) {
+        let (alive, dropped) = oneshot::channel();
+        (Self { socket, activity, linger: None, _alive: alive }, dropped)
     }
 
     #[inline]
@@ -46,7 +50,7 @@ impl AsyncRead for Stream {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_read(cx, buffer)
+        on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_read(cx, buffer))
     }
 }
 
@@ -57,7 +61,7 @@ impl AsyncWrite for Stream {
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.socket).poll_write(cx, bytes);
+        let written = on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_write(cx, bytes));
         self.record(written)
     }
 
@@ -75,30 +79,31 @@ impl AsyncWrite for Stream {
             joined[head.len()..][..body.len()].copy_from_slice(body);
             return self.poll_write(cx, &joined[..head.len() + body.len()]);
         }
-        let written = Pin::new(&mut self.socket).poll_write_vectored(cx, slices);
+        let written =
+            on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_write_vectored(cx, slices));
         self.record(written)
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.socket.is_write_vectored()
+        true
     }
 
     #[inline]
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_flush(cx)
+        on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_flush(cx))
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let Self { socket, linger, .. } = self.get_mut();
         if linger.is_none() {
-            ready!(Pin::new(&mut *socket).poll_shutdown(cx))?;
+            ready!(on_socket!(&mut *socket, |socket| Pin::new(socket).poll_shutdown(cx)))?;
         }
         let (began, pause) =
             linger.get_or_insert_with(|| (Instant::now(), Box::pin(sleep(LINGER_PAUSE))));
         let mut scratch = [0; 8 << 10];
         while began.elapsed() < LINGER_MOST {
             let mut input = ReadBuf::new(&mut scratch);
-            match Pin::new(&mut *socket).poll_read(cx, &mut input) {
+            match on_socket!(&mut *socket, |socket| Pin::new(socket).poll_read(cx, &mut input)) {
                 Poll::Pending => return pause.as_mut().poll(cx).map(Ok),
                 Poll::Ready(Ok(())) if !input.filled().is_empty() => {
                     pause.as_mut().reset(Instant::now() + LINGER_PAUSE);

@@ -1,7 +1,6 @@
 //! The public API, in process.
 
 mod commits;
-mod cors;
 mod errors;
 mod extract;
 mod middleware;

@@ -207,3 +207,27 @@ async fn a_bad_start_names_its_cause_and_harms_no_file() {
         b"my notes, which are no database"
     );
 }
+
+#[tokio::test]
+async fn each_change_is_one_event_and_the_stream_outlives_read_only_mode() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut app = Running::start(&mut backend(folder.path())).await;
+    let (client, listener) = (&mut app.client().await, &mut app.client().await);
+    let events = listener.open("GET /api/events", "").await.unwrap();
+    for read_only in ["true", "false"] {
+        client.send("PUT /admin/read-only\nauthorization: Bearer secret", read_only).await;
+    }
+    let created = send_json(client, "POST /api/todos", json!({ "title": "a\nb" })).await.json();
+    let put = format!("PUT /api/todos/{}", created["todo"]["id"].as_str().unwrap());
+    let updated = send_json(client, &put, json!({ "completed": true })).await.json();
+    send_json(client, &put, json!({ "title": "" })).await;
+    client.call("DELETE /todos").await;
+
+    let mut body = events.into_body();
+    for (change, reply) in [("created", &created), ("updated", &updated), ("deleted", &updated)] {
+        let expected = format!("data: {}\n\n", json!({ "type": change, "todo": reply["todo"] }));
+        assert_eq!(next_data(&mut body).await.unwrap(), expected);
+    }
+    assert!(signal(&mut app.child, "TERM").await.success());
+    assert_eq!(next_data(&mut body).await, None);
+}

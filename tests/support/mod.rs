@@ -6,9 +6,10 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use http_body_util::BodyExt;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use trellis_http::prelude::*;
 use trellis_http::{Endpoint, Middleware};
@@ -127,6 +128,13 @@ impl Client {
     pub(crate) async fn connect(address: SocketAddr, protocol: Protocol) -> Self {
         let stream = TcpStream::connect(address).await.unwrap();
         stream.set_nodelay(true).unwrap();
+        Self::over(stream, protocol).await
+    }
+
+    pub(crate) async fn over(
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        protocol: Protocol,
+    ) -> Self {
         let stream = TokioIo::new(stream);
         match protocol {
             Protocol::Http1 => {
@@ -172,6 +180,16 @@ impl Client {
 
     pub(crate) async fn call(&mut self, head: &str) -> Reply {
         self.send(head, "").await
+    }
+}
+
+/// The next data, or `None` at a clean end. An aborted body panics.
+pub(crate) async fn next_data(body: &mut Body) -> Option<Bytes> {
+    loop {
+        let data = soon(body.frame()).await?.unwrap().into_data().unwrap();
+        if !data.is_empty() {
+            return Some(data);
+        }
     }
 }
 

@@ -2,7 +2,6 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use http_body_util::BodyExt;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, broadcast, mpsc};
@@ -25,16 +24,6 @@ fn events(path: &str, source: &broadcast::Sender<&'static str>) -> Endpoint {
             Body::from_stream(events.map(Ok::<_, Infallible>)),
         )
     })
-}
-
-/// The next data, or `None` at a clean end. An aborted body panics.
-async fn next(body: &mut Body) -> Option<Bytes> {
-    loop {
-        let data = soon(body.frame()).await?.unwrap().into_data().unwrap();
-        if !data.is_empty() {
-            return Some(data);
-        }
-    }
 }
 
 #[tokio::test]
@@ -63,16 +52,16 @@ async fn a_stream_lives_through_commits_and_ends_cleanly_on_unmount_or_shutdown(
             root.render(tree(round)).await.unwrap();
         }
         source.send("first").unwrap();
-        assert_eq!(next(&mut stays).await.unwrap(), "first");
-        assert_eq!(next(&mut goes).await.unwrap(), "first");
+        assert_eq!(next_data(&mut stays).await.unwrap(), "first");
+        assert_eq!(next_data(&mut goes).await.unwrap(), "first");
 
         root.render(tree(50)).await.unwrap();
-        assert_eq!(next(&mut goes).await, None);
+        assert_eq!(next_data(&mut goes).await, None);
         source.send("second").unwrap();
-        assert_eq!(next(&mut stays).await.unwrap(), "second");
+        assert_eq!(next_data(&mut stays).await.unwrap(), "second");
 
         soon(root.shutdown()).await;
-        assert_eq!(next(&mut stays).await, None);
+        assert_eq!(next_data(&mut stays).await, None);
         assert!(soon(silent.read_u8()).await.is_err());
     }
 }

@@ -3,8 +3,8 @@
 //! Only UTF-8 is read. Anything else is refused by name, and never guessed at.
 
 use bytes::Bytes;
-use http::StatusCode;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use http::{HeaderValue, StatusCode};
 use mime::Mime;
 
 use crate::handler::{HttpError, Request};
@@ -25,21 +25,26 @@ impl Content {
         wanted: &str,
         accepts: fn(&Mime) -> bool,
     ) -> Result<Self, HttpError> {
-        let headers = request.headers();
-        let charset = match headers.get(CONTENT_TYPE) {
+        let declared = match request.headers().get(CONTENT_TYPE) {
             Some(declared) if declared == wanted => None,
-            Some(declared) => {
+            Some(declared) => Some(parse(declared).filter(accepts).ok_or_else(|| {
                 let declared = String::from_utf8_lossy(declared.as_bytes());
-                let Some(mime) = parse(&declared).filter(accepts) else {
-                    return Err(unsupported(format!("expected `{wanted}`, not `{declared}`")));
-                };
-                let charset = mime.get_param(mime::CHARSET);
-                let charset = charset.map(|name| name.as_str().to_ascii_lowercase());
-                charset.filter(|name| !matches!(name.as_str(), "utf-8" | "utf8"))
-            }
+                unsupported(format!("expected `{wanted}`, not `{declared}`"))
+            })?),
             None => return Err(unsupported(format!("expected `Content-Type: {wanted}`"))),
         };
-        if let Some(coding) = headers.get(CONTENT_ENCODING)
+        Self::read_as(request, declared).await
+    }
+
+    pub(super) async fn read_any(request: &mut Request) -> Result<Self, HttpError> {
+        Self::read_as(request, request.headers().get(CONTENT_TYPE).and_then(parse)).await
+    }
+
+    async fn read_as(request: &mut Request, declared: Option<Mime>) -> Result<Self, HttpError> {
+        let charset = declared.as_ref().and_then(|mime| mime.get_param(mime::CHARSET));
+        let charset = charset.map(|name| name.as_str().to_ascii_lowercase());
+        let charset = charset.filter(|name| !matches!(name.as_str(), "utf-8" | "utf8"));
+        if let Some(coding) = request.headers().get(CONTENT_ENCODING)
             && !coding.as_bytes().eq_ignore_ascii_case(b"identity")
         {
             return Err(unsupported(format!(
@@ -64,7 +69,7 @@ impl Content {
     pub(super) fn decode<'a>(&self, bytes: &'a [u8]) -> Result<&'a str, HttpError> {
         // ASCII reads the same in the legacy charsets that clients declare by default.
         match &self.charset {
-            Some(charset) if !bytes.is_ascii() => {
+            Some(charset) if !bytes.is_ascii() || !extends_ascii(charset) => {
                 Err(unsupported(format!("the body is in {charset}; send it in UTF-8")))
             }
             _ => utf8(bytes, "the body"),
@@ -81,9 +86,16 @@ pub(super) fn utf8<'a>(bytes: &'a [u8], input: &str) -> Result<&'a str, HttpErro
     })
 }
 
+/// The families in which a text of bytes under 128 is not the ASCII that it looks like.
+fn extends_ascii(charset: &str) -> bool {
+    !["utf-7", "utf-16", "utf-32", "iso-2022", "hz"]
+        .iter()
+        .any(|family| charset.starts_with(family))
+}
+
 /// HTTP allows blanks before a `;`, which `mime` does not.
-fn parse(declared: &str) -> Option<Mime> {
-    let parts = declared.split(';').map(str::trim).filter(|part| !part.is_empty());
+fn parse(declared: &HeaderValue) -> Option<Mime> {
+    let parts = declared.to_str().ok()?.split(';').map(str::trim).filter(|part| !part.is_empty());
     parts.collect::<Vec<_>>().join("; ").parse().ok()
 }
 
@@ -109,9 +121,9 @@ pub(super) fn invalid<E: std::fmt::Display>(
     error: &serde_path_to_error::Error<E>,
 ) -> HttpError {
     let reason = error.inner().to_string();
-    if error.path().iter().next().is_none() {
-        HttpError::bad_request(format!("invalid {input}: {reason}"))
-    } else {
-        HttpError::bad_field(input, &error.path().to_string(), &reason)
-    }
+    let outer = error.path().iter().next().map(|_| error.path().to_string());
+    // serde lays a missing field at the value that lacks it, and names it only in its text.
+    let missing = reason.strip_prefix("missing field `").and_then(|rest| rest.split('`').next());
+    let path = outer.as_deref().into_iter().chain(missing).collect::<Vec<_>>().join(".");
+    HttpError::bad_field(input, &path, &reason)
 }

@@ -75,7 +75,7 @@ fn unescaped(text: &str) -> Cow<'_, [u8]> {
     percent_decode_str(text).into()
 }
 
-fn parse<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
+pub(super) fn parse<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
     serde_path_to_error::deserialize(Deserializer::from_bytes(text.as_bytes()))
         .map_err(|error| invalid(input, &error))
 }

@@ -5,6 +5,7 @@
 
 mod content;
 mod form;
+mod headers;
 mod json;
 mod params;
 mod path;
@@ -16,11 +17,12 @@ use bytes::Bytes;
 use http::{HeaderMap, Method, Uri};
 
 pub use form::{Form, Query};
+pub use headers::Headers;
 pub use json::Json;
 pub use path::Path;
 pub use values::{Context, Extension};
 
-use super::{Closing, HttpError, IntoResponse, Request};
+use super::{Body, Closing, HttpError, IntoResponse, Request};
 use crate::reconciler::ContextType;
 
 /// A type that a handler can take as an argument.
@@ -109,6 +111,15 @@ impl FromRequest for Bytes {
     }
 }
 
+/// The whole body as text, of any content type. It has to be UTF-8, and loses its byte-order mark.
+impl FromRequest for String {
+    type Rejection = HttpError;
+
+    async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
+        content::Content::read_any(request).await?.text().map(str::to_owned)
+    }
+}
+
 macro_rules! infallible {
     ($($type:ty => |$request:ident| $value:expr,)+) => {$(
         impl FromRequest for $type {
@@ -125,5 +136,6 @@ infallible! {
     Method => |request| request.method().clone(),
     Uri => |request| request.uri().clone(),
     HeaderMap => |request| request.headers().clone(),
+    Body => |request| request.take_body(),
     Closing => |request| request.closing(),
 }

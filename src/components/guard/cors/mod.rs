@@ -2,17 +2,19 @@
 
 mod policy;
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::{HeaderName, HeaderValue, Method, Uri};
+use http::{HeaderName, HeaderValue, Method};
 
-use self::policy::{Origins, Policy};
-use crate::{Element, Key, Shared, fail, fragment, middleware};
+use self::policy::{Origins, Rules};
+use super::origin::origins;
+use crate::Element;
+use crate::components::callback::Callback;
+use crate::components::coverage::{Coverage, covers};
 
 /// Lets pages on other origins call the routes that it covers. It covers them as a
-/// [`middleware`] does, and answers their preflights, so put it before any guard.
+/// [`middleware`](crate::middleware) does, and answers their preflights, so put it before any guard.
 ///
 /// Until told otherwise it allows any origin, method and request header, without credentials. A
 /// request from an origin that is not allowed is still served: it gets no CORS headers, and the
@@ -26,25 +28,22 @@ use crate::{Element, Key, Shared, fail, fragment, middleware};
 ///     .child(get("/me", || async { "you" }));
 /// ```
 pub fn cors() -> Cors {
-    Cors::default()
+    Cors { policy: Rules::default(), coverage: Coverage::default() }
 }
 
 /// The settings of [`cors`]. One that cannot work fails the commit.
-#[derive(Default)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Cors {
-    policy: Policy,
-    mistake: Option<String>,
-    prefix: Option<String>,
-    children: Vec<Element>,
-    key: Option<Key>,
+    policy: Rules,
+    coverage: Coverage,
 }
+
+covers!(Cors);
 
 impl Cors {
     /// Allows only these origins, each a scheme and a host with no path. `"*"` allows any.
-    pub fn origins(mut self, origins: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        let parsed = origins.into_iter().filter_map(|text| self.check(origin(text.as_ref())));
-        let list: Vec<String> = parsed.collect();
+    pub fn origins(mut self, allowed: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        let list = self.coverage.check(origins(allowed)).unwrap_or_default();
         let is_any = list.iter().any(|origin| origin == "*");
         self.policy.origins = if is_any { Origins::Any } else { Origins::List(list) };
         self
@@ -55,10 +54,7 @@ impl Cors {
     where
         F: Fn(&str) -> bool + Send + Sync + 'static,
     {
-        self.policy.origins = Origins::Predicate {
-            stateless: (size_of::<F>() == 0).then(std::any::TypeId::of::<F>),
-            predicate: Shared::from(Arc::new(predicate) as Arc<_>),
-        };
+        self.policy.origins = Origins::Predicate(Callback::of::<F>(Arc::new(predicate)));
         self
     }
 
@@ -93,96 +89,23 @@ impl Cors {
         self
     }
 
-    /// As [`Middleware::path`](crate::Middleware::path).
-    pub fn path(mut self, prefix: impl AsRef<str>) -> Self {
-        self.prefix = Some(prefix.as_ref().to_owned());
-        self
-    }
-
-    /// As [`Middleware::child`](crate::Middleware::child).
-    pub fn child(mut self, child: impl Into<Element>) -> Self {
-        self.children.push(child.into());
-        self
-    }
-
-    /// As [`Middleware::children`](crate::Middleware::children).
-    #[track_caller]
-    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
-        self.child(fragment().children(children))
-    }
-
-    /// As [`Middleware::key`](crate::Middleware::key).
-    pub fn key(mut self, key: impl Into<Key>) -> Self {
-        self.key = Some(key.into());
-        self
-    }
-
-    fn check<T>(&mut self, checked: Result<T, String>) -> Option<T> {
-        checked.map_err(|mistake| self.mistake = self.mistake.take().or(Some(mistake))).ok()
-    }
-
     /// Methods and header names are both tokens, so one check serves for the two.
     fn list(&mut self, tokens: impl IntoIterator<Item: AsRef<str>>) -> Option<HeaderValue> {
         let checked = tokens.into_iter().filter_map(|token| {
             let token = token.as_ref();
             let name = HeaderName::try_from(token).map(|_| token.to_owned());
-            self.check(name.map_err(|_| format!("{token:?} is not a header name")))
+            self.coverage.check(name.map_err(|_| format!("{token:?} is not a header name")))
         });
         checked.collect::<Vec<_>>().join(", ").try_into().ok()
     }
 }
 
-/// The origin as a browser would send it.
-fn origin(text: &str) -> Result<String, String> {
-    if text == "*" || text == "null" {
-        return Ok(text.to_owned());
-    }
-    let lower = text.to_ascii_lowercase();
-    let uri = lower.parse::<Uri>().ok();
-    let sent =
-        uri.as_ref().filter(|uri| uri.path() == "/" && uri.query().is_none()).and_then(|uri| {
-            let (scheme, authority) = (uri.scheme_str()?, uri.authority()?.as_str());
-            let default_port = match scheme {
-                "http" => ":80",
-                "https" => ":443",
-                _ => "",
-            };
-            let authority = authority.strip_suffix(default_port).unwrap_or(authority);
-            (!authority.contains(['*', '@'])).then(|| format!("{scheme}://{authority}"))
-        });
-    sent.ok_or_else(|| {
-        format!(
-            "{text:?} is not an origin; write a scheme and a host, as in `https://app.example.com`, \
-             or match several with `origin_fn`"
-        )
-    })
-}
-
 impl From<Cors> for Element {
     #[track_caller]
-    fn from(Cors { policy, mistake, prefix, children, key }: Cors) -> Self {
-        if let Some(mistake) = mistake {
-            return fail(format!("cors: {mistake}"));
-        }
+    fn from(Cors { policy, mut coverage }: Cors) -> Self {
         if policy.credentials && policy.origins == Origins::Any {
-            return fail("cors: credentials cannot be allowed for any origin; list the `origins`");
+            coverage.refuse("credentials cannot be allowed for any origin; list the `origins`");
         }
-        let policy = Arc::new(policy);
-        let deps = Arc::clone(&policy);
-        let mut layer = middleware(move |request, next| policy.apply(request, next));
-        layer = layer.name("cors").deps(deps);
-        if let Some(prefix) = prefix {
-            layer = layer.path(prefix);
-        }
-        if let Some(key) = key {
-            layer = layer.key(key);
-        }
-        children.into_iter().fold(layer, |layer, child| layer.child(child)).into()
-    }
-}
-
-impl fmt::Debug for Cors {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Cors").finish_non_exhaustive()
+        coverage.mount(policy)
     }
 }

@@ -1,8 +1,5 @@
 //! What a CORS policy does to a request.
 
-use std::any::TypeId;
-use std::sync::Arc;
-
 use http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
     ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE,
@@ -10,10 +7,12 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 
+use crate::components::callback::Callback;
+use crate::components::coverage::Policy;
 use crate::{IntoResponse, Next, Request, Response, Shared};
 
 #[derive(Default, PartialEq)]
-pub(super) struct Policy {
+pub(super) struct Rules {
     pub(super) origins: Origins,
     /// With `None`, whatever a preflight asks for; likewise `headers`.
     pub(super) methods: Option<HeaderValue>,
@@ -23,33 +22,22 @@ pub(super) struct Policy {
     pub(super) max_age: Option<HeaderValue>,
 }
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(super) enum Origins {
     #[default]
     Any,
     List(Vec<String>),
-    Predicate {
-        predicate: Shared<dyn Fn(&str) -> bool + Send + Sync>,
-        /// Its type, if it captures nothing and so is the same in every render.
-        stateless: Option<TypeId>,
-    },
+    Predicate(Callback<dyn Fn(&str) -> bool + Send + Sync>),
 }
 
-impl PartialEq for Origins {
-    fn eq(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Any, Self::Any) => true,
-            (Self::List(old), Self::List(new)) => old == new,
-            (Self::Predicate { stateless: Some(old), .. }, Self::Predicate { stateless, .. }) => {
-                Some(*old) == *stateless
-            }
-            _ => false,
-        }
+impl Policy for Rules {
+    type State = ();
+
+    fn name(&self) -> &'static str {
+        "cors"
     }
-}
 
-impl Policy {
-    pub(super) async fn apply(self: Arc<Self>, request: Request, next: Next) -> Response {
+    async fn apply(&self, _: &Shared<()>, request: Request, next: Next) -> impl IntoResponse {
         let asked = request.headers();
         let origin = self.allow_origin(asked.get(ORIGIN));
         let is_preflight = request.method() == Method::OPTIONS
@@ -73,7 +61,9 @@ impl Policy {
         }
         response
     }
+}
 
+impl Rules {
     fn allow_origin(&self, origin: Option<&HeaderValue>) -> Option<HeaderValue> {
         let text = || origin?.to_str().ok();
         let is_allowed = match &self.origins {
@@ -81,7 +71,7 @@ impl Policy {
             Origins::List(list) => {
                 text().is_some_and(|text| list.iter().any(|known| known == text))
             }
-            Origins::Predicate { predicate, .. } => text().is_some_and(&**predicate),
+            Origins::Predicate(predicate) => text().is_some_and(&**predicate),
         };
         origin.filter(|_| is_allowed).cloned()
     }

@@ -1,0 +1,124 @@
+//! What every builder of a middleware has in common.
+
+use std::sync::Arc;
+
+use crate::{
+    Element, IntoResponse, Key, Next, Request, Scope, Shared, component, fail, middleware,
+};
+
+/// What a middleware covers, and the first of its settings that cannot work.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Coverage {
+    pub(super) prefix: Option<String>,
+    pub(super) children: Vec<Element>,
+    pub(super) key: Option<Key>,
+    mistake: Option<String>,
+}
+
+/// A middleware's settings. While they stay equal, a render leaves it as it is.
+pub(super) trait Policy: PartialEq + Send + Sync + 'static {
+    /// Kept for as long as it is mounted, through any change of settings.
+    type State: Default + Send + Sync;
+
+    fn name(&self) -> &'static str;
+
+    fn apply(
+        &self,
+        state: &Shared<Self::State>,
+        request: Request,
+        next: Next,
+    ) -> impl Future<Output = impl IntoResponse> + Send;
+}
+
+impl Coverage {
+    pub(super) fn refuse(&mut self, mistake: impl Into<String>) {
+        self.mistake.get_or_insert_with(|| mistake.into());
+    }
+
+    pub(super) fn check<T>(&mut self, checked: Result<T, String>) -> Option<T> {
+        checked.map_err(|mistake| self.refuse(mistake)).ok()
+    }
+
+    #[track_caller]
+    pub(super) fn mount<P: Policy>(mut self, policy: P) -> Element {
+        if let Some(mistake) = &self.mistake {
+            return fail(format!("{}: {mistake}", policy.name()));
+        }
+        let key = self.key.take();
+        let element = if size_of::<P::State>() == 0 {
+            self.cover(&Arc::new(policy), Shared::new(P::State::default()))
+        } else {
+            component(stateful, (self, Arc::new(policy)))
+        };
+        key.into_iter().fold(element, Element::key)
+    }
+
+    #[track_caller]
+    fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
+        let (name, deps, policy) = (policy.name(), Arc::clone(policy), Arc::clone(policy));
+        let apply = move |request, next| async move {
+            policy.apply(&state, request, next).await.into_response()
+        };
+        self.around(middleware(apply).name(name).deps(deps))
+    }
+
+    pub(super) fn around(&self, layer: crate::Middleware) -> Element {
+        let layer = self.prefix.iter().fold(layer, |layer, prefix| layer.path(prefix));
+        self.children.iter().fold(layer, |layer, child| layer.child(child.clone())).into()
+    }
+}
+
+fn stateful<P: Policy>(cx: &mut Scope, (coverage, policy): &(Coverage, Arc<P>)) -> Element {
+    coverage.cover(policy, cx.use_ref(P::State::default))
+}
+
+/// Gives a builder with a `coverage` field the methods of a [`Middleware`](crate::Middleware).
+macro_rules! covers {
+    (policy $name:ident) => {
+        covers!($name);
+
+        impl From<$name> for $crate::Element {
+            #[track_caller]
+            fn from(builder: $name) -> Self {
+                builder.coverage.mount(builder.policy)
+            }
+        }
+    };
+    ($name:ident $(<$parameter:ident>)?) => {
+        impl $(<$parameter>)? $name $(<$parameter>)? {
+            /// As [`Middleware::path`](crate::Middleware::path).
+            pub fn path(mut self, prefix: impl AsRef<str>) -> Self {
+                self.coverage.prefix = Some(prefix.as_ref().to_owned());
+                self
+            }
+
+            /// As [`Middleware::child`](crate::Middleware::child).
+            #[track_caller]
+            pub fn child(mut self, child: impl Into<$crate::Element>) -> Self {
+                self.coverage.children.push(child.into());
+                self
+            }
+
+            /// As [`Middleware::children`](crate::Middleware::children).
+            #[track_caller]
+            pub fn children(self, children: impl IntoIterator<Item: Into<$crate::Element>>) -> Self {
+                self.child($crate::fragment().children(children))
+            }
+
+            /// As [`Middleware::key`](crate::Middleware::key).
+            pub fn key(mut self, key: impl Into<$crate::Key>) -> Self {
+                self.coverage.key = Some(key.into());
+                self
+            }
+        }
+
+        // Settings are left out, since some are secrets.
+        impl $(<$parameter>)? std::fmt::Debug for $name $(<$parameter>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+pub(super) use covers;

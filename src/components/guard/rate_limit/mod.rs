@@ -1,0 +1,157 @@
+//! A number of requests in a window, for each client.
+
+mod client;
+mod memory;
+mod store;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::RETRY_AFTER;
+use http::{HeaderName, StatusCode};
+use ipnet::IpNet;
+
+use self::memory::Buckets;
+use self::store::AnyStore;
+pub use self::store::{RateLimitStore, Usage};
+use crate::components::callback::Callback;
+use crate::components::coverage::{Coverage, Policy, covers};
+use crate::{HttpError, IntoResponse, Next, Request, Response, Shared};
+
+const LIMIT: HeaderName = HeaderName::from_static("x-ratelimit-limit");
+const REMAINING: HeaderName = HeaderName::from_static("x-ratelimit-remaining");
+const RESET: HeaderName = HeaderName::from_static("x-ratelimit-reset");
+
+/// Lets each client make `requests` in a `window`, which starts with its first one. Any more are a
+/// 429 with `Retry-After`.
+///
+/// Responses carry `X-RateLimit-Limit`, `X-RateLimit-Remaining` and, in seconds from now,
+/// `X-RateLimit-Reset`. A client is its peer's IPv4 address or IPv6 `/64`, unless [`by`] says
+/// otherwise. The counts last while it is mounted, through any change of settings.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::{prelude::*, rate_limit};
+///
+/// let api = route("/api")
+///     .child(rate_limit(100, Duration::from_secs(60)).trusted_proxies(["10.0.0.0/8"]));
+/// ```
+///
+/// [`by`]: RateLimit::by
+pub fn rate_limit(requests: u64, window: Duration) -> RateLimit {
+    let mut coverage = Coverage::default();
+    if window.is_zero() {
+        coverage.refuse("the window is zero, which would limit nothing");
+    }
+    let policy =
+        Rules { requests, window, by: None, proxies: Vec::new(), max_keys: 100_000, store: None };
+    RateLimit { policy, coverage }
+}
+
+/// The settings of [`rate_limit`].
+#[must_use = "an element does nothing until it is mounted"]
+pub struct RateLimit {
+    policy: Rules,
+    coverage: Coverage,
+}
+
+covers!(policy RateLimit);
+
+impl RateLimit {
+    /// Counts by what `key` returns, or by the client's address where that is `None`. Put the limit
+    /// after whatever checks the key, or a client can make up a new one for each request.
+    pub fn by<F>(mut self, key: F) -> Self
+    where
+        F: Fn(&Request) -> Option<String> + Send + Sync + 'static,
+    {
+        self.policy.by = Some(Callback::of::<F>(Arc::new(key)));
+        self
+    }
+
+    /// The addresses or networks, such as `10.0.0.0/8`, whose `X-Forwarded-For` is believed. From
+    /// any other peer it is ignored. `"unix"` stands for the peers of a Unix socket.
+    pub fn trusted_proxies(mut self, proxies: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        let parsed = proxies.into_iter().map(|text| client::network(text.as_ref())).collect();
+        self.policy.proxies = self.coverage.check(parsed).unwrap_or_default();
+        self
+    }
+
+    /// How many clients to keep count of in memory; the default is 100,000. Past it, a new one
+    /// takes the place of one that has made few requests.
+    pub fn max_keys(mut self, most: usize) -> Self {
+        self.policy.max_keys = most;
+        self
+    }
+
+    /// Keeps the counts in `store`, and not in memory. When it fails, the request is a 503.
+    pub fn store(mut self, store: Shared<impl RateLimitStore>) -> Self {
+        self.policy.store = Some(Box::new(store));
+        self
+    }
+}
+
+type KeyFn = dyn Fn(&Request) -> Option<String> + Send + Sync;
+
+#[derive(PartialEq)]
+struct Rules {
+    requests: u64,
+    window: Duration,
+    by: Option<Callback<KeyFn>>,
+    /// `None` is a peer with no IP address.
+    proxies: Vec<Option<IpNet>>,
+    max_keys: usize,
+    store: Option<Box<dyn AnyStore>>,
+}
+
+impl Policy for Rules {
+    type State = Buckets;
+
+    fn name(&self) -> &'static str {
+        "rate_limit"
+    }
+
+    async fn apply(
+        &self,
+        buckets: &Shared<Buckets>,
+        request: Request,
+        next: Next,
+    ) -> impl IntoResponse {
+        // Marked, so that a key which a client chose cannot spend the quota of an address.
+        let key = match self.by.as_ref().and_then(|by| by(&request)) {
+            Some(key) => format!("key:{key}"),
+            None => client::key(&request, &self.proxies),
+        };
+        let usage = match &self.store {
+            None => buckets.hit(&key, self.window, self.max_keys),
+            Some(store) => store.hit(&key, self.window).await.map_err(|error| {
+                tracing::error!(target: "trellis_http", %error, "the rate limit's store failed");
+                HttpError::new(StatusCode::SERVICE_UNAVAILABLE)
+            })?,
+        };
+        let reset =
+            u64::try_from(usage.resets_in.as_millis().div_ceil(1000)).unwrap_or(u64::MAX).max(1);
+        let mut response = if usage.count <= self.requests {
+            next.run(request).await
+        } else {
+            let message = format!("the limit is {} requests in {:?}", self.requests, self.window);
+            let error = HttpError::new(StatusCode::TOO_MANY_REQUESTS).with_message(message);
+            ([(RETRY_AFTER, reset)], error).into_response()
+        };
+        self.report(&mut response, self.requests.saturating_sub(usage.count), reset);
+        Ok::<_, HttpError>(response)
+    }
+}
+
+impl Rules {
+    /// Of several limits on one route, the client hears of the one that it is closest to.
+    fn report(&self, response: &mut Response, remaining: u64, reset: u64) {
+        let headers = response.headers_mut();
+        let inner =
+            headers.get(REMAINING).and_then(|inner| inner.to_str().ok()?.parse::<u64>().ok());
+        if inner.is_none_or(|inner| remaining < inner) {
+            for (name, value) in [(LIMIT, self.requests), (REMAINING, remaining), (RESET, reset)] {
+                headers.insert(name, value.into());
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What a server element says: where it listens, how, and what runs around that.
+
+use std::fmt;
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
+use std::pin::Pin;
+use std::sync::Arc;
+
+use super::Limits;
+use crate::error::{BoxError, Error, ErrorKind};
+use crate::reconciler::Shared;
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct ServerProps {
+    pub(crate) listen: Listen,
+    pub(crate) limits: Limits,
+    pub(crate) tls: Option<Tls>,
+    pub(crate) hooks: Hooks,
+}
+
+#[cfg(feature = "tls")]
+pub(crate) type Tls = super::Certificate;
+#[cfg(not(feature = "tls"))]
+pub(crate) type Tls = std::convert::Infallible;
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Listen {
+    pub(crate) address: SocketAddr,
+    pub(crate) how: How,
+    /// Whether to go on to the next port when this one is taken.
+    pub(crate) search: bool,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum How {
+    Bind,
+    Adopt(Shared<TcpListener>),
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix has the builder"))]
+    Unix(PathBuf),
+    /// What was given in place of an address.
+    Invalid(String),
+}
+
+type Task<T> = Pin<Box<dyn Future<Output = T> + Send>>;
+pub(crate) type BeforeBind = Arc<dyn Fn() -> Task<Result<(), BoxError>> + Send + Sync>;
+pub(crate) type OnListen = Arc<dyn Fn(Option<SocketAddr>) -> Task<()> + Send + Sync>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Hooks {
+    pub(crate) before_bind: Option<BeforeBind>,
+    pub(crate) on_listen: Option<OnListen>,
+}
+
+/// Hooks are read from the latest element when they are due, so a new one changes nothing now.
+impl PartialEq for Hooks {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl ServerProps {
+    pub(super) fn check(&self) -> Result<(), Error> {
+        match &self.listen.how {
+            How::Invalid(text) => Err(Error::new(
+                ErrorKind::Bind,
+                format!("{text:?} is not an address to listen on"),
+                "write an IP address, with or without a port: `0.0.0.0`, `127.0.0.1:80`, `[::1]:80`",
+            )),
+            _ => self.limits.check(),
+        }
+    }
+}
+
+impl Listen {
+    pub(super) fn tcp(&self) -> Option<SocketAddr> {
+        matches!(self.how, How::Bind | How::Adopt(_)).then_some(self.address)
+    }
+}
+
+impl fmt::Display for Listen {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.how {
+            How::Bind | How::Adopt(_) => self.address.fmt(f),
+            How::Unix(path) => path.display().fmt(f),
+            How::Invalid(text) => text.escape_debug().fmt(f),
+        }
+    }
+}
+
+pub(crate) fn hook_failed(cause: BoxError) -> Error {
+    let message = format!("`before_bind` failed: {cause}");
+    Error::new(ErrorKind::Bind, message, "mend the cause, and try again").caused_by(cause.into())
+}

@@ -1,0 +1,175 @@
+use std::fs;
+use std::os::unix::fs::symlink;
+
+use tempfile::TempDir;
+use trellis_http::prelude::*;
+use trellis_http::{Download, StaticFiles, static_files};
+
+use crate::support::*;
+
+async fn site(configure: fn(StaticFiles) -> StaticFiles) -> (Root, TempDir) {
+    let outer = tempfile::tempdir().unwrap();
+    let public = outer.path().join("public");
+    let files = [
+        ("index.html", "home"),
+        ("dir/index.html", "inner"),
+        ("empty/note", ""),
+        ("digits.txt", "0123456789"),
+        ("app.js", "plain"),
+        ("app.js.br", "brotli"),
+        ("é 100%41.css", "odd"),
+        ("a\\b", "backslash"),
+        (".env", "secret"),
+        (".git/config", "secret"),
+        (".well-known/acme-challenge/x", "proof"),
+        ("../secret.txt", "secret"),
+        ("../public-not/x", "secret"),
+    ];
+    for (name, contents) in files {
+        fs::create_dir_all(public.join(name).parent().unwrap()).unwrap();
+        fs::write(public.join(name), contents).unwrap();
+    }
+    let links = [
+        ("out", ".."),
+        ("leak", "../secret.txt"),
+        ("near", "../public-not/x"),
+        ("env", ".env"),
+        ("digits.txt.gz", "../secret.txt"),
+        ("alias.txt", "digits.txt"),
+        ("loop", "loop"),
+    ];
+    links.into_iter().for_each(|(link, target)| symlink(target, public.join(link)).unwrap());
+    (mount(route("/:site/src").child(configure(static_files(public)))).await.unwrap(), outer)
+}
+
+async fn fetch(root: &Root, rest: &str) -> Reply {
+    call(root, &format!("GET /a/src{rest}")).await
+}
+
+#[tokio::test]
+async fn files_have_their_type_and_folders_their_index() {
+    let (root, _folder) = site(|files| files.cache_control("max-age=60")).await;
+    let cases = [
+        ("/", "200 home", "text/html; charset=utf-8"),
+        ("/dir/", "200 inner", "text/html; charset=utf-8"),
+        ("/%C3%A9%20100%2541.css", "200 odd", "text/css; charset=utf-8"),
+        ("/alias.txt", "200 0123456789", "text/plain; charset=utf-8"),
+        ("/.well-known/acme-challenge/x", "200 proof", "application/octet-stream"),
+    ];
+    for (path, summary, content_type) in cases {
+        let reply = fetch(&root, path).await;
+        assert_eq!(
+            [reply.summary(), reply.header("content-type"), reply.header("cache-control")],
+            [summary, content_type, "max-age=60"]
+        );
+    }
+    assert_eq!(call(&root, "HEAD /a/src/digits.txt").await.header("content-length"), "10");
+    assert_eq!(fetch(&root, "/dir?x=1").await.header("location"), "/a/src/dir/?x=1");
+    assert_eq!(call(&root, "GET //b.test/src//dir").await.header("location"), "/b.test/src/dir/");
+    assert_eq!(call(&root, "GET /\\b.test/src").await.header("location"), "/%5Cb.test/src/");
+    let error = mount(static_files("no/such/folder")).await.unwrap_err();
+    assert_eq!(error.message(), "static_files: no/such/folder is not a folder");
+}
+
+#[tokio::test]
+async fn nothing_hidden_or_outside_is_served() {
+    let (root, _folder) = site(|files| files).await;
+    let long = format!("/{}", "x".repeat(5000));
+    let paths = [
+        "/.env",
+        "/%2Eenv",
+        "/.git/config",
+        "/..%2Fsecret.txt",
+        "/dir%2F..%2F..%2Fsecret.txt",
+        "/dir%2Findex.html",
+        "/..%5Csecret.txt",
+        "/a%5Cb",
+        "/%2Fetc%2Fpasswd",
+        "/out/secret.txt",
+        "/out",
+        "/leak",
+        "/near",
+        "/env",
+        "/loop",
+        "/empty/",
+        "/digits.txt/x",
+        &long,
+    ];
+    for path in paths {
+        assert_eq!(fetch(&root, path).await.summary(), NOT_FOUND, "{path:.40}");
+    }
+    assert_eq!(fetch(&root, "/digits.txt\naccept-encoding: gzip").await.text, "0123456789");
+}
+
+#[tokio::test]
+async fn validators_and_ranges_follow_the_standard() {
+    let (root, _folder) = site(|files| files).await;
+    let whole = fetch(&root, "/digits.txt").await;
+    let (tag, date) = (whole.header("etag"), whole.header("last-modified"));
+    let cases = [
+        (format!("if-none-match: \"x\", W/{tag}"), "304"),
+        (format!("if-modified-since: {date}"), "304"),
+        ("if-none-match: \"x\"".into(), "200 0123456789"),
+        ("if-match: \"x\"".into(), "412"),
+        ("range: bytes=2-4".into(), "206 234"),
+        ("range: bytes=8-99".into(), "206 89"),
+        ("range: bytes=-3".into(), "206 789"),
+        ("range: bytes=10-".into(), "416"),
+        ("range: pages=1-2".into(), "200 0123456789"),
+        ("range: bytes=0-1,4-5".into(), "200 0123456789"),
+        (format!("range: bytes=2-4\nif-range: {tag}"), "206 234"),
+        ("range: bytes=2-4\nif-range: \"old\"".into(), "200 0123456789"),
+    ];
+    for (headers, expected) in cases {
+        assert_eq!(
+            fetch(&root, &format!("/digits.txt\n{headers}")).await.summary(),
+            expected,
+            "{headers}"
+        );
+    }
+    assert_eq!(
+        fetch(&root, "/digits.txt\nrange: bytes=8-99").await.header("content-range"),
+        "bytes 8-9/10"
+    );
+    assert_eq!(fetch(&root, "/digits.txt\nrange: bytes=-99").await.text, "0123456789");
+    assert_eq!(fetch(&root, "/empty/note\nrange: bytes=0-").await.text, "");
+}
+
+#[tokio::test]
+async fn a_precompressed_sibling_goes_to_clients_that_accept_it() {
+    let (root, _folder) = site(|files| files).await;
+    for (accepted, text, coding) in [("gzip, br", "brotli", "br"), ("gzip", "plain", "")] {
+        let reply = fetch(&root, &format!("/app.js\naccept-encoding: {accepted}")).await;
+        assert_eq!(
+            [&reply.text, &reply.header("content-encoding"), &reply.header("vary")],
+            [text, coding, "accept-encoding"]
+        );
+        assert!(reply.header("content-type").contains("javascript"));
+    }
+}
+
+#[tokio::test]
+async fn a_single_page_app_answers_for_missing_pages_but_not_missing_assets() {
+    let (root, _folder) = site(|files| files.spa("index.html").cache_control("max-age=60")).await;
+    let page = fetch(&root, "/users/7").await;
+    assert_eq!([page.summary(), page.header("cache-control")], ["200 home", "no-cache"]);
+    for (rest, expected) in [
+        ("/users/a.b\naccept: text/html", "200 home"),
+        ("/gone.js", NOT_FOUND),
+        ("/.env\naccept: text/html", NOT_FOUND),
+    ] {
+        assert_eq!(fetch(&root, rest).await.summary(), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_download_streams_a_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let contents = "0123456789".repeat(20_000);
+    fs::write(folder.path().join("big"), &contents).unwrap();
+    assert!(
+        Reply::read(Download::file("a.txt", folder.path().join("big")).await.unwrap()).await.text
+            == contents
+    );
+    assert!(Download::file("a.txt", folder.path()).await.is_err());
+}

@@ -1,0 +1,100 @@
+//! The fixtures are self-signed for `localhost`, and guard nothing.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+use tokio_rustls::rustls::pki_types::CertificateDer;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use trellis_http::Certificate;
+use trellis_http::prelude::*;
+
+use crate::support::*;
+
+pub(crate) const FIRST: [&str; 2] =
+    [include_str!("fixtures/first.pem"), include_str!("fixtures/first.key")];
+const SECOND: [&str; 2] =
+    [include_str!("fixtures/second.pem"), include_str!("fixtures/second.key")];
+
+pub(crate) fn secure([chain, key]: [&str; 2]) -> trellis_http::Server {
+    server().port(0).tls(Certificate::from_pem(chain, key).unwrap())
+}
+
+/// `None` unless the server shows the certificate `trusted`.
+pub(crate) async fn connect(
+    address: SocketAddr,
+    trusted: &str,
+    offer: &[&str],
+) -> Option<TlsStream<TcpStream>> {
+    let mut roots = RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_slice(trusted.as_bytes()).unwrap()).unwrap();
+    let builder =
+        ClientConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()));
+    let mut config = builder
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    config.alpn_protocols = offer.iter().map(|name| name.as_bytes().to_vec()).collect();
+    let stream = TcpStream::connect(address).await.unwrap();
+    TlsConnector::from(Arc::new(config)).connect("localhost".try_into().unwrap(), stream).await.ok()
+}
+
+async fn describe(request: Request) -> String {
+    format!("{:?} {}", request.version(), request.is_tls())
+}
+
+#[tokio::test]
+async fn alpn_picks_the_protocol_and_a_new_certificate_drops_no_connection() {
+    let cases = [
+        (&["http/1.1", "h2"][..], "h2", Protocol::Http2, "HTTP/2.0 true"),
+        (&["http/1.1"], "http/1.1", Protocol::Http1, "HTTP/1.1 true"),
+    ];
+    for (offer, chosen, protocol, expected) in cases {
+        let tree = |identity| secure(identity).child(get("/", describe));
+        let (root, address) = start(tree(FIRST)).await;
+        let stream = connect(address, FIRST[0], offer).await.unwrap();
+        assert_eq!(stream.get_ref().1.alpn_protocol(), Some(chosen.as_bytes()));
+        let mut client = Client::over(stream, protocol).await;
+        assert_eq!(client.call("GET /").await.text, expected);
+
+        let version = root.routes().version();
+        assert_eq!(root.render(tree(FIRST)).await.unwrap().version(), version);
+        assert_eq!(root.render(tree(SECOND)).await.unwrap().updated(), 0);
+        assert!(connect(address, FIRST[0], offer).await.is_none());
+        assert!(connect(address, SECOND[0], offer).await.is_some());
+        assert_eq!(client.call("GET /").await.text, expected);
+    }
+}
+
+#[tokio::test]
+async fn no_plain_request_is_served_once_tls_is_on() {
+    let (root, address) = start(server().port(0).child(text("/", "secret"))).await;
+    let mut plain = Client::connect(address, Protocol::Http1).await;
+    plain.call("GET /").await;
+    let app = secure(FIRST).header_timeout(Duration::from_millis(200)).child(text("/", "secret"));
+    root.render(app).await.unwrap();
+    assert_eq!(plain.call("GET /").await.status, 503);
+    assert_eq!(exchange(address, "").await, "", "a handshake that never begins times out");
+    let mut late = Client::connect(address, Protocol::Http1).await;
+    assert!(late.open("GET /", "").await.is_err());
+}
+
+#[test]
+fn a_certificate_that_cannot_work_says_why_and_shows_no_key() {
+    let [chain, key] = FIRST;
+    let saved_on_windows = format!("\u{feff}{chain}{key}").replace('\n', "\r\n");
+    Certificate::from_pem(&saved_on_windows, &saved_on_windows).unwrap();
+    for (chain, key, cause) in [
+        (key, chain, "no well-formed PEM certificate"),
+        (chain, &key[..80], "private key"),
+        (chain, SECOND[1], "do not work together"),
+    ] {
+        let error = Certificate::from_pem(chain, key).unwrap_err().to_string();
+        assert!(error.contains(cause) && !error.contains(&key[30..50]), "{error}");
+    }
+}
