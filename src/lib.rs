@@ -66,9 +66,13 @@ pub use self::components::output::{
 #[cfg(feature = "static-files")]
 pub use self::components::output::{StaticFiles, static_files};
 #[cfg(feature = "websocket")]
-pub use self::components::realtime::{Disconnected, Message, WebSocket, WebSocketUpgrade};
+pub use self::components::realtime::{
+    Disconnected, Message, WebSocket, WebSocketSender, WebSocketUpgrade,
+};
 pub use self::components::realtime::{LastEventId, Sse, SseEvent};
-pub use self::components::tower::{HttpService, NextService, TowerLayer, layer, service};
+pub use self::components::tower::{
+    HttpService, NextService, TowerLayer, TowerService, layer, service,
+};
 pub use self::element::{
     Address, Element, Endpoint, Group, Middleware, Route, Server, any, component, delete, domain,
     each, error_boundary, fail, fallback, fragment, get, head, middleware, on, on_error, options,

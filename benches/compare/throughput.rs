@@ -22,16 +22,7 @@ pub(crate) fn run() -> Result {
         [("hyper", hyper, false), ("axum", axum, true), ("actix-web", actix, true)]
     {
         let target = |target| if has_target { target } else { Target::None };
-        let rates = (format!("{:.0}/s", ours.rate), format!("{name}: {:.0}/s", peer.rate));
-        row("Throughput", rates.0, rates.1, ours.rate / peer.rate, target(Target::AtLeast(1.0)));
-        let theirs = format!("{name}: {}", time(peer.p99));
-        row(
-            "Latency, p99",
-            time(ours.p99),
-            theirs,
-            ours.p99 / peer.p99,
-            target(Target::AtMost(1.0)),
-        );
+        rows("", &ours, name, &peer, [target(Target::AtLeast(1.0)), target(Target::AtMost(1.0))]);
     }
 
     let [changing, still] = interleaved(["trellis-changing", "trellis-large"])?;
@@ -40,21 +31,16 @@ pub(crate) fn run() -> Result {
     if commits.is_empty() {
         return Err("the server did not get through its commits".into());
     }
-    let work = format!(
-        "Throughput during {:.0} commits a second at 100,000 routes; no request failed",
-        median(commits)
-    );
-    let rates = (format!("{:.0}/s", changing.rate), format!("no commits: {:.0}/s", still.rate));
-    row(work, rates.0, rates.1, changing.rate / still.rate, Target::AtLeast(0.9));
-    let theirs = format!("no commits: {}", time(still.p99));
-    row(
-        "Latency, p99, during those commits",
-        time(changing.p99),
-        theirs,
-        changing.p99 / still.p99,
-        Target::None,
-    );
+    let during = format!(" during {:.0} commits a second at 100,000 routes", median(commits));
+    rows(&during, &changing, "no commits", &still, [Target::AtLeast(0.9), Target::None]);
     Ok(())
+}
+
+fn rows(during: &str, ours: &Load, name: &str, peer: &Load, [rate, p99]: [Target; 2]) {
+    let (mine, theirs) = (format!("{:.0}/s", ours.rate), format!("{name}: {:.0}/s", peer.rate));
+    row(format!("Throughput{during}"), mine, theirs, ours.rate / peer.rate, rate);
+    let theirs = format!("{name}: {}", time(peer.p99));
+    row(format!("p99{during}"), time(ours.p99), theirs, ours.p99 / peer.p99, p99);
 }
 
 /// The medians of each server's rounds. Each round starts with another of them.

@@ -21,7 +21,8 @@ pub(crate) struct ServerProps {
 #[cfg(feature = "tls")]
 pub(crate) type Tls = super::Certificate;
 #[cfg(not(feature = "tls"))]
-pub(crate) type Tls = std::convert::Infallible;
+#[derive(Clone, PartialEq)]
+pub(crate) enum Tls {}
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Listen {

@@ -20,6 +20,8 @@ pub(super) struct Activity {
     writes: AtomicUsize,
     /// Whether the socket has refused the last write.
     is_full: AtomicBool,
+    /// Whether a response has handed the socket to another protocol.
+    is_upgraded: AtomicBool,
     /// HTTP/2 bodies with something to send that flow control has not let through.
     held: AtomicUsize,
     chunks: AtomicUsize,
@@ -44,6 +46,11 @@ impl Activity {
         self.is_full.store(!was_taken, Relaxed);
     }
 
+    #[inline]
+    pub(super) fn is_upgraded(&self) -> bool {
+        self.is_upgraded.load(Relaxed)
+    }
+
     fn waiting(&self) -> Waiting {
         let begun = self.begun.load(Relaxed);
         if self.is_full.load(Relaxed) {
@@ -59,6 +66,10 @@ impl Activity {
 }
 
 impl Exchange {
+    pub(super) fn upgrade(&self) {
+        self.activity.is_upgraded.store(true, Relaxed);
+    }
+
     /// Notes whether the body now waits for the client's window, or for its own source.
     pub(super) fn set_held(&mut self, is_held: bool) {
         let Activity { held, chunks, .. } = &*self.activity;

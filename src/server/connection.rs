@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
 
-use http::Version;
+use http::{StatusCode, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -93,6 +93,9 @@ impl Connection {
             let responding = dispatch::Responding::new(request);
             async move {
                 let response = responding.await;
+                if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+                    exchange.upgrade();
+                }
                 Ok::<_, Infallible>(response.map(|body| Outgoing::new(body, exchange, is_http2)))
             }
         });

@@ -26,19 +26,36 @@ pub(super) struct Stream {
     socket: Accepted,
     activity: Arc<Activity>,
     linger: Option<(Instant, Pin<Box<Sleep>>)>,
-    _alive: oneshot::Sender<()>,
+    /// Its receiver is in the connection's task.
+    alive: oneshot::Sender<()>,
 }
 
 impl Stream {
     /// Also gives a future of its drop.
     pub(super) fn new(socket: Accepted, activity: Arc<Activity>) -> (Self, oneshot::Receiver<()>) {
         let (alive, dropped) = oneshot::channel();
-        (Self { socket, activity, linger: None, _alive: alive }, dropped)
+        (Self { socket, activity, linger: None, alive }, dropped)
+    }
+
+    /// An upgraded socket lives in another task. It fails there once a timeout has ended its own.
+    #[inline]
+    fn check_abandoned(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
+        if self.activity.is_upgraded() && self.alive.poll_closed(cx).is_ready() {
+            return Err(io::ErrorKind::TimedOut.into());
+        }
+        Ok(())
     }
 
     #[inline]
-    fn record<T>(&self, written: Poll<T>) -> Poll<T> {
+    fn record(
+        &mut self,
+        cx: &mut Context<'_>,
+        written: Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<usize>> {
         self.activity.record_write(written.is_ready());
+        if written.is_pending() {
+            self.check_abandoned(cx)?;
+        }
         written
     }
 }
@@ -50,6 +67,7 @@ impl AsyncRead for Stream {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        self.check_abandoned(cx)?;
         on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_read(cx, buffer))
     }
 }
@@ -62,7 +80,7 @@ impl AsyncWrite for Stream {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let written = on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_write(cx, bytes));
-        self.record(written)
+        self.record(cx, written)
     }
 
     #[inline]
@@ -81,7 +99,7 @@ impl AsyncWrite for Stream {
         }
         let written =
             on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_write_vectored(cx, slices));
-        self.record(written)
+        self.record(cx, written)
     }
 
     fn is_write_vectored(&self) -> bool {

@@ -41,6 +41,8 @@ async fn a_cookie_has_safe_defaults_and_its_text_stays_text() {
     let pair = header.strip_suffix("; HttpOnly; SameSite=Lax; Path=/").unwrap();
     assert_eq!(read(&format!("broken; x=1\ncookie: {pair}")).await, format!("Some({text:?}) None"));
 
+    assert_eq!(read("user=\"quoted\"").await, "Some(\"quoted\") None");
+
     let both =
         Reply::read((StatusCode::CREATED, [Cookie::new("a", "1")], ([Cookie::new("b", "2")], ())))
             .await;

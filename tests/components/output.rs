@@ -17,6 +17,7 @@ async fn transforms_change_headers_and_wrap_successful_json_only() {
         .child(get("/json", || async {
             (StatusCode::CREATED, [("content-length", "3")], Json([1]))
         }))
+        .child(get("/float", || async { Json(0.212_918_907_267_134_58) }))
         .child(text("/text", "[1]"));
     let root = mount(app).await.unwrap();
     expect(
@@ -24,6 +25,7 @@ async fn transforms_change_headers_and_wrap_successful_json_only() {
         &[("GET /json", r#"201 {"data":[1]}"#), ("GET /text", "200 [1]"), ("GET /nope", NOT_FOUND)],
     )
     .await;
+    expect(&root, &[("GET /float", r#"200 {"data":0.21291890726713458}"#)]).await;
     let head = call(&root, "HEAD /json").await;
     assert_eq!(["content-length", "x-version"].map(|name| head.header(name)), ["12", "2"]);
 }

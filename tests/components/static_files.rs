@@ -132,7 +132,7 @@ async fn validators_and_ranges_follow_the_standard() {
         "bytes 8-9/10"
     );
     assert_eq!(fetch(&root, "/digits.txt\nrange: bytes=-99").await.text, "0123456789");
-    assert_eq!(fetch(&root, "/empty/note\nrange: bytes=0-").await.text, "");
+    assert_eq!(fetch(&root, "/empty/note\nrange: bytes=0-").await.summary(), "200");
 }
 
 #[tokio::test]

@@ -67,13 +67,16 @@ async fn a_service_under_a_prefix_sees_the_rest_of_the_path() {
     let failing = tower::service_fn(|_| async { Err::<Response, _>("the secret cause") });
     let app = route("/t/:tenant")
         .child(deny().path("/v1/admin"))
-        .child(service("/v1/", router))
+        .child(service("/v1/", router).allow_encoded_slashes())
         .child(service("/bad", failing));
     let root = mount(app).await.unwrap();
     assert_eq!(
         send(&root, "POST /t/a%2Fb/v%31//x%2Fy/?q=%20", "body").await.summary(),
         "200 /x%2Fy/?q=%20 body"
     );
+    for path in ["admin%2Fx", ".%2fadmin", "a%5Cb"] {
+        assert_eq!(call(&root, &format!("GET /t/a/bad/{path}")).await.status, 400);
+    }
     let hidden = r#"500 {"error":"Internal Server Error"}"#;
     expect(
         &root,

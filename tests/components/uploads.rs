@@ -6,7 +6,7 @@ use trellis_http::{FileUpload, Multipart, Uploads, file_upload};
 
 use crate::support::*;
 
-const POST: &str = "POST /\ncontent-type: Multipart/Form-Data; boundary=XX";
+const POST: &str = "POST /\ncontent-type: Multipart/Form-Data ; boundary=XX";
 
 fn part(disposition: &str, content_type: &str, contents: &str) -> String {
     format!(
@@ -52,10 +52,12 @@ async fn names_arrive_whole_however_clients_write_them_and_bodies_are_cut() {
         file(r#"a;b \"c\".txt"#, "text/plain", ""),
         file("résumé 100%.pdf", "application/pdf", "3"),
         part("name=f; filename=\"=?utf-8?B?w6k=?=\"; filename*=utf-8''%C3%A9", "text/plain", "4"),
+        file("end\\", "text/plain", "5"),
+        part("FileName*=UTF-8''r%C3%A9; filename=r; Name=\"f\"", "text/plain", "6"),
         file("", "application/octet-stream", ""),
         part("name=\"note\"", "text/plain; charset=UTF-8", "\u{feff}hé"),
     ]);
-    let expected = "200 [a;b \"c\".txt=1\r\n--X][a;b \"c\".txt=][résumé 100%.pdf=3][é=4](note=hé)";
+    let expected = "200 [a;b \"c\".txt=1\r\n--X][a;b \"c\".txt=][résumé 100%.pdf=3][é=4][end\\=5][ré=6](note=hé)";
     for size in [1, 2, 7, 64, 9999] {
         assert_eq!(
             send(&root, POST, Body::from_stream(pieces(body.clone(), size))).await.summary(),
@@ -81,6 +83,11 @@ async fn a_refusal_names_the_file_and_leaves_none_behind() {
         (form(&vec![part("name=a", "text/plain", &"x".repeat(60)); 2]), 413, "together"),
         (form(&vec![file("", "text/plain", ""); 2000]), 413, "1000 fields"),
         (form(&[part("name=a", "text/plain; charset=latin1", "é")]), 415, "latin1"),
+        (
+            form(&[part("name=a; filename*=latin1''%E9", "text/plain", "")]),
+            400,
+            "name cannot be read",
+        ),
         (good(), 400, "malformed"),
         (String::new(), 400, "malformed"),
     ];

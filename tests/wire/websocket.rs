@@ -2,7 +2,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::Message as Wire;
 use tokio_tungstenite::tungstenite::client::ClientRequestBuilder;
@@ -80,7 +80,7 @@ async fn each_way_of_closing_has_its_code() {
         upgrade.accept(|socket| async move { socket.send("last words").await.unwrap() })
     };
     let own = |upgrade: WebSocketUpgrade| async {
-        upgrade.accept(|socket| async move { socket.close(4000, &"é".repeat(99)).await })
+        upgrade.accept(|socket| async move { socket.sender().close(4000, &"é".repeat(99)).await })
     };
     let app = server()
         .port(0)
@@ -137,4 +137,49 @@ async fn a_socket_works_over_tls_and_through_a_tower_layer() {
     let (_root, address) = start(secure(FIRST).child(layer).child(get("/", mirror))).await;
     let stream = connect(address, FIRST[0], &["http/1.1"]).await.unwrap();
     round_trip(&mut client_async("wss://localhost/", stream).await.unwrap().0).await;
+}
+
+#[tokio::test]
+async fn a_client_that_pings_and_never_reads_is_held_up() {
+    let (_root, address) = start(server().port(0).child(get("/", mirror))).await;
+    let mut socket = open(address, "/").await;
+    let pings = [&[0x89, 0xFD, 0, 0, 0, 0][..], &[0; 125]].concat().repeat(8192);
+    let mut megabytes = 0;
+    while let Ok(written) =
+        tokio::time::timeout(SHORT * 10, socket.get_mut().write_all(&pings)).await
+    {
+        written.unwrap();
+        megabytes += 1;
+        assert!(megabytes < 100, "the server takes pings that it cannot answer");
+    }
+}
+
+#[tokio::test]
+async fn a_session_that_only_sends_still_hears_pings_and_the_close() {
+    let (ended, mut has_ended) = tokio::sync::mpsc::unbounded_channel();
+    let feed = |upgrade: WebSocketUpgrade| async move {
+        upgrade.accept(|socket| async move {
+            let sender = socket.into_sender();
+            sender.closed().await;
+            ended.send(sender.send("late").await.is_err()).unwrap();
+        })
+    };
+    let (_root, address) = start(server().port(0).child(get("/", feed))).await;
+    let mut socket = open(address, "/").await;
+    for message in vec![Wire::text("heartbeat"); 50].into_iter().chain([Wire::Ping("hi".into())]) {
+        socket.send(message).await.unwrap();
+    }
+    assert_eq!(soon(socket.next()).await.unwrap().unwrap(), Wire::Pong("hi".into()));
+    socket.close(None).await.unwrap();
+    assert_eq!(soon(has_ended.recv()).await, Some(true));
+}
+
+#[tokio::test]
+async fn a_socket_on_a_port_that_was_given_up_is_closed_at_the_drain_timeout() {
+    let tree = |port| server().port(port).drain_timeout(SHORT).child(get("/", mirror));
+    let (root, address) = start(tree(0).find_free_port()).await;
+    let mut socket = open(address, "/").await;
+    root.render(tree(0)).await.unwrap();
+    assert_ne!(root.listen().await.unwrap(), [address]);
+    assert!(!matches!(soon(socket.next()).await, Some(Ok(message)) if !message.is_close()));
 }

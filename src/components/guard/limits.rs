@@ -32,7 +32,9 @@ pub fn timeout(limit: Duration) -> Middleware {
 
 /// Limits request bodies to `bytes`, however they are read: buffered, streamed, as multipart or by
 /// a tower service. Past it, reading fails with a 413. The innermost one holds, and it takes the
-/// place of the route's own limit, which applies to buffering alone.
+/// place of the route's own limit, which applies to buffering alone. A tower
+/// [`layer`](crate::layer) takes the body with the limit that it finds, so behind one a limit can be
+/// lowered but not raised.
 ///
 /// ```
 /// use trellis_http::{body_limit, prelude::*};
@@ -49,7 +51,8 @@ pub fn body_limit(bytes: usize) -> Middleware {
 }
 
 /// Lets `most` requests run at once, each until its response has been handed over to the
-/// connection. One more is a 503 with `Retry-After`, and does not queue.
+/// connection. One more is a 503 with `Retry-After`, and does not queue. An event stream counts
+/// while it is open, and a WebSocket only during its handshake.
 ///
 /// ```
 /// use trellis_http::{concurrency_limit, prelude::*};

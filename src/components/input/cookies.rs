@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use http::HeaderValue;
 use http::header::{COOKIE, SET_COOKIE};
+use percent_encoding::percent_decode_str;
 
 use crate::{FromRequest, HttpError, IntoResponse, Request, Response};
 
@@ -42,7 +43,7 @@ impl Cookies {
 
     /// Every `(name, value)`, as they were sent.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(cookie::Cookie::name_value_trimmed)
+        self.0.iter().map(cookie::Cookie::name_value)
     }
 }
 
@@ -52,10 +53,15 @@ impl FromRequest for Cookies {
     async fn from_request(request: &mut Request) -> Result<Self, Infallible> {
         let lines = request.headers().get_all(COOKIE).iter();
         let pairs = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-        let parse =
-            |pair| cookie::Cookie::parse_encoded(str::from_utf8(pair).ok()?.to_owned()).ok();
         Ok(Self(pairs.filter_map(parse).collect()))
     }
+}
+
+/// Quotes around a value come off before it is decoded, so that encoded ones stay part of it.
+fn parse(pair: &[u8]) -> Option<cookie::Cookie<'static>> {
+    let sent = cookie::Cookie::parse(str::from_utf8(pair).ok()?).ok()?;
+    let decode = |text| Some(percent_decode_str(text).decode_utf8().ok()?.into_owned());
+    Some(cookie::Cookie::new(decode(sent.name())?, decode(sent.value_trimmed())?))
 }
 
 /// A cookie to set, by returning `([cookie], response)`.

@@ -50,7 +50,8 @@ impl FromRequest for Multipart {
 
     async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
         let declared = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-        let boundary = multer::parse_boundary(declared.unwrap_or_default()).map_err(|_| {
+        let declared: Vec<_> = declared.unwrap_or_default().split(';').map(str::trim).collect();
+        let boundary = multer::parse_boundary(declared.join("; ")).map_err(|_| {
             HttpError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE)
                 .with_message("expected `Content-Type: multipart/form-data`, with a boundary")
         })?;
@@ -79,8 +80,7 @@ impl Multipart {
             field.headers().get(CONTENT_DISPOSITION).map_or(&[][..], |value| value.as_bytes());
         let disposition =
             str::from_utf8(disposition).map_err(|_| bad("a field's name is not UTF-8"))?;
-        let name = unescape(field.name().ok_or_else(|| bad("a field has no name"))?);
-        let file_name = extended_file_name(disposition).or_else(|| field.file_name().map(unescape));
+        let (name, file_name) = names(disposition, &field)?;
         self.current = Some(field);
         Ok(Some(Field { form: self, name, file_name }))
     }
@@ -214,14 +214,37 @@ fn unescape(name: &str) -> String {
     name.replace("%22", "\"").replace("%0D", "\r").replace("%0A", "\n")
 }
 
-/// .NET sends the readable name only as `filename*`, the last parameter, which multer ignores.
-fn extended_file_name(disposition: &str) -> Option<String> {
-    let value = disposition.rsplit(';').next()?.trim().strip_prefix("filename*=")?;
-    let [charset, _language, name] = value.splitn(3, '\'').collect::<Vec<_>>()[..] else {
+/// Browsers write a backslash as it is, and other clients escape with it. `mime` reads the first
+/// kind, with parameters in any order and letter case, and multer the second.
+fn names(
+    disposition: &str,
+    field: &multer::Field<'_>,
+) -> Result<(String, Option<String>), HttpError> {
+    let (name, file_name) = match format!("x/{disposition}").parse::<mime::Mime>() {
+        Ok(parsed) => {
+            let value = |name: &str| parsed.get_param(name).map(|value| value.as_str());
+            let exact = value("filename*").and_then(extended);
+            (value("name").map(unescape), exact.or_else(|| value("filename").map(unescape)))
+        }
+        Err(_) => (field.name().map(unescape), field.file_name().map(unescape)),
+    };
+    // Or it would pass for a text field, and escape the limits on files.
+    let parameters = disposition.to_ascii_lowercase().replace(' ', "");
+    if file_name.is_none()
+        && (parameters.contains(";filename=") || parameters.contains(";filename*="))
+    {
+        return Err(bad("a file's name cannot be read; send it quoted, in UTF-8"));
+    }
+    Ok((name.ok_or_else(|| bad("a field has no name"))?, file_name))
+}
+
+/// RFC 8187's `charset'language'text`, which is the only readable form that .NET sends.
+fn extended(value: &str) -> Option<String> {
+    let [charset, _, name] = value.splitn(3, '\'').collect::<Vec<_>>()[..] else {
         return None;
     };
     let name = percent_decode_str(name).decode_utf8().ok()?;
-    (charset.eq_ignore_ascii_case("utf-8") && !value.contains('"')).then(|| name.into_owned())
+    charset.eq_ignore_ascii_case("utf-8").then(|| name.into_owned())
 }
 
 impl fmt::Debug for Multipart {

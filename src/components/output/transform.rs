@@ -1,7 +1,7 @@
 //! Working on a response after its handler.
 
 use http::StatusCode;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, ETAG};
+use http::header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, ETAG};
 use http_body::Body as _;
 use serde::Serialize;
 use serde_json::Value;
@@ -29,7 +29,9 @@ where
 }
 
 /// Passes the payload of each successful JSON response through `change`. Errors are for
-/// [`on_error`](crate::on_error), and other responses pass as they are. It has to stand after any
+/// [`on_error`](crate::on_error), and files and other responses pass as they are.
+///
+/// A `Value` sorts its keys, and holds an integer beyond 64 bits as a float. This has to stand after any
 /// compression, to see the payload before that does.
 ///
 /// ```
@@ -70,5 +72,6 @@ fn has_json_payload(response: &Response) -> bool {
         && response.status() != StatusCode::PARTIAL_CONTENT
         && !response.body().is_end_stream()
         && !headers.contains_key(CONTENT_ENCODING)
+        && !headers.contains_key(ACCEPT_RANGES)
         && declared.is_some_and(is_json)
 }

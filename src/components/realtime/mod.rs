@@ -6,4 +6,4 @@ mod websocket;
 
 pub use sse::{LastEventId, Sse, SseEvent};
 #[cfg(feature = "websocket")]
-pub use websocket::{Disconnected, Message, WebSocket, WebSocketUpgrade};
+pub use websocket::{Disconnected, Message, WebSocket, WebSocketSender, WebSocketUpgrade};

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use tower_service::Service;
 
 pub use self::layer::{NextService, TowerLayer, layer};
-pub use self::mounted::service;
+pub use self::mounted::{TowerService, service};
 use crate::{Body, BoxError, HttpError, IntoResponse, Request, Response};
 
 /// A tower service that can answer this library's requests. Every such service has it.

@@ -61,6 +61,11 @@ impl Buckets {
                 return None;
             };
             slots += sets.len() * WAYS;
+            if slots > max_keys.max(WAYS) {
+                // The bound has been lowered.
+                self.levels[depth..].iter().for_each(|level| level.store(None));
+                return None;
+            }
             let set = key[0].rotate_left(7 * depth as u32) as usize % sets.len();
             for (way, slot) in sets[set].iter().enumerate() {
                 let held = slot.load();
@@ -108,6 +113,8 @@ mod tests {
         }
         assert_eq!(slots(&buckets), 1000);
         assert_eq!(buckets.hit("heavy", HOUR, 1000).count, 3);
+        buckets.hit("new", HOUR, 100);
+        assert!(slots(&buckets) <= 100);
     }
 
     #[test]

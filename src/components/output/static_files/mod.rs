@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use http::header::{
-    ACCEPT, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_RANGE, LAST_MODIFIED, RANGE, VARY,
+    ACCEPT, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_RANGE, LAST_MODIFIED, RANGE, VARY,
 };
 use http::{HeaderValue, StatusCode};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -163,7 +163,7 @@ impl StaticFiles {
 }
 
 /// Where RFC 9110 has a range ignored and tower-http does not: for a file that has changed since
-/// the client's `If-Range`, for an unknown unit, and for a suffix that is longer than the file.
+/// the client's `If-Range`, for an unknown unit, an empty file, and a suffix longer than the file.
 fn wants_whole<B>(asked: &http::Request<()>, response: &http::Response<B>) -> bool {
     let range = asked.headers().get(RANGE).map_or(&[][..], HeaderValue::as_bytes);
     let is_current = |validator| {
@@ -171,7 +171,9 @@ fn wants_whole<B>(asked: &http::Request<()>, response: &http::Response<B>) -> bo
     };
     let is_stale = asked.headers().get(IF_RANGE).is_some_and(|validator| !is_current(validator));
     match response.status() {
-        StatusCode::PARTIAL_CONTENT => is_stale,
+        StatusCode::PARTIAL_CONTENT => {
+            is_stale || response.headers().get(CONTENT_LENGTH).is_some_and(|length| length == "0")
+        }
         StatusCode::RANGE_NOT_SATISFIABLE => {
             is_stale || !range.starts_with(b"bytes=") || range.starts_with(b"bytes=-")
         }

@@ -14,7 +14,7 @@ use hyper::upgrade::OnUpgrade;
 use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
 
 use self::socket::Settings;
-pub use self::socket::{Disconnected, Message, WebSocket};
+pub use self::socket::{Disconnected, Message, WebSocket, WebSocketSender};
 use crate::{Closing, FromRequest, HttpError, IntoResponse, Request, Response};
 
 /// A request to open a WebSocket. Any other request is refused with a 426.

@@ -1,18 +1,20 @@
 //! An open WebSocket.
 //!
 //! A task of ours owns the connection, and the user's session talks to it over short channels. So
-//! pings are answered and an unmount closes the socket, whatever the session is waiting for.
+//! an unmount closes the socket whatever the session is waiting for.
 
 use std::fmt;
+use std::pin::pin;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{Sink, SinkExt, Stream, StreamExt};
+use futures_util::{SinkExt, StreamExt};
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
+use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
@@ -67,15 +69,44 @@ impl std::error::Error for Disconnected {}
 #[derive(Debug)]
 pub struct WebSocket {
     incoming: mpsc::Receiver<Message>,
-    outgoing: mpsc::Sender<Wire>,
+    sender: WebSocketSender,
 }
+
+/// The sending half of a [`WebSocket`], for other tasks. The socket closes when it and every
+/// sender have been dropped.
+#[derive(Clone, Debug)]
+pub struct WebSocketSender(mpsc::Sender<Wire>);
 
 impl WebSocket {
     /// The next message, or `None` once the socket has closed. It is safe to use in `select!`.
+    ///
+    /// While eight messages are unread, nothing more is taken from the client, not even its pings.
+    /// A session that will never read should call [`into_sender`](Self::into_sender).
     pub async fn recv(&mut self) -> Option<Message> {
         self.incoming.recv().await
     }
 
+    /// As [`WebSocketSender::send`].
+    ///
+    /// # Errors
+    ///
+    /// If the socket has closed.
+    pub async fn send(&self, message: impl Into<Message>) -> Result<(), Disconnected> {
+        self.sender.send(message).await
+    }
+
+    /// A way to send from elsewhere, and to close with a code.
+    pub fn sender(&self) -> WebSocketSender {
+        self.sender.clone()
+    }
+
+    /// For a session that only sends. The client's messages are discarded from now on.
+    pub fn into_sender(self) -> WebSocketSender {
+        self.sender
+    }
+}
+
+impl WebSocketSender {
     /// Queues a message, and waits while the client is behind.
     ///
     /// # Errors
@@ -86,15 +117,20 @@ impl WebSocket {
             Message::Text(text) => Wire::text(text),
             Message::Binary(bytes) => Wire::Binary(bytes),
         };
-        self.outgoing.send(message).await.map_err(|_| Disconnected)
+        self.0.send(message).await.map_err(|_| Disconnected)
+    }
+
+    /// Completes when the socket has closed, for a session that is waiting on something else.
+    pub async fn closed(&self) {
+        self.0.closed().await;
     }
 
     /// Closes with a code and a reason, after what is queued. The reason is cut to 123 bytes.
-    pub async fn close(self, code: u16, reason: &str) {
+    pub async fn close(&self, code: u16, reason: &str) {
         let code = Some(CloseCode::from(code)).filter(|code| code.is_allowed());
         let reason = &reason[..reason.floor_char_boundary(123)];
         // It may have closed already.
-        let _ = self.outgoing.send(close(code.unwrap_or(CloseCode::Error), reason)).await;
+        let _ = self.0.send(close(code.unwrap_or(CloseCode::Error), reason)).await;
     }
 }
 
@@ -115,90 +151,95 @@ pub(super) async fn run<Fut: Future<Output = ()> + Send + 'static>(
         .read_buffer_size(8 << 10)
         .max_message_size(limit)
         .max_frame_size(limit);
-    let wire =
-        WebSocketStream::from_raw_socket(TokioIo::new(stream), Role::Server, Some(config)).await;
-    let (mut sink, mut source) = wire.split();
-    let ((received, incoming), (outgoing, mut queued)) =
+    let mut wire =
+        Connection::from_raw_socket(TokioIo::new(stream), Role::Server, Some(config)).await;
+    let ((received, incoming), (outgoing, queued)) =
         (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
-    let pings = outgoing.downgrade();
     let mut running = JoinSet::new();
-    running.spawn(async { session(WebSocket { incoming, outgoing }).await });
+    running
+        .spawn(async { session(WebSocket { incoming, sender: WebSocketSender(outgoing) }).await });
 
     let last = tokio::select! {
         () = &mut closing => Some(close(CloseCode::Away, "")),
-        last = read(&mut source, received, pings, settings.keep_alive) => last,
-        last = write(&mut sink, &mut queued, settings.keep_alive) => last,
+        last = relay(&mut wire, received, queued, settings.keep_alive) => last,
     };
-    drop(queued);
     let farewell = async {
         if let Some(last) = last {
-            sink.send(last).await.ok()?;
+            wire.send(last).await.ok()?;
         }
         // Reading on sends the answer to a client's close, and takes in its answer to ours.
-        while source.next().await?.is_ok() {}
+        while wire.next().await?.is_ok() {
+            wire.flush().await.ok()?;
+        }
         Some(())
     };
     let _ = timeout(FAREWELL, farewell).await;
-    if let Ok(mut wire) = sink.reunite(source) {
-        // So that a close after a message that was too long is not overtaken by a reset.
-        let _ = timeout(FAREWELL, tokio::io::AsyncWriteExt::shutdown(wire.get_mut())).await;
-    }
+    // So that a close after a message that was too long is not overtaken by a reset.
+    let _ = timeout(FAREWELL, wire.get_mut().shutdown()).await;
+    drop(wire);
 
     tokio::select! {
         _ = running.join_next() => {}
-        () = async { closing.await; tokio::time::sleep(GRACE).await } => {}
+        () = async { closing.await; sleep(GRACE).await } => {}
     }
 }
 
-/// Both halves give the close frame to send, if there is one to.
-async fn read(
-    source: &mut (impl Stream<Item = Result<Wire, WireError>> + Unpin),
+type Connection = WebSocketStream<TokioIo<Upgraded>>;
+
+/// Gives the close frame to send, if there is one to. Each write is flushed before the next read,
+/// so a client that never reads cannot make anything pile up, not even pongs.
+async fn relay(
+    wire: &mut Connection,
     received: mpsc::Sender<Message>,
-    pings: mpsc::WeakSender<Wire>,
-    keep_alive: Duration,
-) -> Option<Wire> {
-    let mut was_pinged = false;
-    loop {
-        let Ok(frame) = timeout(keep_alive, source.next()).await else {
-            if std::mem::replace(&mut was_pinged, true) {
-                return Some(close(CloseCode::Away, "no answer to a ping"));
-            }
-            if let Some(outgoing) = pings.upgrade() {
-                let _ = outgoing.send(Wire::Ping(Bytes::new())).await;
-            }
-            continue;
-        };
-        was_pinged = false;
-        let message = match frame? {
-            Ok(Wire::Text(text)) => Message::Text(text.as_str().to_owned()),
-            Ok(Wire::Binary(bytes)) => Message::Binary(bytes),
-            Ok(Wire::Close(_)) => return None,
-            Ok(_) => continue,
-            Err(WireError::Capacity(_)) => {
-                return Some(close(CloseCode::Size, "the message is too long"));
-            }
-            Err(WireError::Utf8(_)) => {
-                return Some(close(CloseCode::Invalid, "the text is not UTF-8"));
-            }
-            Err(_) => return Some(close(CloseCode::Protocol, "")),
-        };
-        // If the session has ended, `write` is about to notice, once it has sent what is queued.
-        let _ = received.send(message).await;
-    }
-}
-
-async fn write(
-    sink: &mut (impl Sink<Wire> + Unpin),
-    queued: &mut mpsc::Receiver<Wire>,
+    mut queued: mpsc::Receiver<Wire>,
     patience: Duration,
 ) -> Option<Wire> {
-    while let Some(message) = queued.recv().await {
-        if message.is_close() {
-            return Some(message);
+    let mut silence = pin!(sleep(patience));
+    let (mut unread, mut was_pinged) = (None, false);
+    loop {
+        tokio::select! {
+            message = queued.recv() => match message {
+                Some(message) if message.is_close() => return Some(message),
+                Some(message) => timeout(patience, wire.send(message)).await.ok()?.ok()?,
+                None => return Some(close(CloseCode::Normal, "")),
+            },
+            // With no room ever to come, the session has stopped reading, and the message is dropped.
+            room = received.reserve(), if unread.is_some() => {
+                if let (Some(message), Ok(room)) = (unread.take(), room) {
+                    room.send(message);
+                }
+                silence.set(sleep(patience));
+            }
+            frame = wire.next(), if unread.is_none() => {
+                was_pinged = false;
+                match frame? {
+                    Ok(Wire::Text(text)) => unread = Some(Message::Text(text.as_str().to_owned())),
+                    Ok(Wire::Binary(bytes)) => unread = Some(Message::Binary(bytes)),
+                    Ok(Wire::Close(_)) => return None,
+                    Ok(_) => {
+                        timeout(patience, wire.flush()).await.ok()?.ok()?;
+                        silence.set(sleep(patience));
+                    }
+                    Err(error) => return Some(refusal(&error)),
+                }
+            }
+            () = &mut silence, if unread.is_none() => {
+                if std::mem::replace(&mut was_pinged, true) {
+                    return Some(close(CloseCode::Away, "no answer to a ping"));
+                }
+                timeout(patience, wire.send(Wire::Ping(Bytes::new()))).await.ok()?.ok()?;
+                silence.set(sleep(patience));
+            }
         }
-        timeout(patience, sink.send(message)).await.ok()?.ok()?;
     }
-    Some(close(CloseCode::Normal, ""))
+}
+
+fn refusal(error: &WireError) -> Wire {
+    match error {
+        WireError::Capacity(_) => close(CloseCode::Size, "the message is too long"),
+        WireError::Utf8(_) => close(CloseCode::Invalid, "the text is not UTF-8"),
+        _ => close(CloseCode::Protocol, ""),
+    }
 }
 
 fn close(code: CloseCode, reason: &str) -> Wire {
