@@ -143,7 +143,7 @@ async fn a_socket_works_over_tls_and_through_a_tower_layer() {
 async fn a_client_that_pings_and_never_reads_is_held_up() {
     let (_root, address) = start(server().port(0).child(get("/", mirror))).await;
     let mut socket = open(address, "/").await;
-    let pings = [&[0x89, 0xFD, 0, 0, 0, 0][..], &[0; 125]].concat().repeat(8192);
+    let pings = [&[0x89, 0x80 | 100, 0, 0, 0, 0][..], &[0; 100]].concat().repeat(8192);
     let mut megabytes = 0;
     while let Ok(written) =
         tokio::time::timeout(SHORT * 10, socket.get_mut().write_all(&pings)).await
