@@ -121,7 +121,9 @@ where
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let item = |(key, value): (K, V)| (key.clone().into(), Value::new(Item { key, value }));
-        let items = entries.into_iter().map(item).collect();
+        // `collect` does not promise which of two values stays.
+        let mut items = BTreeMap::new();
+        items.extend(entries.into_iter().map(item));
         Self {
             store: Arc::new(Store {
                 id: NEXT_ID.fetch_add(1, Ordering::Relaxed),

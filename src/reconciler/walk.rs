@@ -22,8 +22,15 @@ impl<H: Host> Tree<H> {
     /// Visits `id` and what lies below it in declaration order, entering the nodes for which
     /// `visit` returns true.
     pub(crate) fn walk(&self, id: NodeId, visit: &mut impl FnMut(NodeId) -> bool) {
-        if visit(id) {
-            self.children(id).for_each(|child| self.walk(child, visit));
+        if !visit(id) {
+            return;
+        }
+        // Spelled out, since most nodes are leaves, and `children` is a large iterator to build.
+        match &self[id] {
+            node if matches!(node.element.kind, Kind::List(_)) => {
+                self.items(id).for_each(|(_, item)| self.walk(item, visit))
+            }
+            node => node.slots().iter().flatten().for_each(|&child| self.walk(child, visit)),
         }
     }
 

@@ -135,7 +135,9 @@ impl Pattern {
             }
             self.push_segment(segment)?;
         }
-        if self.key.iter().filter(|&&byte| byte == b'/').count() > MAX_SEGMENTS {
+        if self.key.len() > MAX_SEGMENTS
+            && self.key.iter().filter(|&&byte| byte == b'/').count() > MAX_SEGMENTS
+        {
             let problem = format!("gives its route more than {MAX_SEGMENTS} segments");
             return Err(Refusal(problem, "shorten it"));
         }
@@ -143,7 +145,7 @@ impl Pattern {
     }
 
     fn push_segment(&mut self, segment: &str) -> Result<(), Refusal> {
-        if segment.contains(EMPTY_LITERAL) {
+        if segment.len() >= EMPTY_LITERAL.len() && segment.contains(EMPTY_LITERAL) {
             let fix = "check that the text is not empty before you make a route of it";
             return Err(Refusal("holds a `literal` of empty text".into(), fix));
         }
@@ -152,7 +154,10 @@ impl Pattern {
         self.text.push_str(segment);
         let end = self.text.len();
 
-        if segment == "*" {
+        if segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_')) {
+            self.key.extend_from_slice(segment.as_bytes());
+            self.key.push(b'/');
+        } else if segment == "*" {
             self.names.push((start as u16, end as u16));
             self.key.push(WILDCARD);
         } else if segment.starts_with('*') {
@@ -199,6 +204,9 @@ impl Pattern {
     }
 
     fn push_text(&mut self, text: &str) -> Result<(), Refusal> {
+        if text.is_empty() {
+            return Ok(());
+        }
         let is_stray = |c: &char| matches!(c, '}' | '*' | '?' | '#') || c.is_ascii_control();
         if let Some(stray) = text.chars().find(is_stray) {
             let fix = match stray {
