@@ -8,6 +8,7 @@ use arc_swap::ArcSwapOption;
 use bytes::Bytes;
 use tower_layer::Layer;
 
+use super::sealed::Answer;
 use super::{HttpService, unwrap};
 use crate::components::callback::BoxFuture;
 use crate::components::coverage::{Coverage, covers};

@@ -16,12 +16,21 @@ use crate::{Body, BoxError, HttpError, IntoResponse, Request, Response};
 ///
 /// Each request gets a clone, so one that is not `Clone` has to go behind tower's `Buffer`. Its
 /// error is a logged 500, unless it is an [`HttpError`].
-pub trait HttpService: Clone + Send + Sync + 'static {
-    /// Waits until the service is ready, and calls it.
-    fn answer(self, request: http::Request<Body>) -> impl Future<Output = Response> + Send;
+pub trait HttpService: sealed::Answer {}
+
+impl<S: sealed::Answer> HttpService for S {}
+
+/// Keeps the method out of the public API.
+mod sealed {
+    use crate::{Body, Response};
+
+    pub trait Answer: Clone + Send + Sync + 'static {
+        /// Waits until the service is ready, and calls it.
+        fn answer(self, request: http::Request<Body>) -> impl Future<Output = Response> + Send;
+    }
 }
 
-impl<S, B> HttpService for S
+impl<S, B> sealed::Answer for S
 where
     S: Service<http::Request<Body>, Response = http::Response<B>> + Clone + Send + Sync + 'static,
     S::Error: Into<BoxError>,
