@@ -41,13 +41,14 @@ impl Stage {
     }
 
     pub(super) fn admit(&mut self, tree: &mut Tree<Http>, id: NodeId) -> Result<(), Failure> {
-        let waiting =
-            tree[id].host().filter(|state| !state.is_placed).and_then(|state| state.placement());
-        let inherited = waiting.and_then(|new| self.vacancies.lifetime_for(tree, id, new));
-        let Some(state) = tree.edit(id).host_mut().filter(|state| !state.is_placed) else {
+        let waiting = tree[id].host().filter(|state| !state.is_placed);
+        let Some(new) = waiting.and_then(|state| state.placement()) else {
             return Ok(());
         };
-
+        let inherited = self.vacancies.lifetime_for(tree, id, new);
+        let Some(state) = tree.edit(id).host_mut() else {
+            return Ok(());
+        };
         if let (Some(lifetime), Some(endpoint)) = (&inherited, &mut state.endpoint) {
             Arc::make_mut(endpoint).lifetime = lifetime.clone();
         }

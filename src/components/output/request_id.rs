@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, RandomState};
 use http::{HeaderName, HeaderValue};
 use tracing::Instrument;
 
-use crate::{Middleware, Next, Request, Response, middleware};
+use crate::{HttpError, Middleware, Next, Request, Response, middleware};
 
 const HEADER: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -46,7 +46,7 @@ impl fmt::Display for RequestId {
     }
 }
 
-async fn identify(mut request: Request, next: Next) -> Response {
+async fn identify(mut request: Request, next: Next) -> Result<Response, HttpError> {
     let is_plain = |id: &&str| {
         let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_.:=".contains(c);
         (1..=128).contains(&id.len()) && id.chars().all(is_allowed)
@@ -54,14 +54,13 @@ async fn identify(mut request: Request, next: Next) -> Response {
     let sent = request.headers().get(HEADER).and_then(|id| id.to_str().ok()).filter(is_plain);
     let id = sent.map_or_else(generate, str::to_owned);
     let span = tracing::info_span!(target: "trellis_http::request", "request", %id);
-    let header = HeaderValue::from_str(&id).ok().map(|value| (HEADER, value));
-    request.headers_mut().remove(HEADER);
-    request.headers_mut().extend(header.clone());
+    // It is plain ASCII either way.
+    let header = HeaderValue::from_str(&id).map_err(HttpError::internal)?;
+    request.headers_mut().insert(HEADER, header.clone());
     request.extensions_mut().insert(RequestId(id));
     let mut response = next.run(request).instrument(span).await;
-    response.headers_mut().remove(HEADER);
-    response.headers_mut().extend(header);
-    response
+    response.headers_mut().insert(HEADER, header);
+    Ok(response)
 }
 
 /// Each `RandomState` has new keys, which the system seeds once a thread.

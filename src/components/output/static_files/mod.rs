@@ -9,7 +9,7 @@ use std::sync::Arc;
 use http::header::{
     ACCEPT, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_RANGE, LAST_MODIFIED, RANGE, VARY,
 };
-use http::{HeaderValue, StatusCode};
+use http::{HeaderValue, StatusCode, Uri};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use tower_http::services::ServeDir;
 use tower_http::services::fs::Backend;
@@ -127,18 +127,22 @@ impl StaticFiles {
     ) -> Result<Response, HttpError> {
         let encoded =
             names.iter().map(|name| format!("/{}", utf8_percent_encode(name, NON_ALPHANUMERIC)));
-        let uri = encoded.collect::<String>().parse().map_err(|_| StatusCode::NOT_FOUND)?;
-        let mut asked = http::Request::new(());
-        (*asked.uri_mut(), *asked.method_mut()) = (uri, request.method().clone());
-        *asked.headers_mut() = request.headers().clone();
+        let uri: Uri = encoded.collect::<String>().parse().map_err(|_| StatusCode::NOT_FOUND)?;
+        let ask = || {
+            let mut asked = http::Request::new(());
+            (*asked.uri_mut(), *asked.method_mut()) = (uri.clone(), request.method().clone());
+            *asked.headers_mut() = request.headers().clone();
+            asked
+        };
         let mut files = ServeDir::with_backend(&self.folder, folder.clone())
             .append_index_html_on_directories(false)
             .ignore_multi_range_requests(true)
             .precompressed_zstd()
             .precompressed_br()
             .precompressed_gzip();
-        let Ok(mut response) = files.call(asked.clone()).await;
-        if wants_whole(&asked, &response) {
+        let Ok(mut response) = files.call(ask()).await;
+        if wants_whole(request, &response) {
+            let mut asked = ask();
             asked.headers_mut().remove(RANGE);
             let Ok(whole) = files.call(asked).await;
             response = whole;
@@ -164,7 +168,7 @@ impl StaticFiles {
 
 /// Where RFC 9110 has a range ignored and tower-http does not: for a file that has changed since
 /// the client's `If-Range`, for an unknown unit, an empty file, and a suffix longer than the file.
-fn wants_whole<B>(asked: &http::Request<()>, response: &http::Response<B>) -> bool {
+fn wants_whole<B>(asked: &Request, response: &http::Response<B>) -> bool {
     let range = asked.headers().get(RANGE).map_or(&[][..], HeaderValue::as_bytes);
     let is_current = |validator| {
         [ETAG, LAST_MODIFIED].iter().any(|name| response.headers().get(name) == Some(validator))
