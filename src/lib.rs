@@ -65,11 +65,17 @@ pub use self::components::output::{
 };
 #[cfg(feature = "static-files")]
 pub use self::components::output::{StaticFiles, static_files};
+#[cfg(feature = "proxy")]
+pub use self::components::proxy::{Proxy, proxy};
 #[cfg(feature = "websocket")]
 pub use self::components::realtime::{
     Disconnected, Message, WebSocket, WebSocketSender, WebSocketUpgrade,
 };
 pub use self::components::realtime::{LastEventId, Sse, SseEvent};
+#[cfg(feature = "redis")]
+pub use self::components::redis::{Redis, RedisCounts};
+#[cfg(any(feature = "redis", feature = "watch"))]
+pub use self::components::source::{Source, SourceError};
 pub use self::components::tower::{
     HttpService, NextService, TowerLayer, TowerService, layer, service,
 };

@@ -4,10 +4,11 @@
 
 mod admin;
 mod api;
+#[path = "../common/mod.rs"]
+mod common;
 mod contract;
 mod store;
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use trellis_http::BoxError;
@@ -41,56 +42,18 @@ fn app(cx: &mut Scope, settings: &Settings) -> Element {
 }
 
 async fn run() -> Result<(), BoxError> {
-    let port = variable("PORT")?.unwrap_or_else(|| "3001".into());
-    let port = port.parse().map_err(|_| format!("PORT is not a port number: {port}"))?;
-    let file = variable("TODO_DB")?.unwrap_or_else(|| "todos.db".into());
+    let port = common::port(3001)?;
+    let file = common::variable("TODO_DB")?.unwrap_or_else(|| "todos.db".into());
     let store = Store::open(file.clone()).await;
     let store = store.map_err(|error| format!("cannot open {file}: {error}"))?;
-    let admin_token = variable("ADMIN_TOKEN")?.unwrap_or_else(|| {
-        let token = uuid::Uuid::new_v4().simple().to_string();
-        println!("admin token: {token}");
-        token
-    });
+    let admin_token = common::admin_token()?;
 
-    let stopped = stop_signal()?;
     let root = mount(component(app, Settings { port, admin_token, store })).await?;
-    println!("listening on http://{}", root.listen().await?[0]);
     eprint!("{}", root.routes());
-    stopped.await;
-    root.shutdown().await;
-    Ok(())
-}
-
-/// An empty variable counts as unset, so an empty `ADMIN_TOKEN` never opens the admin route.
-fn variable(name: &str) -> Result<Option<String>, BoxError> {
-    let value = std::env::var_os(name).unwrap_or_default();
-    let value = value.to_str().ok_or_else(|| format!("{name} is not UTF-8"))?.trim();
-    Ok((!value.is_empty()).then(|| value.to_owned()))
-}
-
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut int, mut term) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! { _ = int.recv() => {}, _ = term.recv() => {} }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future> {
-    Ok(tokio::signal::ctrl_c())
+    common::serve(&root).await
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let is_terminal = std::io::stderr().is_terminal();
-    tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(is_terminal).init();
-    match run().await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    common::main(run()).await
 }

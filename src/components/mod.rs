@@ -8,6 +8,15 @@ mod coverage;
 pub(crate) mod guard;
 pub(crate) mod input;
 pub(crate) mod output;
+mod proxies;
+#[cfg(feature = "proxy")]
+pub(crate) mod proxy;
 pub(crate) mod realtime;
+#[cfg(feature = "redis")]
+pub(crate) mod redis;
 mod remainder;
+#[cfg(any(feature = "redis", feature = "watch"))]
+pub(crate) mod source;
 pub(crate) mod tower;
+#[cfg(feature = "watch")]
+mod watch;

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::RwLock;
 
 use super::batch::submit;
-use super::queue::{Op, Queue};
+use super::queue::{Job, Op, Queue, Update};
 use super::{Key, Receipt, Value};
 use crate::error::{Error, ErrorKind};
 
@@ -68,6 +68,24 @@ where
     /// Queues a new entry, or a new value for an existing one, which keeps its state.
     pub fn insert(&self, key: K, value: V) -> Receipt {
         self.send(key.clone(), Some(Value::new(Item { key, value })))
+    }
+
+    /// Whether [`insert`](Self::insert) would land at this moment. The entry is rendered and
+    /// validated, and then taken back: no request sees it, and no effect runs.
+    ///
+    /// # Errors
+    ///
+    /// Whatever would reject the insert. Nothing does while no root has mounted the collection.
+    pub async fn check(&self, key: K, value: V) -> Result<(), Error> {
+        let Some(root) = self.store.contents.read().root.clone() else {
+            return Ok(());
+        };
+        let (store, item) = (Arc::clone(&self.store), Value::new(Item { key: key.clone(), value }));
+        let mut update = Update::unawaited(Op::Item { store, key: key.into(), item: Some(item) });
+        let (reply, receipt) = Receipt::new();
+        update.replies.push(reply);
+        root.push(Job::Trial(update));
+        receipt.await.map(drop)
     }
 
     /// Queues the removal of an entry. Removing one that is absent changes nothing.

@@ -63,6 +63,8 @@ impl Update {
 
 pub(super) enum Job {
     Update(Update),
+    /// Is staged for its outcome alone, and then rolled back.
+    Trial(Update),
     /// A watched channel has a new value.
     Wake(Slot),
     /// Runs on the `Writer<H>` once everything queued before it has been committed.

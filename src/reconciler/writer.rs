@@ -8,6 +8,7 @@ use std::any::Any;
 use std::marker::PhantomData;
 use std::mem;
 use std::panic::{self, AssertUnwindSafe};
+use std::slice;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
@@ -21,7 +22,7 @@ use super::effects::shield;
 use super::group::Group;
 use super::queue::{Job, Op, Queue, Update};
 use super::transaction::Transaction;
-use super::{Element, Event, Host, Receipt, Tree, watch};
+use super::{Commit, Element, Event, Host, Receipt, Tree, watch};
 use crate::error::{Error, ErrorKind};
 
 const MAX_CASCADE: usize = 50;
@@ -147,6 +148,11 @@ impl<H: Host> Writer<H> {
                     let Some(op) = op.flatten() else { continue };
                     Update::unawaited(op)
                 }
+                Job::Trial(update) => {
+                    self.finish(mem::take(&mut group), depth);
+                    self.rehearse(update);
+                    continue;
+                }
                 Job::Call(call) => {
                     self.finish(mem::take(&mut group), depth);
                     shield("a call to the writer", || call(self));
@@ -188,9 +194,7 @@ impl<H: Host> Writer<H> {
         }
         let cascade = self.queue.cascade_len();
         let mut transaction = Transaction::new(&mut self.tree, &mut self.host, &self.queue);
-        let ops = updates.iter().flat_map(|update| &update.ops);
-        let staged = panic::catch_unwind(AssertUnwindSafe(|| transaction.stage(ops)))
-            .unwrap_or_else(|panic| Err(Error::panic("the update", &*panic)));
+        let staged = stage(&mut transaction, &updates);
         let is_alone = updates.len() == 1;
         if staged.is_ok() && (is_alone || transaction.contained.is_empty()) {
             let commit = transaction.commit();
@@ -205,6 +209,14 @@ impl<H: Host> Writer<H> {
                 self.settle(later);
             }
         }
+    }
+
+    fn rehearse(&mut self, update: Update) {
+        let cascade = self.queue.cascade_len();
+        let mut transaction = Transaction::new(&mut self.tree, &mut self.host, &self.queue);
+        let staged = stage(&mut transaction, slice::from_ref(&update));
+        abandon(transaction, cascade);
+        update.answer(&staged.map(|()| Commit::default()));
     }
 
     fn report(&self, updates: Vec<Update>, outcome: &Outcome) {
@@ -230,6 +242,12 @@ impl<H: Host> Writer<H> {
         }
         error
     }
+}
+
+fn stage<H: Host>(transaction: &mut Transaction<'_, H>, updates: &[Update]) -> Result<(), Error> {
+    let ops = updates.iter().flat_map(|update| &update.ops);
+    panic::catch_unwind(AssertUnwindSafe(|| transaction.stage(ops)))
+        .unwrap_or_else(|panic| Err(Error::panic("the update", &*panic)))
 }
 
 /// Rolls back, and withdraws the updates that the abandoned renders queued.

@@ -94,16 +94,23 @@ async fn a_key_function_takes_the_place_of_the_address() {
 }
 
 #[tokio::test]
-async fn a_store_of_ones_own_decides_and_its_failure_is_a_503() {
+async fn a_store_of_ones_own_decides_and_its_failure_falls_back_or_refuses() {
     struct ByName;
     impl RateLimitStore for ByName {
         async fn hit(&self, key: &str, window: Duration) -> Result<Usage, BoxError> {
             Ok(Usage::new(key.trim_start_matches("key:").parse()?, window))
         }
     }
-    let limit = rate_limit(5, MINUTE).by(|request| request.query().map(str::to_owned));
-    let root = mount(app(limit.store(Shared::new(ByName)))).await.unwrap();
-    for (query, expected) in [("?5", "200 5 0 60"), ("?6", "429 5 0 60 60"), ("?x", "503")] {
+    let limit = || {
+        let limit = rate_limit(5, MINUTE).by(|request| request.query().map(str::to_owned));
+        limit.store(Shared::new(ByName))
+    };
+    let root = mount(app(limit())).await.unwrap();
+    let cases =
+        [("?5", "200 5 0 60"), ("?6", "429 5 0 60 60"), ("?x", "200 5 4 60"), ("?x", "200 5 3 60")];
+    for (query, expected) in cases {
         assert_eq!(state(&from(&root, "192.0.2.1", query).await), expected);
     }
+    root.render(app(limit().fail_closed())).await.unwrap();
+    assert_eq!(state(&from(&root, "192.0.2.1", "?x").await), "503");
 }

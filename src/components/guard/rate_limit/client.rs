@@ -2,32 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use ipnet::IpNet;
-
 use crate::Request;
-
-/// `None` stands for a peer with no IP address.
-pub(super) fn network(text: &str) -> Result<Option<IpNet>, String> {
-    if text == "unix" {
-        return Ok(None);
-    }
-    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-    network
-        .map(Some)
-        .map_err(|_| format!("{text:?} is not an address, or a network such as `10.0.0.0/8`"))
-}
+use crate::components::proxies::TrustedProxies;
 
 /// Each proxy appends the address that it saw, so the list is read from the right, and only for as
 /// long as the one who wrote the entry is trusted. All that is further left, a client can make up.
-pub(super) fn key(request: &Request, proxies: &[Option<IpNet>]) -> String {
-    let is_trusted = |client: Option<IpAddr>| match client {
-        Some(ip) => proxies.iter().flatten().any(|network| network.contains(&ip)),
-        None => proxies.contains(&None),
-    };
+pub(super) fn key(request: &Request, proxies: &TrustedProxies) -> String {
     let lines = request.headers().get_all("x-forwarded-for").iter().rev();
     let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|&byte| byte == b','));
     let mut client = request.peer_addr().map(|peer| peer.ip().to_canonical());
-    while is_trusted(client)
+    while proxies.include(client)
         && let Some(ip) = hops.next().and_then(address)
     {
         client = Some(ip.to_canonical());

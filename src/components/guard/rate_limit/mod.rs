@@ -5,17 +5,18 @@ mod memory;
 mod store;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use http::header::RETRY_AFTER;
 use http::{HeaderName, StatusCode};
-use ipnet::IpNet;
 
 use self::memory::Buckets;
 use self::store::AnyStore;
 pub use self::store::{RateLimitStore, Usage};
 use crate::components::callback::Callback;
 use crate::components::coverage::{Coverage, Policy, covers};
+use crate::components::proxies::TrustedProxies;
 use crate::{HttpError, IntoResponse, Next, Request, Response, Shared};
 
 const LIMIT: HeaderName = HeaderName::from_static("x-ratelimit-limit");
@@ -43,8 +44,15 @@ pub fn rate_limit(requests: u64, window: Duration) -> RateLimit {
     if window.is_zero() {
         coverage.refuse("the window is zero, which would limit nothing");
     }
-    let policy =
-        Rules { requests, window, by: None, proxies: Vec::new(), max_keys: 100_000, store: None };
+    let policy = Rules {
+        requests,
+        window,
+        by: None,
+        proxies: TrustedProxies::default(),
+        max_keys: 100_000,
+        store: None,
+        fails_closed: false,
+    };
     RateLimit { policy, coverage }
 }
 
@@ -71,8 +79,8 @@ impl RateLimit {
     /// The addresses or networks, such as `10.0.0.0/8`, whose `X-Forwarded-For` is believed. From
     /// any other peer it is ignored. `"unix"` stands for the peers of a Unix socket.
     pub fn trusted_proxies(mut self, proxies: impl IntoIterator<Item: AsRef<str>>) -> Self {
-        let parsed = proxies.into_iter().map(|text| client::network(text.as_ref())).collect();
-        self.policy.proxies = self.coverage.check(parsed).unwrap_or_default();
+        self.policy.proxies =
+            self.coverage.check(TrustedProxies::parse(proxies)).unwrap_or_default();
         self
     }
 
@@ -83,9 +91,16 @@ impl RateLimit {
         self
     }
 
-    /// Keeps the counts in `store`, and not in memory. When it fails, the request is a 503.
-    pub fn store(mut self, store: Shared<impl RateLimitStore>) -> Self {
+    /// Takes the counts from `store`. While that fails, the limit applies to what this process has
+    /// counted by itself. Wrap a store that has no `PartialEq` in [`Shared`].
+    pub fn store(mut self, store: impl RateLimitStore + PartialEq) -> Self {
         self.policy.store = Some(Box::new(store));
+        self
+    }
+
+    /// Answers 503 while the [`store`](Self::store) fails.
+    pub fn fail_closed(mut self) -> Self {
+        self.policy.fails_closed = true;
         self
     }
 }
@@ -97,14 +112,21 @@ struct Rules {
     requests: u64,
     window: Duration,
     by: Option<Callback<KeyFn>>,
-    /// `None` is a peer with no IP address.
-    proxies: Vec<Option<IpNet>>,
+    proxies: TrustedProxies,
     max_keys: usize,
     store: Option<Box<dyn AnyStore>>,
+    fails_closed: bool,
+}
+
+#[derive(Default)]
+struct Counts {
+    local: Buckets,
+    /// So that an outage is logged once, and not for each request.
+    is_store_away: AtomicBool,
 }
 
 impl Policy for Rules {
-    type State = Buckets;
+    type State = Counts;
 
     fn name(&self) -> &'static str {
         "rate_limit"
@@ -112,7 +134,7 @@ impl Policy for Rules {
 
     async fn apply(
         &self,
-        buckets: &Shared<Buckets>,
+        counts: &Shared<Counts>,
         request: Request,
         next: Next,
     ) -> impl IntoResponse {
@@ -121,13 +143,7 @@ impl Policy for Rules {
             Some(key) => format!("key:{key}"),
             None => client::key(&request, &self.proxies),
         };
-        let usage = match &self.store {
-            None => buckets.hit(&key, self.window, self.max_keys),
-            Some(store) => store.hit(&key, self.window).await.map_err(|error| {
-                tracing::error!(target: "trellis_http", %error, "the rate limit's store failed");
-                HttpError::new(StatusCode::SERVICE_UNAVAILABLE)
-            })?,
-        };
+        let usage = self.count(counts, &key).await?;
         let reset =
             u64::try_from(usage.resets_in.as_millis().div_ceil(1000)).unwrap_or(u64::MAX).max(1);
         let mut response = if usage.count <= self.requests {
@@ -143,6 +159,22 @@ impl Policy for Rules {
 }
 
 impl Rules {
+    async fn count(&self, counts: &Counts, key: &str) -> Result<Usage, HttpError> {
+        // Also beside a store, so that its failure hands nobody a fresh quota.
+        let local = counts.local.hit(key, self.window, self.max_keys);
+        let Some(store) = &self.store else {
+            return Ok(local);
+        };
+        let stored = store.hit(key, self.window).await;
+        let was_away = counts.is_store_away.swap(stored.is_err(), Relaxed);
+        stored.or_else(|error| {
+            if !was_away {
+                tracing::warn!(target: "trellis_http", %error, "a rate limit's store failed");
+            }
+            if self.fails_closed { Err(StatusCode::SERVICE_UNAVAILABLE.into()) } else { Ok(local) }
+        })
+    }
+
     /// Of several limits on one route, the client hears of the one that it is closest to.
     fn report(&self, response: &mut Response, remaining: u64, reset: u64) {
         let headers = response.headers_mut();

@@ -37,6 +37,12 @@ pub trait RateLimitStore: Send + Sync + 'static {
     ) -> impl Future<Output = Result<Usage, BoxError>> + Send;
 }
 
+impl<S: RateLimitStore> RateLimitStore for Shared<S> {
+    async fn hit(&self, key: &str, window: Duration) -> Result<Usage, BoxError> {
+        S::hit(self, key, window).await
+    }
+}
+
 /// How much of its window a key has used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -59,9 +65,9 @@ pub(super) trait AnyStore: Any + Send + Sync {
     fn is(&self, other: &dyn Any) -> bool;
 }
 
-impl<S: RateLimitStore> AnyStore for Shared<S> {
+impl<S: RateLimitStore + PartialEq> AnyStore for S {
     fn hit<'a>(&'a self, key: &'a str, window: Duration) -> BoxFuture<'a, Result<Usage, BoxError>> {
-        Box::pin(S::hit(self, key, window))
+        Box::pin(RateLimitStore::hit(self, key, window))
     }
 
     fn is(&self, other: &dyn Any) -> bool {

@@ -1,0 +1,153 @@
+//! A tenant's file. No message quotes a line of it, since that may hold a key.
+
+use std::collections::HashSet;
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, de};
+use toml::Spanned;
+use trellis_http::http::Method;
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Tenant {
+    pub(crate) name: String,
+    /// `None` for a public tenant.
+    pub(crate) api_keys: Option<Vec<String>>,
+    pub(crate) requests: u64,
+    pub(crate) window: Duration,
+    pub(crate) origins: Option<Vec<String>>,
+    pub(crate) rules: Vec<Rule>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Rule {
+    pub(crate) method: Option<Method>,
+    pub(crate) path: String,
+    pub(crate) action: Action,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Action {
+    Text(String),
+    Proxy(String),
+    Files(PathBuf),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(default, deserialize_with = "secrets")]
+    api_keys: Option<Vec<String>>,
+    #[serde(default)]
+    public: bool,
+    #[serde(default)]
+    tier: Tier,
+    rate_limit: Option<Limit>,
+    origins: Option<Vec<String>>,
+    #[serde(default)]
+    route: Vec<Spanned<Route>>,
+}
+
+/// The discriminants are requests a minute.
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Tier {
+    #[default]
+    Free = 100,
+    Premium = 1_000,
+    Enterprise = 10_000,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "`{ requests = 5, window_seconds = 60 }`")]
+struct Limit {
+    requests: u64,
+    window_seconds: NonZeroU64,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a `[[route]]` table")]
+struct Route {
+    method: Option<String>,
+    path: String,
+    text: Option<String>,
+    proxy: Option<String>,
+    files: Option<PathBuf>,
+}
+
+/// A relative `files` path starts at `base`.
+pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, String> {
+    let at = |offset: usize, problem: &str| {
+        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        format!("line {line}: {problem}")
+    };
+    let file: File = toml::from_str(text)
+        .map_err(|error| at(error.span().map_or(0, |span| span.start), error.message()))?;
+
+    let (mut rules, mut seen) = (Vec::new(), HashSet::new());
+    for route in file.route {
+        let offset = route.span().start;
+        let rule = rule(route.into_inner(), base).map_err(|problem| at(offset, &problem))?;
+        if !seen.insert((rule.method.clone(), rule.path.clone())) {
+            return Err(at(offset, &format!("there is a route for {:?} already", rule.path)));
+        }
+        rules.push(rule);
+    }
+    if file.public == file.api_keys.is_some() {
+        return Err("give either `api_keys` or `public = true`".into());
+    }
+    let (requests, seconds) = match file.rate_limit {
+        Some(limit) => (limit.requests, limit.window_seconds.get()),
+        None => (file.tier as u64, 60),
+    };
+    let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
+    Ok(Tenant { name, api_keys: file.api_keys, requests, window, origins: file.origins, rules })
+}
+
+fn rule(route: Route, base: &Path) -> Result<Rule, String> {
+    let Route { method, path, text, proxy, files } = route;
+    let method = method.as_deref().map(known_method).transpose()?;
+    let action = match (text, proxy, files) {
+        _ if !path.starts_with('/') => return Err("`path` has to start with `/`".into()),
+        (Some(text), None, None) => Action::Text(text),
+        (None, Some(_), None) | (None, None, Some(_)) if !path.ends_with("/*") => {
+            return Err("with `proxy` or `files`, `path` has to end in `/*`".into());
+        }
+        (None, Some(url), None) => Action::Proxy(url),
+        (None, None, Some(_)) if method.as_ref().is_some_and(|method| method != Method::GET) => {
+            return Err("`files` answers only GET".into());
+        }
+        (None, None, Some(folder)) => Action::Files(servable(&folder, base)?),
+        _ => return Err("a route takes exactly one of `text`, `proxy` and `files`".into()),
+    };
+    Ok(Rule { method, path, action })
+}
+
+/// Any word is a valid method, so a typo would be a route that nobody reaches.
+fn known_method(name: &str) -> Result<Method, String> {
+    let known = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+    let found = known.iter().find(|known| known.eq_ignore_ascii_case(name));
+    found
+        .and_then(|name| name.parse().ok())
+        .ok_or_else(|| format!("unknown method {name:?}, expected one of {}", known.join(", ")))
+}
+
+/// Refuses a folder that would hand out the tenants' files, and with them everybody's keys.
+fn servable(folder: &Path, base: &Path) -> Result<PathBuf, String> {
+    let path = base.join(folder);
+    let real = path.canonicalize().map_err(|error| format!("`files` = {folder:?}: {error}"))?;
+    // A Kubernetes ConfigMap keeps the real files in `..data`.
+    let homes = [base, &base.join("..data")].map(Path::canonicalize);
+    if homes.iter().flatten().any(|home| home.starts_with(&real)) {
+        return Err(format!("`files` = {folder:?} holds the tenants' own files"));
+    }
+    Ok(path)
+}
+
+/// serde's own message would quote the value.
+fn secrets<'de, D: Deserializer<'de>>(keys: D) -> Result<Option<Vec<String>>, D::Error> {
+    let keys = Vec::<String>::deserialize(keys).ok().filter(|keys| !keys.is_empty());
+    keys.map(Some)
+        .ok_or_else(|| de::Error::custom("`api_keys` takes a list of one or more strings"))
+}

@@ -1,0 +1,187 @@
+//! Redis as the store of a [`Source`]. The other half is `entries.lua`.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::time::SystemTime;
+
+use bytes::Bytes;
+use redis::aio::MultiplexedConnection;
+use redis::{Client, FromRedisValue, RedisResult, Script, ToRedisArgs};
+
+use super::Redis;
+use super::link::{RETRY_PAUSE, connect};
+use crate::components::callback::BoxFuture;
+use crate::components::source::{Change, Entries, Store};
+use crate::{BoxError, Source, SourceError};
+
+/// A replica looks this often even if the log is silent, as it is after Redis has lost it.
+const WAIT_MILLIS: u32 = 500;
+
+impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
+    /// The entries that are kept in `redis` under `name`, which all replicas that give that name
+    /// follow. It takes two connections of its own.
+    ///
+    /// While Redis is away the entries stay as they are. If it comes back without them, the first
+    /// replica to notice writes its copy back.
+    pub fn redis<P, E>(redis: &Redis, name: &str, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        let store = Stored {
+            client: redis.0.client.clone(),
+            script: Script::new(include_str!("entries.lua")),
+            hash: format!("trellis:source:{name}"),
+            log: format!("trellis:log:{name}"),
+            connection: None,
+            waiting: Some(Box::pin(async { None })),
+            spare: None,
+            position: None,
+            texts: HashMap::new(),
+        };
+        let place = [format!("{name}/"), String::new()];
+        Self::new(Entries { place, are_nested: false, only: None }, store, parse)
+    }
+}
+
+struct Stored {
+    client: Client,
+    script: Script,
+    hash: String,
+    log: String,
+    connection: Option<MultiplexedConnection>,
+    /// A blocking read of the log, which outlives a cancelled `changed` and gives back its
+    /// connection.
+    waiting: Option<BoxFuture<'static, Option<MultiplexedConnection>>>,
+    spare: Option<MultiplexedConnection>,
+    position: Option<Position>,
+    /// All that Redis held at `position`, to write back if it is lost.
+    texts: HashMap<String, Bytes>,
+}
+
+struct Position {
+    /// Names one life of the hash, from its first write.
+    epoch: String,
+    revision: String,
+    token: String,
+}
+
+type Reading = (String, String, String, String, Vec<(Vec<u8>, Option<Vec<u8>>)>);
+
+impl Store for Stored {
+    async fn changed(&mut self) {
+        let waiting = self.waiting.get_or_insert_with(|| {
+            let revision = self.position.as_ref().map_or("0", |position| &position.revision);
+            let mut read = redis::cmd("XREAD");
+            read.arg(("COUNT", 1, "BLOCK", WAIT_MILLIS, "STREAMS", &self.log, revision));
+            let (client, spare) = (self.client.clone(), self.spare.take());
+            Box::pin(async move {
+                // After a failed read, or with a log that is ahead of its hash, it would not block.
+                let pause = tokio::time::sleep(RETRY_PAUSE / 10);
+                let waited = async {
+                    let mut connection = reuse(spare, &client).await?;
+                    read.exec_async(&mut connection).await.map(|()| connection)
+                };
+                let connection = waited.await.ok();
+                match connection {
+                    Some(_) => pause.await,
+                    None => tokio::time::sleep(RETRY_PAUSE).await,
+                }
+                connection
+            })
+        });
+        self.spare = waiting.await;
+        self.waiting = None;
+    }
+
+    async fn read(&mut self, _: bool) -> Result<Vec<Change>, SourceError> {
+        let mut reading = self.read_on().await?;
+        if let Some(lost) = self.position.as_ref().filter(|last| last.epoch != reading.1) {
+            self.restore(lost.epoch.clone()).await?;
+            reading = self.read_on().await?;
+        }
+        let (kind, epoch, revision, token, entries) = reading;
+        if kind == "missing" {
+            return Ok(Vec::new());
+        }
+        self.position = Some(Position { epoch, revision, token });
+        let mut changes = HashMap::new();
+        if kind == "snapshot" {
+            changes.extend(self.texts.drain().map(|(name, _)| (name, None)));
+        }
+        for (name, text) in entries {
+            let (name, text) = (String::from_utf8_lossy(&name).into_owned(), text.map(Bytes::from));
+            match &text {
+                Some(text) => self.texts.insert(name.clone(), text.clone()),
+                None => self.texts.remove(&name),
+            };
+            changes.insert(name, text);
+        }
+        Ok(changes
+            .into_iter()
+            .map(|(name, text)| Change { name, contents: text.map(Ok) })
+            .collect())
+    }
+
+    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
+        self.run(("write", token(), name, contents.as_deref())).await
+    }
+}
+
+impl Stored {
+    /// A read changes nothing, so it can be repeated if its connection turns out to be dead.
+    async fn read_on(&mut self) -> Result<Reading, SourceError> {
+        let last = self.position.as_ref().map(|last| (last.revision.clone(), last.token.clone()));
+        let arguments = ("read", last.unwrap_or_else(|| ("0".into(), String::new())));
+        let was_connected = self.connection.is_some();
+        match self.run(&arguments).await {
+            Err(_) if was_connected => self.run(&arguments).await,
+            reading => reading,
+        }
+    }
+
+    async fn restore(&mut self, epoch: String) -> Result<(), SourceError> {
+        let texts = self.texts.clone();
+        let pairs: Vec<_> = texts.iter().map(|(name, text)| (name, &text[..])).collect();
+        let was_first: bool = self.run(("restore", token(), epoch, pairs)).await?;
+        let (key, entries) = (&self.hash, texts.len());
+        if was_first {
+            tracing::warn!(target: "trellis_http", key, entries, "Redis had lost a source, and this replica restored it");
+        } else {
+            tracing::warn!(target: "trellis_http", key, "Redis had lost a source, and another replica restored it");
+        }
+        Ok(())
+    }
+
+    async fn run<T: FromRedisValue>(
+        &mut self,
+        arguments: impl ToRedisArgs,
+    ) -> Result<T, SourceError> {
+        let running = async {
+            let mut connection = reuse(self.connection.take(), &self.client).await?;
+            let mut call = self.script.key(&self.hash);
+            let answer = call.key(&self.log).arg(arguments).invoke_async(&mut connection).await?;
+            self.connection = Some(connection);
+            RedisResult::Ok(answer)
+        };
+        running.await.map_err(|error| {
+            let address = self.client.get_connection_info().addr();
+            SourceError::unavailable(format_args!("{} in Redis at {address}", self.hash), error)
+        })
+    }
+}
+
+async fn reuse(
+    connection: Option<MultiplexedConnection>,
+    client: &Client,
+) -> RedisResult<MultiplexedConnection> {
+    match connection {
+        Some(connection) => Ok(connection),
+        None => connect(client).await,
+    }
+}
+
+/// It has to differ from every other write's, and need not be secret.
+fn token() -> String {
+    format!("{:016x}", RandomState::new().hash_one(SystemTime::now()))
+}

@@ -1,0 +1,212 @@
+//! Looking at the files, and writing one. All of it blocks.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind, Read, Write};
+use std::mem;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use bytes::Bytes;
+use notify::RecommendedWatcher;
+
+use super::inbox::Inbox;
+use super::layout::Layout;
+use crate::SourceError;
+use crate::components::source::{Change, MAX_BYTES, check_name};
+
+/// How far to look, beyond the hints that are due.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Look {
+    Hints,
+    Links,
+    All,
+    AllAtOnce,
+}
+
+pub(super) struct Files {
+    layout: Layout,
+    inbox: Arc<Inbox>,
+    /// Where the root led when the watch began, and that watch if it could be had.
+    watch: Option<(PathBuf, Option<RecommendedWatcher>)>,
+    /// `None` for a file that could not be read.
+    known: BTreeMap<PathBuf, Option<Stamp>>,
+    /// The known files that are links. A sweep then costs nothing for the others.
+    links: BTreeSet<PathBuf>,
+    written: Vec<PathBuf>,
+}
+
+/// Differs when a file has changed, without reading it.
+#[derive(PartialEq)]
+struct Stamp {
+    len: u64,
+    modified: Option<SystemTime>,
+    #[cfg(unix)]
+    inode: (u64, i64, i64),
+}
+
+impl Stamp {
+    fn of(metadata: &Metadata) -> Self {
+        #[cfg(unix)]
+        use std::os::unix::fs::MetadataExt;
+        Self {
+            len: metadata.len(),
+            modified: metadata.modified().ok(),
+            #[cfg(unix)]
+            inode: (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+impl Files {
+    pub(super) fn new(layout: Layout, inbox: Arc<Inbox>) -> Self {
+        let (known, links, written) = Default::default();
+        Self { layout, inbox, watch: None, known, links, written }
+    }
+
+    pub(super) fn read(&mut self, mut look: Look) -> io::Result<Vec<Change>> {
+        let at_once = look == Look::AllAtOnce;
+        let (hints, has_lost_track) = (self.inbox.take(at_once), self.inbox.has_lost_track());
+        let must_scan = self.keep_watching(has_lost_track, look)?
+            || hints.iter().any(|(path, _)| self.is_folder(path));
+        if must_scan && !at_once {
+            look = Look::All;
+        }
+
+        // For each, whether to believe it if it is missing or empty.
+        let mut due = BTreeMap::new();
+        let suspects = self.suspects(look).inspect_err(|_| self.watch = None)?;
+        due.extend(suspects.into_iter().map(|path| (path, at_once)));
+        let hinted = hints.into_iter().filter(|(path, _)| self.layout.is_entry(path));
+        due.extend(hinted.map(|(path, hint)| (path, at_once || hint.is_final)));
+        // Whatever has had an event since is being written again.
+        due.retain(|path, _| at_once || !self.inbox.is_pending(path));
+        due.extend(mem::take(&mut self.written).into_iter().map(|path| (path, true)));
+        Ok(due.into_iter().filter_map(|(path, is_final)| self.change(path, is_final)).collect())
+    }
+
+    /// Replaces the file in one step, so that no reader and no crash finds half of it.
+    pub(super) fn write(&mut self, name: &str, contents: Option<&[u8]>) -> io::Result<bool> {
+        let relative = self.layout.path(name);
+        let path = self.layout.root.join(&relative);
+        let old = fs::metadata(&path);
+        if let Some(contents) = contents {
+            let folder = path.parent().unwrap_or(&self.layout.root);
+            fs::create_dir_all(folder)?;
+            let mut file = tempfile::Builder::new().prefix(".saving-").tempfile_in(folder)?;
+            file.write_all(contents)?;
+            if let Ok(old) = &old {
+                file.as_file().set_permissions(old.permissions())?;
+            }
+            file.as_file().sync_all()?;
+            file.persist(&path)?;
+        } else if let Err(error) = fs::remove_file(&path)
+            && error.kind() != ErrorKind::NotFound
+        {
+            return Err(error);
+        }
+        self.written.push(relative);
+        Ok(old.is_ok())
+    }
+
+    /// Watches the folder that the root leads to now. True if events cannot be relied on.
+    fn keep_watching(&mut self, has_lost_track: bool, look: Look) -> io::Result<bool> {
+        let real = self.layout.root.canonicalize().inspect_err(|_| self.watch = None)?;
+        if let Some((watched, watcher)) = &self.watch
+            && *watched == real
+            && !has_lost_track
+        {
+            return Ok(watcher.is_none() && look >= Look::Links);
+        }
+        let watcher = self.inbox.watch(&real, self.layout.is_recursive).inspect_err(|error| {
+            tracing::warn!(target: "trellis_http", %error, "a folder cannot be watched, and is polled");
+        });
+        self.watch = Some((real, watcher.ok()));
+        Ok(true)
+    }
+
+    /// A folder that comes, goes or is swapped changes files with no event for any of them.
+    fn is_folder(&self, path: &Path) -> bool {
+        let mut after = self.known.range(path.to_owned()..).map(|(known, _)| known);
+        self.layout.root.join(path).is_dir()
+            || after.next().is_some_and(|known| known != path && known.starts_with(path))
+    }
+
+    /// The files whose stamps are not those that were last read.
+    fn suspects(&self, look: Look) -> io::Result<Vec<PathBuf>> {
+        let paths = match look {
+            Look::Hints => Vec::new(),
+            Look::Links => self.links.iter().cloned().collect(),
+            Look::All | Look::AllAtOnce => {
+                let mut new = self.layout.list()?;
+                new.retain(|path| !self.known.contains_key(path));
+                new.into_iter().chain(self.known.keys().cloned()).collect()
+            }
+        };
+        let is_unchanged = |path: &PathBuf| match self.known.get(path) {
+            Some(Some(stamp)) => {
+                fs::metadata(self.layout.root.join(path)).is_ok_and(|now| Stamp::of(&now) == *stamp)
+            }
+            _ => false,
+        };
+        Ok(paths.into_iter().filter(|path| !is_unchanged(path)).collect())
+    }
+
+    fn change(&mut self, path: PathBuf, is_final: bool) -> Option<Change> {
+        let full = self.layout.root.join(&path);
+        let found = load(&full).transpose();
+        let is_blank = found
+            .as_ref()
+            .is_none_or(|found| found.as_ref().is_ok_and(|(_, bytes)| bytes.is_empty()));
+        if is_blank && !is_final {
+            self.inbox.look_again(path);
+            return None;
+        }
+        if full.is_symlink() {
+            self.links.insert(path.clone());
+        } else {
+            self.links.remove(&path);
+        }
+        let name = self.layout.name(&path);
+        let found = match found {
+            Some(found) => found,
+            None if self.layout.only.is_some() => Err(io::Error::other("there is no such file")),
+            None => return self.known.remove(&path).map(|_| Change { name, contents: None }),
+        };
+        let (stamp, contents) = match found {
+            Ok((stamp, bytes)) => (Some(stamp), self.check_name(&path).map(|()| bytes)),
+            Err(error) => (None, Err(SourceError::unavailable(full.display(), error))),
+        };
+        self.known.insert(path, stamp);
+        Some(Change { name, contents: Some(contents) })
+    }
+
+    /// A file is an entry only under a name that `put` and `remove` would take.
+    fn check_name(&self, path: &Path) -> Result<(), SourceError> {
+        let checked = match path.to_str() {
+            _ if self.layout.only.is_some() => Ok(()),
+            Some(_) => self.layout.name(path).split('/').try_for_each(check_name),
+            None => Err("the name is not UTF-8"),
+        };
+        checked
+            .map_err(|reason| SourceError::invalid(self.layout.root.join(path).display(), reason))
+    }
+}
+
+/// The stamp is taken first, so that a write during the read makes the file a suspect again.
+fn load(path: &Path) -> io::Result<Option<(Stamp, Bytes)>> {
+    let loaded = fs::metadata(path).and_then(|metadata| {
+        // Opening a pipe or a device could block for ever.
+        if !metadata.is_file() {
+            return Ok(None);
+        }
+        let mut bytes = Vec::new();
+        File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        Ok(Some((Stamp::of(&metadata), bytes.into())))
+    });
+    loaded.or_else(|error| match error.kind() {
+        ErrorKind::NotFound | ErrorKind::NotADirectory => Ok(None),
+        _ => Err(error),
+    })
+}

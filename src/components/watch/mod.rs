@@ -1,0 +1,117 @@
+//! Files as the store of a [`Source`].
+//!
+//! A notification is only a hint of where to look (`inbox`). What has changed is decided by
+//! looking (`files`), so a lost or misleading event costs time and never a wrong result.
+
+mod files;
+mod inbox;
+mod layout;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep, sleep_until};
+
+use self::files::{Files, Look};
+use self::inbox::Inbox;
+use self::layout::Layout;
+use crate::components::source::{Change, Store};
+use crate::{BoxError, Source, SourceError};
+
+/// How often pending hints are looked over.
+const TICK: Duration = Duration::from_millis(50);
+/// How often links are checked, since a change at their far end may raise no event here.
+const SWEEP: Duration = Duration::from_millis(500);
+/// Every so many sweeps cover all files, for file systems that raise no events at all.
+const SWEEPS_A_SCAN: u32 = 20;
+
+impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
+    /// The files in `folder` that end in `.extension`, each named without it. Names that start
+    /// with a dot are passed over. If the folder itself goes missing, the entries stay.
+    pub fn folder<P, E>(folder: impl Into<PathBuf>, extension: &str, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        Self::watching(Layout::folder(folder.into(), extension, false), parse)
+    }
+
+    /// As [`folder`](Self::folder), with the folders below it: `guide/setup.md` is `guide/setup`.
+    pub fn folder_tree<P, E>(folder: impl Into<PathBuf>, extension: &str, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        Self::watching(Layout::folder(folder.into(), extension, true), parse)
+    }
+
+    /// One file, as the only entry, under the file's name. If it goes missing, the entry stays.
+    pub fn file<P, E>(path: impl AsRef<Path>, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        Self::watching(Layout::file(path.as_ref()), parse)
+    }
+
+    fn watching<P, E>(layout: Layout, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        let (entries, root, inbox) = (layout.entries(), layout.root.clone(), Arc::default());
+        let files = Arc::new(Mutex::new(Files::new(layout, Arc::clone(&inbox))));
+        Self::new(entries, Watched { root, files, inbox, next_sweep: None, sweeps: 0 }, parse)
+    }
+}
+
+struct Watched {
+    root: PathBuf,
+    files: Arc<Mutex<Files>>,
+    inbox: Arc<Inbox>,
+    next_sweep: Option<Instant>,
+    sweeps: u32,
+}
+
+impl Watched {
+    async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Files) -> io::Result<T> + Send + 'static,
+    ) -> Result<T, SourceError> {
+        let files = Arc::clone(&self.files);
+        let done = tokio::task::spawn_blocking(move || work(&mut files.lock())).await;
+        let done = done.unwrap_or_else(|cancelled| Err(cancelled.into()));
+        done.map_err(|error| SourceError::unavailable(self.root.display(), error))
+    }
+}
+
+impl Store for Watched {
+    async fn changed(&mut self) {
+        let Some(next_sweep) = self.next_sweep else { return };
+        tokio::select! {
+            () = sleep_until(next_sweep) => {}
+            () = async { self.inbox.filled().await; sleep(TICK).await } => {}
+        }
+    }
+
+    async fn read(&mut self, at_once: bool) -> Result<Vec<Change>, SourceError> {
+        let is_first = self.next_sweep.is_none();
+        let mut look = Look::Hints;
+        if self.next_sweep.is_none_or(|next| next <= Instant::now()) {
+            self.sweeps = (self.sweeps + 1) % SWEEPS_A_SCAN;
+            self.next_sweep = Some(Instant::now() + SWEEP);
+            look = if self.sweeps == 0 { Look::All } else { Look::Links };
+        }
+        let look = if at_once || is_first { Look::AllAtOnce } else { look };
+        self.blocking(move |files| files.read(look)).await
+    }
+
+    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
+        let name = name.to_owned();
+        self.blocking(move |files| files.write(&name, contents.as_deref())).await
+    }
+}
