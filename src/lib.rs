@@ -120,6 +120,12 @@ mod manual {
     struct Components;
     #[doc = include_str!("../docs/handlers.md")]
     struct Handlers;
+    #[cfg(feature = "full")]
+    #[doc = include_str!("../docs/live-sources.md")]
+    struct LiveSources;
+    #[cfg(feature = "full")]
+    #[doc = include_str!("../docs/proxy.md")]
+    struct Proxy;
     #[doc = include_str!("../docs/ready-made.md")]
     struct ReadyMade;
     #[doc = include_str!("../docs/routing.md")]

@@ -51,6 +51,6 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-fn missing(command: &Command, error: &std::io::Error) -> String {
+pub(crate) fn missing(command: &Command, error: &std::io::Error) -> String {
     format!("cannot run {}; is it installed? ({error})", command.get_program().display())
 }

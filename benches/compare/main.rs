@@ -4,6 +4,7 @@
 
 mod child;
 mod commits;
+mod gateway;
 mod instructions;
 mod lookup;
 mod mounting;
@@ -20,16 +21,17 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount lookup instructions throughput (default: all)";
+sections: commits mount lookup instructions throughput gateway (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 5] = [
+const SECTIONS: [(&str, Section); 6] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
     ("lookup", |options| lookup::run(&options.routes)),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),
+    ("gateway", |_| gateway::run()),
 ];
 
 #[derive(Default)]

@@ -9,7 +9,7 @@ use crate::servers::PATH;
 
 const ROUNDS: usize = 31;
 
-struct Load {
+pub(crate) struct Load {
     rate: f64,
     p99: f64,
     /// What the server printed meanwhile.
@@ -17,7 +17,7 @@ struct Load {
 }
 
 pub(crate) fn run() -> Result {
-    let [ours, hyper, axum, actix] = interleaved(["trellis", "hyper", "axum", "actix"])?;
+    let [ours, hyper, axum, actix] = interleaved(["trellis", "hyper", "axum", "actix"], load)?;
     for (name, peer, has_target) in
         [("hyper", hyper, false), ("axum", axum, true), ("actix-web", actix, true)]
     {
@@ -25,7 +25,7 @@ pub(crate) fn run() -> Result {
         rows("", &ours, name, &peer, [target(Target::AtLeast(1.0)), target(Target::AtMost(1.0))]);
     }
 
-    let [changing, still] = interleaved(["trellis-changing", "trellis-large"])?;
+    let [changing, still] = interleaved(["trellis-changing", "trellis-large"], load)?;
     let commits =
         changing.printed.lines().map(str::parse).collect::<std::result::Result<Vec<f64>, _>>()?;
     if commits.is_empty() {
@@ -36,7 +36,7 @@ pub(crate) fn run() -> Result {
     Ok(())
 }
 
-fn rows(during: &str, ours: &Load, name: &str, peer: &Load, [rate, p99]: [Target; 2]) {
+pub(crate) fn rows(during: &str, ours: &Load, name: &str, peer: &Load, [rate, p99]: [Target; 2]) {
     let (mine, theirs) = (format!("{:.0}/s", ours.rate), format!("{name}: {:.0}/s", peer.rate));
     row(format!("Throughput{during}"), mine, theirs, ours.rate / peer.rate, rate);
     let theirs = format!("{name}: {}", time(peer.p99));
@@ -44,7 +44,10 @@ fn rows(during: &str, ours: &Load, name: &str, peer: &Load, [rate, p99]: [Target
 }
 
 /// The medians of each server's rounds. Each round starts with another of them.
-fn interleaved<const N: usize>(names: [&str; N]) -> Result<[Load; N]> {
+pub(crate) fn interleaved<T: Copy, const N: usize>(
+    names: [T; N],
+    load: impl Fn(T) -> Result<Load>,
+) -> Result<[Load; N]> {
     let mut loads = names.map(|_| Vec::new());
     for round in 0..ROUNDS {
         for index in (round..round + N).map(|index| index % N) {
@@ -61,7 +64,12 @@ fn interleaved<const N: usize>(names: [&str; N]) -> Result<[Load; N]> {
 fn load(name: &str) -> Result<Load> {
     // On a core each: left to the scheduler, they sometimes share one, and the rate halves.
     let server = Server::start(name, "taskset", &["--cpu-list", "0"])?;
-    let url = format!("http://{}{PATH}", server.address);
+    let load = wrk(&format!("http://{}{PATH}", server.address))?;
+    Ok(Load { printed: server.stop()?, ..load })
+}
+
+/// One second of load, from the second core.
+pub(crate) fn wrk(url: &str) -> Result<Load> {
     let report = child::output(Command::new("taskset").args([
         "--cpu-list",
         "1",
@@ -70,10 +78,10 @@ fn load(name: &str) -> Result<Load> {
         "-c64",
         "-d1s",
         "--latency",
-        &url,
+        url,
     ]))?;
     if report.contains("Socket errors") || report.contains("Non-2xx") {
-        return Err(format!("requests to {name} failed:\n{report}").into());
+        return Err(format!("requests to {url} failed:\n{report}").into());
     }
     let field =
         |label| report.lines().find_map(|line| line.trim().strip_prefix(label)).map(str::trim);
@@ -87,6 +95,6 @@ fn load(name: &str) -> Result<Load> {
     Ok(Load {
         rate: field("Requests/sec:").ok_or("wrk gave no rate")?.parse()?,
         p99: number.parse::<f64>()? * scale,
-        printed: server.stop()?,
+        printed: String::new(),
     })
 }

@@ -1,3 +1,4 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Barrier, Mutex};
 
 use futures_util::FutureExt;
@@ -195,4 +196,26 @@ async fn a_route_that_passes_to_another_key_ends_its_streams() {
     call(&root, "GET /a").await;
     batch(|| drop([pages.remove(&1), pages.insert(2, "/a")])).await.unwrap();
     assert!(closings.lock().unwrap().remove(0).now_or_never().is_some());
+}
+
+#[tokio::test]
+async fn a_check_tells_what_an_insert_would_do_and_leaves_no_trace() {
+    fn page(cx: &mut Scope, path: &&'static str) -> Element {
+        let (effects, path) = (cx.use_context::<Shared<AtomicUsize>>(), *path);
+        cx.use_effect(path, move || {
+            effects.fetch_add(1, Ordering::Relaxed);
+        });
+        text(path, "page").into()
+    }
+    let (pages, effects) = (Collection::from_iter([(1, "/a")]), Shared::new(AtomicUsize::new(0)));
+    let root = mount(provide(effects.clone()).child(each(&pages, page))).await.unwrap();
+    let (version, mut events) = (root.routes().version(), root.subscribe());
+    pages.check(1, "/b").await.unwrap();
+    pages.check(2, "/b").await.unwrap();
+    assert_eq!(pages.check(2, "/a").await.unwrap_err().kind(), ErrorKind::Conflict);
+    assert_eq!(
+        (root.routes().version(), pages.keys(), pages.get(&1)),
+        (version, vec![1], Some("/a"))
+    );
+    assert!(events.try_recv().is_err() && effects.load(Ordering::Relaxed) == 1);
 }

@@ -3,6 +3,7 @@
 
 mod downstream;
 mod examples;
+#[path = "../support/process.rs"]
 mod process;
 #[path = "../support/mod.rs"]
 mod support;

@@ -125,7 +125,7 @@ async fn the_public_contract_shares_the_store() {
 async fn read_only_mode_holds_from_the_very_next_request() {
     let folder = tempfile::tempdir().unwrap();
     let app = Running::start(backend(folder.path()).env("ADMIN_TOKEN", "")).await;
-    let token = app.printed.strip_prefix("admin token: ").unwrap();
+    let token = app.printed.strip_prefix("admin token: ").unwrap().trim_end();
     let client = &mut app.client().await;
     for header in ["", "\nauthorization: Bearer ", "\nauthorization: Bearer wrong"] {
         assert_eq!(client.send(&format!("PUT /admin/read-only{header}"), "true").await.status, 401);

@@ -110,6 +110,18 @@ pub(crate) async fn soon<T>(future: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(20), future).await.expect("it never happened")
 }
 
+/// For what raises no event to wait on. Gives the time that it took.
+pub(crate) async fn until(mut holds: impl AsyncFnMut() -> bool) -> Duration {
+    let began = std::time::Instant::now();
+    soon(async {
+        while !holds().await {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+    began.elapsed()
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Protocol {
     Http1,

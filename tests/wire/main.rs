@@ -5,7 +5,12 @@ mod embedding;
 mod limits;
 mod listeners;
 mod protocol;
+#[cfg(all(feature = "proxy", feature = "tls", feature = "websocket"))]
+mod proxy;
 mod shutdown;
+#[cfg(feature = "websocket")]
+#[path = "../support/sockets.rs"]
+mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
 #[cfg(feature = "tls")]

@@ -17,7 +17,7 @@ use crate::support::*;
 
 pub(crate) const FIRST: [&str; 2] =
     [include_str!("fixtures/first.pem"), include_str!("fixtures/first.key")];
-const SECOND: [&str; 2] =
+pub(crate) const SECOND: [&str; 2] =
     [include_str!("fixtures/second.pem"), include_str!("fixtures/second.key")];
 
 pub(crate) fn secure([chain, key]: [&str; 2]) -> trellis_http::Server {

@@ -1,15 +1,15 @@
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
+use tokio_tungstenite::client_async;
 use tokio_tungstenite::tungstenite::Message as Wire;
 use tokio_tungstenite::tungstenite::client::ClientRequestBuilder;
-use tokio_tungstenite::{WebSocketStream, client_async};
 use trellis_http::prelude::*;
 use trellis_http::{WebSocket, WebSocketUpgrade};
 
+use crate::sockets::*;
 use crate::support::*;
 
 const SHORT: Duration = Duration::from_millis(100);
@@ -22,27 +22,6 @@ async fn repeat(mut socket: WebSocket) {
 
 async fn mirror(upgrade: WebSocketUpgrade) -> Response {
     upgrade.protocols(["v2", "v1"]).max_message_size(100).accept(repeat)
-}
-
-async fn open(address: SocketAddr, path: &str) -> WebSocketStream<TcpStream> {
-    let stream = TcpStream::connect(address).await.unwrap();
-    client_async(format!("ws://localhost{path}"), stream).await.unwrap().0
-}
-
-async fn round_trip(socket: &mut WebSocketStream<impl AsyncRead + AsyncWrite + Unpin>) {
-    for message in [Wire::text("é"), Wire::binary(vec![0, 255])] {
-        socket.send(message.clone()).await.unwrap();
-        assert_eq!(soon(socket.next()).await.unwrap().unwrap(), message);
-    }
-}
-
-/// Reads to a clean end, and gives the code that the server closed with.
-async fn close_code(mut socket: WebSocketStream<TcpStream>) -> u16 {
-    let Wire::Close(Some(frame)) = soon(socket.next()).await.unwrap().unwrap() else {
-        panic!("no close")
-    };
-    assert!(soon(socket.next()).await.is_none());
-    frame.code.into()
 }
 
 #[tokio::test]

@@ -1,7 +1,11 @@
+//! Examples as processes.
+#![allow(dead_code, reason = "each test binary uses a part of it")]
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
 
+use tempfile::NamedTempFile;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 
@@ -28,11 +32,17 @@ pub(crate) struct Running {
     pub(crate) address: SocketAddr,
     /// What it printed before its address.
     pub(crate) printed: String,
+    log: NamedTempFile,
 }
 
 impl Running {
     pub(crate) async fn start(command: &mut Command) -> Self {
-        command.env("PORT", "0").stdout(Stdio::piped()).stderr(Stdio::null()).kill_on_drop(true);
+        let log = NamedTempFile::new().unwrap();
+        command
+            .env("PORT", "0")
+            .stdout(Stdio::piped())
+            .stderr(log.reopen().unwrap())
+            .kill_on_drop(true);
         let mut child = command.spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut printed = String::new();
@@ -40,10 +50,17 @@ impl Running {
             let line =
                 soon(lines.next_line()).await.unwrap().expect("it exited before it listened");
             match line.strip_prefix("listening on http://") {
-                Some(address) => return Self { child, address: address.parse().unwrap(), printed },
-                None => printed += &line,
+                Some(address) => {
+                    return Self { child, address: address.parse().unwrap(), printed, log };
+                }
+                None => printed += &(line + "\n"),
             }
         }
+    }
+
+    /// What it has written to standard error.
+    pub(crate) fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
     }
 
     pub(crate) async fn client(&self) -> Client {
@@ -51,8 +68,12 @@ impl Running {
     }
 }
 
-pub(crate) async fn signal(child: &mut Child, name: &str) -> ExitStatus {
+pub(crate) async fn send_signal(child: &Child, name: &str) {
     let kill = format!("kill -{name} {}", child.id().unwrap());
     assert!(Command::new("sh").args(["-c", &kill]).status().await.unwrap().success());
+}
+
+pub(crate) async fn signal(child: &mut Child, name: &str) -> ExitStatus {
+    send_signal(child, name).await;
     soon(child.wait()).await.unwrap()
 }

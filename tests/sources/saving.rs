@@ -1,0 +1,90 @@
+//! The ways in which editors and deployments replace a file.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::symlink;
+use std::time::Duration;
+
+use tokio::time::sleep;
+use trellis_http::Source;
+
+use crate::files::{folder, follow, save};
+use crate::pages::Site;
+
+/// Long enough for an event to have been acted on.
+const PAUSE: Duration = Duration::from_millis(120);
+
+#[tokio::test]
+async fn a_save_by_rename_is_one_update_and_its_litter_is_no_entry() {
+    let folder = folder(&[("a.txt", "/a 1")]);
+    let at = |name: &str| folder.path().join(name);
+    let site = follow(&folder).await;
+    let version = site.root.routes().version();
+    for litter in [".a.txt.swp", "#a.txt#", "a.txt.bak", "._a.txt", "4913", "a.txt___jb_tmp___"] {
+        save(&folder, litter, "/a 2");
+    }
+    symlink("user@host.1", at(".#a.txt")).unwrap();
+    fs::create_dir(at("folder.txt")).unwrap();
+    fs::rename(at("a.txt"), at("a.txt~")).unwrap();
+    sleep(PAUSE).await;
+    fs::rename(at("a.txt___jb_tmp___"), at("a.txt")).unwrap();
+    site.comes_to("/a=2").await;
+    site.source.sync().await.unwrap();
+    assert_eq!((site.root.routes().version(), site.parsed()), (version + 1, "a a".into()));
+    assert!(site.source.errors().is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_file_that_is_truncated_and_written_slowly_is_read_when_it_is_closed() {
+    let folder = folder(&[("a.txt", "/a old")]);
+    let site = follow(&folder).await;
+    let mut file = File::create(folder.path().join("a.txt")).unwrap();
+    for part in ["/a half", "-way"] {
+        sleep(5 * PAUSE).await;
+        file.write_all(part.as_bytes()).unwrap();
+    }
+    drop(file);
+    site.comes_to("/a=half-way").await;
+    assert_eq!(site.parsed(), "a a");
+}
+
+#[tokio::test]
+async fn a_config_map_swap_is_one_commit_of_what_changed() {
+    let names = ["a.txt", "b.txt", "c.txt"];
+    let folder = folder(&[]);
+    let at = |name: &str| folder.path().join(name);
+    let publish = |version: &str, texts: [&str; 3]| {
+        (0..3).for_each(|n| save(&folder, &format!("{version}/{}", names[n]), texts[n]));
+        symlink(version, at("..data_tmp")).unwrap();
+        fs::rename(at("..data_tmp"), at("..data")).unwrap();
+    };
+    publish("..1", ["/a from-a", "/b from-b", "/c 1"]);
+    names.iter().for_each(|name| symlink(format!("..data/{name}"), at(name)).unwrap());
+    let (site, single) =
+        (follow(&folder).await, Site::new(|parse| Source::file(at("a.txt"), parse)).await);
+    let (version, _) = (site.root.routes().version(), site.parsed());
+
+    publish("..2", ["/b from-a", "/a from-b", "/c 1"]);
+    fs::remove_dir_all(at("..1")).unwrap();
+    site.comes_to("/a=from-b /b=from-a /c=1").await;
+    single.comes_to("/b=from-a").await;
+    assert_eq!((site.root.routes().version(), site.parsed()), (version + 1, "a b".into()));
+}
+
+#[tokio::test]
+async fn links_are_followed_to_files_elsewhere_and_to_another_folder() {
+    let outer = folder(&[("v1/a.txt", "/a 1"), ("v2/a.txt", "/a 2"), ("far", "/far 1")]);
+    let at = |name: &str| outer.path().join(name);
+    symlink("v1", at("current")).unwrap();
+    symlink("../far", at("v1/far.txt")).unwrap();
+    let site = Site::new(|parse| Source::folder(at("current"), "txt", parse)).await;
+    save(&outer, "far", "/far 22");
+    site.comes_to("/a=1 /far=22").await;
+
+    symlink("v2", at("next")).unwrap();
+    fs::rename(at("next"), at("current")).unwrap();
+    site.comes_to("/a=2").await;
+    save(&outer, "v2/a.txt", "/a 3");
+    site.comes_to("/a=3").await;
+}
