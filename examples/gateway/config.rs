@@ -82,14 +82,18 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         format!("line {line}: {problem}")
     };
-    let file: File = toml::from_str(text)
-        .map_err(|error| at(error.span().map_or(0, |span| span.start), error.message()))?;
+    let file: File = toml::from_str(text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        at(offset, &format!("{}{}", error.message(), pasting_hint(text, offset)))
+    })?;
 
     let (mut rules, mut seen) = (Vec::new(), HashSet::new());
     for route in file.route {
         let offset = route.span().start;
-        let rule = rule(route.into_inner(), base).map_err(|problem| at(offset, &problem))?;
-        if !seen.insert((rule.method.clone(), rule.path.clone())) {
+        let rule = rule(route.into_inner(), base)
+            .map_err(|problem| at(offset, &format!("in this route, {problem}")))?;
+        let segments = rule.path.split('/').filter(|segment| !segment.is_empty());
+        if !seen.insert((rule.method.clone(), segments.collect::<Vec<_>>().join("/"))) {
             return Err(at(offset, &format!("there is a route for {:?} already", rule.path)));
         }
         rules.push(rule);
@@ -103,6 +107,21 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
     };
     let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
     Ok(Tenant { name, api_keys: file.api_keys, requests, window, origins: file.origins, rules })
+}
+
+/// What a word processor or a chat leaves in a line, and an editor does not show well.
+fn pasting_hint(text: &str, offset: usize) -> &'static str {
+    let start = text.get(..offset).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
+    let line = text[start..].lines().next().unwrap_or_default();
+    if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        " (the line has a no-break space, or another unusual blank)"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        " (the line has curly quotes)"
+    } else if line.starts_with("```") {
+        " (the line is a Markdown fence)"
+    } else {
+        ""
+    }
 }
 
 fn rule(route: Route, base: &Path) -> Result<Rule, String> {
@@ -119,7 +138,7 @@ fn rule(route: Route, base: &Path) -> Result<Rule, String> {
             return Err("`files` answers only GET".into());
         }
         (None, None, Some(folder)) => Action::Files(servable(&folder, base)?),
-        _ => return Err("a route takes exactly one of `text`, `proxy` and `files`".into()),
+        _ => return Err("give exactly one of `text`, `proxy` and `files`".into()),
     };
     Ok(Rule { method, path, action })
 }

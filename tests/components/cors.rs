@@ -124,3 +124,11 @@ async fn a_guard_sees_the_pattern_of_the_handler_that_a_preflight_would_run() {
         .child(get("/*", echo));
     expect(&mount(app).await.unwrap(), &[(&preflight("/admin", APP, "GET"), "401")]).await;
 }
+
+#[tokio::test]
+async fn a_handler_cannot_allow_an_origin_that_the_list_does_not() {
+    let generous = get("/", || async { ([("access-control-allow-origin", "*")], "hi") });
+    let root = mount(cors().origins([APP]).child(generous)).await.unwrap();
+    assert_eq!(allowed(&call(&root, "GET /\norigin: https://other.test").await, "origin"), "");
+    assert_eq!(allowed(&call(&root, &format!("GET /\norigin: {APP}")).await, "origin"), APP);
+}

@@ -63,3 +63,21 @@ async fn while_redis_hangs_a_limit_is_local_or_refuses_and_then_recovers() {
     send_signal(&server.child, "CONT").await;
     until(async || call(&closed, "GET /").await.status == 200).await;
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_closed_connection_is_no_outage_and_a_full_redis_causes_no_reconnecting() {
+    let server = RedisServer::start().await;
+    let root = replica(&server, rate_limit(100, HOUR).fail_closed(), HOUR).await;
+    for remaining in ["99", "98"] {
+        assert_eq!(call(&root, "GET /").await.header("x-ratelimit-remaining"), remaining);
+        server.command("CLIENT KILL TYPE normal").await;
+    }
+    call(&root, "GET /").await;
+    server.command("CONFIG SET maxmemory 1").await;
+    server.command("CONFIG RESETSTAT").await;
+    for _ in 0..10 {
+        assert_eq!(call(&root, "GET /").await.status, 503);
+    }
+    assert!(server.command("INFO stats").await.contains("total_connections_received:1\\r"));
+}

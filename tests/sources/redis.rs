@@ -175,3 +175,51 @@ async fn format_1_opens_and_a_later_one_is_left_alone() {
     assert!(error.contains("stored in format 2, and this release reads 1"), "{error}");
     assert_eq!(site.pages().await, "/a=1 /b=é /c=1");
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_replica_that_slept_through_two_losses_brings_nothing_back() {
+    let server = RedisServer::start().await;
+    let site = replica(&server).await;
+    site.source.put("a", "/a 1").await.unwrap();
+    let sleeper = Sleeper::new(&server).await;
+    server.command("FLUSHALL").await;
+    site.source.put("b", "/b 1").await.unwrap();
+    site.source.remove("a").await.unwrap();
+    server.command("FLUSHALL").await;
+    site.source.sync().await.unwrap();
+    assert_eq!(sleeper.wake().await.0, "/b=1");
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_newer_copy_replaces_an_older_one_that_was_restored_first() {
+    let server = RedisServer::start().await;
+    let writer = replica(&server).await;
+    writer.source.put("a", "/a 1").await.unwrap();
+    writer.source.put("gone", "/gone 1").await.unwrap();
+    let older = Sleeper::new(&server).await;
+    writer.source.put("a", "/a 2").await.unwrap();
+    writer.source.remove("gone").await.unwrap();
+    writer.root.shutdown().await;
+    drop(writer);
+    let newer = Sleeper::new(&server).await;
+    server.command("FLUSHALL").await;
+    assert_eq!(older.wake().await.0, "/a=1 /gone=1");
+    assert_eq!(newer.wake().await.0, "/a=2");
+    assert_eq!(replica(&server).await.pages().await, "/a=2");
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_backup_from_before_a_loss_is_followed_whole() {
+    let mut server = RedisServer::start().await;
+    let site = replica(&server).await;
+    site.source.put("a", "/a 1").await.unwrap();
+    server.command("SAVE").await;
+    server.command("DEL trellis:source:pages").await;
+    site.source.put("b", "/b 1").await.unwrap();
+    server.kill().await;
+    server.restart().await;
+    site.comes_to("/a=1").await;
+}

@@ -10,6 +10,7 @@ use trellis_http::Source;
 
 use crate::files::{folder, follow, save};
 use crate::pages::Site;
+use crate::support::soon;
 
 /// Long enough for an event to have been acted on.
 const PAUSE: Duration = Duration::from_millis(120);
@@ -87,4 +88,27 @@ async fn links_are_followed_to_files_elsewhere_and_to_another_folder() {
     site.comes_to("/a=2").await;
     save(&outer, "v2/a.txt", "/a 3");
     site.comes_to("/a=3").await;
+}
+
+#[tokio::test]
+async fn a_link_that_leads_nowhere_keeps_its_entry_and_a_swapped_parent_is_noticed() {
+    let outer = folder(&[("conf/in/a.txt", "/a 1"), ("new/in/a.txt", "/a 2"), ("far", "/far 1")]);
+    let at = |name: &str| outer.path().join(name);
+    symlink("../../far", at("conf/in/far.txt")).unwrap();
+    let site = Site::new(|parse| Source::folder(at("conf/in"), "txt", parse)).await;
+    fs::remove_file(at("far")).unwrap();
+    assert!(site.error("far").await.ends_with("the link leads nowhere"));
+    assert_eq!(site.pages().await, "/a=1 /far=1");
+
+    fs::rename(at("conf"), at("old")).unwrap();
+    fs::rename(at("new"), at("conf")).unwrap();
+    site.comes_to("/a=2").await;
+    // Three full scans would take longer than these waits may, so events have to be arriving.
+    soon(async {
+        for text in ["3", "4", "5"] {
+            save(&outer, "conf/in/a.txt", format!("/a {text}"));
+            site.comes_to(&format!("/a={text}")).await;
+        }
+    })
+    .await;
 }

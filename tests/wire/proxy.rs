@@ -291,3 +291,16 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
         assert!(error.contains(reason) && !error.contains("s3cret"), "{error}");
     }
 }
+
+#[tokio::test]
+async fn a_silent_handshake_is_a_504_and_an_endless_body_is_cut_after_an_unmount() {
+    let (listener, root) = scripted(|proxy| proxy).await;
+    let endless = answer(&listener, "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n");
+    let (response, _held) = tokio::join!(root.request(request("GET /p", "")), endless);
+    root.render(fragment()).await.unwrap();
+    assert!(soon(response.into_body().to_bytes(100)).await.is_err());
+
+    let silent = proxy(format!("https://{}", listener.local_addr().unwrap()));
+    root.render(front(silent.trust(FIRST[0]).connect_timeout(SHORT))).await.unwrap();
+    assert_eq!(soon(call(&root, "GET /p")).await.status, 504);
+}

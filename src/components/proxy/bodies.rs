@@ -11,7 +11,9 @@ use http_body::{Body as HttpBody, Frame, SizeHint};
 use hyper::body::Incoming;
 use tokio::time::{Instant, Sleep, sleep};
 
-use crate::{Body, BoxError, HttpError};
+use super::GRACE;
+use crate::components::callback::BoxFuture;
+use crate::{Body, BoxError, HttpError, Request};
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
@@ -66,11 +68,20 @@ pub(super) struct Download {
     body: Incoming,
     patience: Duration,
     deadline: Option<Pin<Box<Sleep>>>,
+    /// For a body of no stated length, which may be a stream that never ends.
+    cut_off: Option<BoxFuture<'static, ()>>,
 }
 
 impl Download {
-    pub(super) fn new(body: Incoming, patience: Duration) -> Self {
-        Self { body, patience, deadline: None }
+    pub(super) fn new(body: Incoming, patience: Duration, request: &Request) -> Self {
+        let cut_off = body.size_hint().exact().is_none().then(|| -> BoxFuture<'_, ()> {
+            let closing = request.closing();
+            Box::pin(async {
+                closing.await;
+                sleep(GRACE).await;
+            })
+        });
+        Self { body, patience, deadline: None, cut_off }
     }
 }
 
@@ -79,7 +90,10 @@ impl HttpBody for Download {
     type Error = BoxError;
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let Self { body, patience, deadline } = self.get_mut();
+        let Self { body, patience, deadline, cut_off } = self.get_mut();
+        if cut_off.take_if(|cut_off| cut_off.as_mut().poll(cx).is_ready()).is_some() {
+            return Poll::Ready(Some(Err("the proxy was unmounted".into())));
+        }
         if let Poll::Ready(frame) = Pin::new(body).poll_frame(cx)? {
             *deadline = None;
             return Poll::Ready(frame.map(Ok));

@@ -1,19 +1,24 @@
 //! The pool of connections to one upstream.
 
+use std::io;
 use std::sync::{Arc, LazyLock};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
+use http::Uri;
 use hyper_rustls::HttpsConnector;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tokio_rustls::rustls::pki_types::CertificateDer;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tower_service::Service;
 
-use crate::Body;
+use crate::components::callback::BoxFuture;
+use crate::{Body, BoxError};
 
 /// It speaks HTTP/1.1 only, which every upstream does and a WebSocket needs.
-pub(super) type Client = hyper_util::client::legacy::Client<HttpsConnector<HttpConnector>, Body>;
+pub(super) type Client = hyper_util::client::legacy::Client<Connector, Body>;
 
 type Tls = Result<Arc<ClientConfig>, String>;
 
@@ -56,13 +61,33 @@ impl Pooling {
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         tcp.set_keepalive(Some(TCP_KEEPALIVE));
+        // So that an address that is silent leaves time for the next.
         tcp.set_connect_timeout(Some(self.connect_timeout));
         let client = hyper_util::client::legacy::Client::builder(TokioExecutor::new())
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(IDLE_TIMEOUT)
             .pool_max_idle_per_host(MOST_IDLE)
-            .build(HttpsConnector::from((tcp, tls?)));
+            .build(Connector((tcp, tls?).into(), self.connect_timeout));
         Ok(Arc::new(client))
+    }
+}
+
+/// Puts the TLS handshake under the timeout too.
+#[derive(Clone)]
+pub(super) struct Connector(HttpsConnector<HttpConnector>, Duration);
+
+impl Service<Uri> for Connector {
+    type Response = <HttpsConnector<HttpConnector> as Service<Uri>>::Response;
+    type Error = BoxError;
+    type Future = BoxFuture<'static, Result<Self::Response, BoxError>>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        self.0.poll_ready(cx)
+    }
+
+    fn call(&mut self, upstream: Uri) -> Self::Future {
+        let connecting = tokio::time::timeout(self.1, self.0.call(upstream));
+        Box::pin(async { connecting.await.map_err(io::Error::from)? })
     }
 }
 

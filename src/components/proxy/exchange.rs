@@ -126,7 +126,7 @@ impl Forwarder {
         } else if is_event_stream(&headers) {
             Body::new(upstream.into_body())
         } else {
-            Body::new(Download::new(upstream.into_body(), self.settings.timeout))
+            Body::new(Download::new(upstream.into_body(), self.settings.timeout, request))
         };
         let mut response = Response::new(body);
         (*response.status_mut(), *response.headers_mut()) = (status, headers);

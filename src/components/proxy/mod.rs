@@ -23,6 +23,9 @@ use crate::components::callback::Callback;
 use crate::components::proxies::TrustedProxies;
 use crate::{Element, Request, Scope, any, component, fail, on};
 
+/// How long a stream gets to end after an unmount, or one way of a tunnel after the other.
+const GRACE: Duration = Duration::from_secs(5);
+
 /// Passes every request under the enclosing route to `upstream`, an `http` or `https` URL.
 ///
 /// The rest of the path and the query are appended to that URL, with their encoding kept. Bodies

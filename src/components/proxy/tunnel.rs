@@ -5,7 +5,6 @@
 
 use std::io;
 use std::pin::pin;
-use std::time::Duration;
 
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
@@ -13,10 +12,9 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, split};
 use tokio::sync::SetOnce;
 use tokio::time::timeout;
 
+use super::GRACE;
 use crate::Closing;
 
-/// How long the other direction gets once one has ended, and both get after an unmount.
-const GRACE: Duration = Duration::from_secs(5);
 const BUFFER: usize = 8 << 10;
 /// The code 1001, "going away". Towards a server it has to be masked, here with zeros.
 const CLOSE_TO_CLIENT: &[u8] = &[0x88, 0x02, 0x03, 0xE9];

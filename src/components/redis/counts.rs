@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use redis::Script;
-use redis::aio::MultiplexedConnection;
 use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout};
 
 use super::Redis;
 use crate::{BoxError, RateLimitStore, Usage};
@@ -54,25 +54,37 @@ impl RateLimitStore for RedisCounts {
         // Hashed, as it may be a secret. The fixed length also keeps names and keys apart.
         let key = self.prefix.clone() + &BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(key));
         let millis = window.min(LONGEST_WINDOW).as_millis().max(1).to_string();
-        let (link, mut used) = (&self.redis.0, None);
-        let counting = async {
-            let shared = used.insert(link.get().await?);
-            let mut connection = MultiplexedConnection::clone(shared);
-            Some(HIT.key(key).arg(millis).invoke_async(&mut connection).await)
-        };
-        let error: BoxError = match tokio::time::timeout(self.timeout, counting).await {
-            Ok(Some(Ok((count, left)))) => {
-                return Ok(Usage::new(count, Duration::from_millis(left)));
+        let (link, began, mut is_first_try) = (&self.redis.0, Instant::now(), true);
+        loop {
+            let attempt = link.attempt();
+            let counting = async {
+                let mut connection = attempt.wait().await.clone()?;
+                Some(HIT.key(&key).arg(&millis).invoke_async(&mut connection).await)
+            };
+            match timeout(self.timeout.saturating_sub(began.elapsed()), counting).await {
+                Ok(Some(Ok((count, left)))) => {
+                    return Ok(Usage::new(count, Duration::from_millis(left)));
+                }
+                Ok(Some(Err(error))) if error.is_connection_dropped() && is_first_try => {
+                    link.give_up(&attempt, true);
+                    is_first_try = false;
+                }
+                Ok(Some(Err(error))) => {
+                    // Any other answer comes from a server that works, and is the right one.
+                    if matches!(error.code(), None | Some("READONLY")) {
+                        link.give_up(&attempt, false);
+                    }
+                    return Err(error.into());
+                }
+                Ok(None) => return Err("Redis cannot be reached".into()),
+                Err(_) => {
+                    // An attempt that is still connecting has a timeout of its own.
+                    if attempt.initialized() {
+                        link.give_up(&attempt, false);
+                    }
+                    return Err(format!("Redis did not answer within {:?}", self.timeout).into());
+                }
             }
-            // The fault of one key is no reason to cut off the others.
-            Ok(Some(Err(error))) if matches!(error.code(), Some("ERR" | "WRONGTYPE")) => {
-                return Err(error.into());
-            }
-            Ok(Some(Err(error))) => error.into(),
-            Ok(None) => "Redis cannot be reached".into(),
-            Err(_) => format!("Redis did not answer within {:?}", self.timeout).into(),
-        };
-        used.iter().for_each(|failed| link.give_up(failed));
-        Err(error)
+        }
     }
 }

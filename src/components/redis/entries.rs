@@ -21,8 +21,8 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     /// The entries that are kept in `redis` under `name`, which all replicas that give that name
     /// follow. It takes two connections of its own.
     ///
-    /// While Redis is away the entries stay as they are. If it comes back without them, the first
-    /// replica to notice writes its copy back.
+    /// While Redis is away the entries stay as they are. If it comes back without them, the
+    /// replicas write them back.
     pub fn redis<P, E>(redis: &Redis, name: &str, parse: P) -> Self
     where
         P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
@@ -36,7 +36,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
             connection: None,
             waiting: Some(Box::pin(async { None })),
             spare: None,
-            position: None,
+            position: Position { epoch: String::new(), revision: "0".into(), token: String::new() },
             texts: HashMap::new(),
         };
         let place = [format!("{name}/"), String::new()];
@@ -54,13 +54,13 @@ struct Stored {
     /// connection.
     waiting: Option<BoxFuture<'static, Option<MultiplexedConnection>>>,
     spare: Option<MultiplexedConnection>,
-    position: Option<Position>,
+    position: Position,
     /// All that Redis held at `position`, to write back if it is lost.
     texts: HashMap<String, Bytes>,
 }
 
 struct Position {
-    /// Names one life of the hash, from its first write.
+    /// When the hash was first written. It is empty until anything has been read.
     epoch: String,
     revision: String,
     token: String,
@@ -71,9 +71,16 @@ type Reading = (String, String, String, String, Vec<(Vec<u8>, Option<Vec<u8>>)>)
 impl Store for Stored {
     async fn changed(&mut self) {
         let waiting = self.waiting.get_or_insert_with(|| {
-            let revision = self.position.as_ref().map_or("0", |position| &position.revision);
             let mut read = redis::cmd("XREAD");
-            read.arg(("COUNT", 1, "BLOCK", WAIT_MILLIS, "STREAMS", &self.log, revision));
+            read.arg((
+                "COUNT",
+                1,
+                "BLOCK",
+                WAIT_MILLIS,
+                "STREAMS",
+                &self.log,
+                &self.position.revision,
+            ));
             let (client, spare) = (self.client.clone(), self.spare.take());
             Box::pin(async move {
                 // After a failed read, or with a log that is ahead of its hash, it would not block.
@@ -96,15 +103,15 @@ impl Store for Stored {
 
     async fn read(&mut self, _: bool) -> Result<Vec<Change>, SourceError> {
         let mut reading = self.read_on().await?;
-        if let Some(lost) = self.position.as_ref().filter(|last| last.epoch != reading.1) {
-            self.restore(lost.epoch.clone()).await?;
+        while reading.0 == "lost" {
+            self.restore().await?;
             reading = self.read_on().await?;
         }
         let (kind, epoch, revision, token, entries) = reading;
-        if kind == "missing" {
+        if kind == "empty" {
             return Ok(Vec::new());
         }
-        self.position = Some(Position { epoch, revision, token });
+        self.position = Position { epoch, revision, token };
         let mut changes = HashMap::new();
         if kind == "snapshot" {
             changes.extend(self.texts.drain().map(|(name, _)| (name, None)));
@@ -131,8 +138,7 @@ impl Store for Stored {
 impl Stored {
     /// A read changes nothing, so it can be repeated if its connection turns out to be dead.
     async fn read_on(&mut self) -> Result<Reading, SourceError> {
-        let last = self.position.as_ref().map(|last| (last.revision.clone(), last.token.clone()));
-        let arguments = ("read", last.unwrap_or_else(|| ("0".into(), String::new())));
+        let arguments = ("read", self.position());
         let was_connected = self.connection.is_some();
         match self.run(&arguments).await {
             Err(_) if was_connected => self.run(&arguments).await,
@@ -140,17 +146,19 @@ impl Stored {
         }
     }
 
-    async fn restore(&mut self, epoch: String) -> Result<(), SourceError> {
+    async fn restore(&mut self) -> Result<(), SourceError> {
         let texts = self.texts.clone();
         let pairs: Vec<_> = texts.iter().map(|(name, text)| (name, &text[..])).collect();
-        let was_first: bool = self.run(("restore", token(), epoch, pairs)).await?;
-        let (key, entries) = (&self.hash, texts.len());
-        if was_first {
-            tracing::warn!(target: "trellis_http", key, entries, "Redis had lost a source, and this replica restored it");
-        } else {
-            tracing::warn!(target: "trellis_http", key, "Redis had lost a source, and another replica restored it");
+        if self.run(("restore", self.position(), token(), pairs)).await? {
+            let (key, entries) = (&self.hash, texts.len());
+            tracing::warn!(target: "trellis_http", key, entries, "restored a source that Redis had lost");
         }
         Ok(())
+    }
+
+    fn position(&self) -> (String, String, String) {
+        let Position { epoch, revision, token } = &self.position;
+        (epoch.clone(), revision.clone(), token.clone())
     }
 
     async fn run<T: FromRedisValue>(

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use arc_swap::ArcSwapOption;
+use arc_swap::ArcSwap;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, RedisResult};
 use tokio::sync::SetOnce;
@@ -14,53 +14,56 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// Long enough for a snapshot. It is also how a connection that died silently is noticed.
 const RESPONSE_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// An attempt to connect, and once that is over, its connection if it made one.
+pub(super) type Attempt = SetOnce<Option<MultiplexedConnection>>;
+
 pub(super) struct Link {
     pub(super) client: Client,
-    connection: ArcSwapOption<MultiplexedConnection>,
+    attempt: ArcSwap<Attempt>,
     is_started: AtomicBool,
-    first_attempt: SetOnce<()>,
 }
 
 impl Link {
     pub(super) fn new(client: Client) -> Self {
-        let (connection, is_started, first_attempt) = Default::default();
-        Self { client, connection, is_started, first_attempt }
+        Self { client, attempt: ArcSwap::default(), is_started: AtomicBool::new(false) }
     }
 
-    /// Only the very first attempt to connect is waited for.
-    pub(super) async fn get(self: &Arc<Self>) -> Option<Arc<MultiplexedConnection>> {
-        if !self.first_attempt.initialized() {
-            if !self.is_started.swap(true, Ordering::Relaxed) {
-                tokio::spawn(mend(Arc::downgrade(self)));
-            }
-            self.first_attempt.wait().await;
+    pub(super) fn attempt(self: &Arc<Self>) -> Arc<Attempt> {
+        let attempt = self.attempt.load_full();
+        if !attempt.initialized() && !self.is_started.swap(true, Ordering::Relaxed) {
+            tokio::spawn(mend(Arc::downgrade(self), Arc::clone(&attempt)));
         }
-        self.connection.load_full()
+        attempt
     }
 
-    /// Of those who saw this connection fail, the first one starts the mending.
-    pub(super) fn give_up(self: &Arc<Self>, failed: &Arc<MultiplexedConnection>) {
-        let held = self.connection.compare_and_swap(failed, None);
-        if held.as_ref().is_some_and(|held| Arc::ptr_eq(held, failed)) {
-            tokio::spawn(mend(Arc::downgrade(self)));
+    /// Of those who saw a connection fail, the first starts the mending. If it was merely closed,
+    /// as idle ones are, requests wait for the next one.
+    pub(super) fn give_up(self: &Arc<Self>, failed: &Arc<Attempt>, was_closed: bool) {
+        let next = Arc::new(SetOnce::new_with((!was_closed).then_some(None)));
+        if Arc::ptr_eq(&self.attempt.compare_and_swap(failed, Arc::clone(&next)), failed) {
+            tokio::spawn(mend(Arc::downgrade(self), next));
         }
     }
 }
 
-async fn mend(link: Weak<Link>) {
-    while let Some(link) = link.upgrade() {
-        let connection = connect(&link.client).await.map(Arc::new);
-        link.connection.store(connection.as_ref().ok().cloned());
-        let is_first = link.first_attempt.set(()).is_ok();
-        match connection {
-            Ok(_) => return,
-            Err(error) if is_first => {
+/// Goes on until it is connected, or nobody is left to use it.
+async fn mend(link: Weak<Link>, first: Arc<Attempt>) {
+    loop {
+        if first.initialized() {
+            tokio::time::sleep(RETRY_PAUSE).await;
+        }
+        let Some(link) = link.upgrade() else { return };
+        let connection = connect(&link.client).await;
+        match (first.set(connection.as_ref().ok().cloned()), connection) {
+            (Ok(()), Ok(_)) => return,
+            (Ok(()), Err(error)) => {
                 tracing::warn!(target: "trellis_http", %error, "cannot connect to Redis");
             }
-            Err(_) => {}
+            (Err(_), Ok(connection)) => {
+                return link.attempt.store(Arc::new(SetOnce::new_with(Some(Some(connection)))));
+            }
+            (Err(_), Err(_)) => {}
         }
-        drop(link);
-        tokio::time::sleep(RETRY_PAUSE).await;
     }
 }
 

@@ -26,8 +26,9 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
             let command = tokio::select! {
                 command = commands.recv() => command,
                 () = self.store.changed() => {
-                    // A failure is in the report.
-                    let _ = self.catch_up(false).await;
+                    if let Err(outage) = self.catch_up(false).await {
+                        refuse_waiting(&mut commands, &outage);
+                    }
                     continue;
                 }
             };
@@ -39,6 +40,9 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
                 }
                 Some(Command::Remove(name, reply)) => drop(reply.send(self.remove(&name).await)),
                 None => return,
+            }
+            if let Some(outage) = self.mirror.outage() {
+                refuse_waiting(&mut commands, &outage);
             }
         }
     }
@@ -77,5 +81,15 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
         let was_there = self.store.write(name, None).await?;
         self.catch_up(false).await?;
         self.mirror.status(name).map(|()| was_there)
+    }
+}
+
+/// Those that have waited for one attempt to time out do not each wait for another.
+fn refuse_waiting(commands: &mut mpsc::Receiver<Command>, outage: &SourceError) {
+    while let Ok(command) = commands.try_recv() {
+        match command {
+            Command::Sync(reply) | Command::Put(.., reply) => drop(reply.send(Err(outage.clone()))),
+            Command::Remove(_, reply) => drop(reply.send(Err(outage.clone()))),
+        }
     }
 }

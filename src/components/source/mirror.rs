@@ -93,6 +93,10 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         self.report.lock().errors.get(name).cloned().map_or(Ok(()), Err)
     }
 
+    pub(super) fn outage(&self) -> Option<SourceError> {
+        self.report.lock().outage.clone()
+    }
+
     pub(super) fn set_outage(&self, outage: Option<&SourceError>) {
         let earlier = mem::replace(&mut self.report.lock().outage, outage.cloned());
         match (earlier, outage) {

@@ -26,7 +26,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
 fn utf8(bytes: &[u8]) -> Result<&str, String> {
     str::from_utf8(bytes).map_err(|error| {
         let line = bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
-        resave(&format!("line {line}: the encoding is not UTF-8, but perhaps Windows-1252"))
+        resave(&format!("line {line}: the encoding is not UTF-8, but some code page"))
     })
 }
 

@@ -29,12 +29,23 @@ pub(super) struct Files {
     layout: Layout,
     inbox: Arc<Inbox>,
     /// Where the root led when the watch began, and that watch if it could be had.
-    watch: Option<(PathBuf, Option<RecommendedWatcher>)>,
+    watch: Option<(Identity, Option<RecommendedWatcher>)>,
     /// `None` for a file that could not be read.
     known: BTreeMap<PathBuf, Option<Stamp>>,
     /// The known files that are links. A sweep then costs nothing for the others.
     links: BTreeSet<PathBuf>,
     written: Vec<PathBuf>,
+}
+
+/// A folder's real path, and what tells it from another that is moved there.
+type Identity = (PathBuf, u64);
+
+fn identify(folder: &Path) -> io::Result<Identity> {
+    #[cfg(unix)]
+    let inode = std::os::unix::fs::MetadataExt::ino(&folder.metadata()?);
+    #[cfg(not(unix))]
+    let inode = 0;
+    Ok((folder.canonicalize()?, inode))
 }
 
 /// Differs when a file has changed, without reading it.
@@ -112,14 +123,14 @@ impl Files {
 
     /// Watches the folder that the root leads to now. True if events cannot be relied on.
     fn keep_watching(&mut self, has_lost_track: bool, look: Look) -> io::Result<bool> {
-        let real = self.layout.root.canonicalize().inspect_err(|_| self.watch = None)?;
+        let real = identify(&self.layout.root).inspect_err(|_| self.watch = None)?;
         if let Some((watched, watcher)) = &self.watch
             && *watched == real
             && !has_lost_track
         {
             return Ok(watcher.is_none() && look >= Look::Links);
         }
-        let watcher = self.inbox.watch(&real, self.layout.is_recursive).inspect_err(|error| {
+        let watcher = self.inbox.watch(&real.0, self.layout.is_recursive).inspect_err(|error| {
             tracing::warn!(target: "trellis_http", %error, "a folder cannot be watched, and is polled");
         });
         self.watch = Some((real, watcher.ok()));
@@ -172,6 +183,9 @@ impl Files {
         let found = match found {
             Some(found) => found,
             None if self.layout.only.is_some() => Err(io::Error::other("there is no such file")),
+            None if full.is_symlink() && !full.exists() => {
+                Err(io::Error::other("the link leads nowhere"))
+            }
             None => return self.known.remove(&path).map(|_| Change { name, contents: None }),
         };
         let (stamp, contents) = match found {

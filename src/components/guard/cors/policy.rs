@@ -58,6 +58,9 @@ impl Policy for Rules {
             set(headers, ACCESS_CONTROL_ALLOW_ORIGIN, origin.as_ref());
             set(headers, ACCESS_CONTROL_ALLOW_CREDENTIALS, credentials.as_ref());
             set(headers, ACCESS_CONTROL_EXPOSE_HEADERS, self.exposed.as_ref());
+        } else {
+            // What stands behind it, such as a proxy's upstream, may allow more.
+            headers.remove(ACCESS_CONTROL_ALLOW_ORIGIN);
         }
         response
     }

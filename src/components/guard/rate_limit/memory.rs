@@ -31,6 +31,8 @@ struct Bucket {
     key: [u64; 2],
     started: Instant,
     count: AtomicU64,
+    /// The window at the last hit. One that has ended is not revived by a longer setting.
+    nanos: AtomicU64,
 }
 
 impl Buckets {
@@ -47,7 +49,11 @@ impl Buckets {
     /// so the one that loses finds the other's bucket on its next try.
     fn try_hit(&self, key: [u64; 2], window: Duration, max_keys: usize) -> Option<Usage> {
         let now = Instant::now();
-        let left = |bucket: &Bucket| window.saturating_sub(now - bucket.started);
+        let nanos = u64::try_from(window.as_nanos()).unwrap_or(u64::MAX);
+        let left = |bucket: &Bucket| match now - bucket.started {
+            age if age >= Duration::from_nanos(bucket.nanos.load(Relaxed)) => Duration::ZERO,
+            age => window.saturating_sub(age),
+        };
         let (mut spare, mut least, mut slots) = (None, u64::MAX, 0);
         for (depth, level) in self.levels.iter().enumerate() {
             let loaded = level.load();
@@ -71,6 +77,7 @@ impl Buckets {
                 let held = slot.load();
                 let live = held.as_deref().filter(|bucket| !left(bucket).is_zero());
                 if let Some(bucket) = live.filter(|bucket| bucket.key == key) {
+                    bucket.nanos.store(nanos, Relaxed);
                     return Some(Usage::new(bucket.count.fetch_add(1, Relaxed) + 1, left(bucket)));
                 }
                 // The least used gives way, so that a flood of new keys frees no heavy user.
@@ -81,7 +88,8 @@ impl Buckets {
             }
         }
         let (sets, set, way, held) = spare?;
-        let bucket = Arc::new(Bucket { key, started: now, count: AtomicU64::new(1) });
+        let bucket =
+            Arc::new(Bucket { key, started: now, count: AtomicU64::new(1), nanos: nanos.into() });
         let found = sets[set][way].compare_and_swap(&held, Some(bucket));
         let is_ours = found.as_ref().map(Arc::as_ptr) == held.as_ref().map(Arc::as_ptr);
         is_ours.then(|| Usage::new(1, window))
@@ -115,6 +123,16 @@ mod tests {
         assert_eq!(buckets.hit("heavy", HOUR, 1000).count, 3);
         buckets.hit("new", HOUR, 100);
         assert!(slots(&buckets) <= 100);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_longer_window_extends_a_running_one_and_revives_no_other() {
+        let (buckets, second) = (Buckets::default(), Duration::from_secs(1));
+        for (key, window) in [("ended", second), ("running", second), ("running", HOUR)] {
+            buckets.hit(key, window, 100);
+        }
+        tokio::time::advance(2 * second).await;
+        assert_eq!(["ended", "running"].map(|key| buckets.hit(key, HOUR, 100).count), [1, 3]);
     }
 
     #[test]
