@@ -40,6 +40,14 @@ mod root;
 mod router;
 mod server;
 mod signal;
+#[cfg(feature = "macros")]
+mod sugar;
+#[cfg(feature = "view")]
+pub mod view;
+
+// The macros name the crate as its users do.
+#[cfg(feature = "view")]
+extern crate self as trellis_http;
 
 pub use bytes::Bytes;
 pub use http;
@@ -93,16 +101,24 @@ pub use self::handler::{
 pub use self::host::Certificate;
 pub use self::host::{Match, RouteInfo, Routes};
 pub use self::reconciler::{
-    Cleanup, Collection, Commit, Event, Key, Receipt, Scope, Setter, Shared, batch,
+    Cleanup, Collection, Commit, Contexts, Event, Key, Receipt, Scope, Setter, Shared, batch,
 };
 pub use self::root::{Root, mount, serve};
 pub use self::router::literal;
 pub use self::server::Service;
+#[cfg(feature = "macros")]
+#[doc(hidden)]
+pub use self::sugar::__middleware;
+#[cfg(feature = "macros")]
+pub use self::sugar::routes;
 
 /// What most programs need: `use trellis_http::prelude::*`.
 pub mod prelude {
     pub use http::{self, HeaderMap, Method, StatusCode};
 
+    #[cfg(feature = "macros")]
+    #[doc(no_inline)]
+    pub use crate::routes;
     #[doc(no_inline)]
     pub use crate::{
         Body, Bytes, Collection, Context, Element, Extension, Form, FromRequest, HttpError,
@@ -123,6 +139,10 @@ mod manual {
     #[cfg(feature = "full")]
     #[doc = include_str!("../docs/live-sources.md")]
     struct LiveSources;
+    #[doc = include_str!("../docs/macros.md")]
+    struct Macros;
+    #[doc = include_str!("../docs/views.md")]
+    struct Views;
     #[cfg(feature = "full")]
     #[doc = include_str!("../docs/proxy.md")]
     struct Proxy;

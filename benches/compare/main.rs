@@ -13,6 +13,7 @@ mod report;
 mod servers;
 mod tenants;
 mod throughput;
+mod views;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -21,17 +22,18 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount lookup instructions throughput gateway (default: all)";
+sections: commits mount lookup instructions throughput gateway views (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 6] = [
+const SECTIONS: [(&str, Section); 7] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
     ("lookup", |options| lookup::run(&options.routes)),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),
     ("gateway", |_| gateway::run()),
+    ("views", |_| views::run()),
 ];
 
 #[derive(Default)]

@@ -81,15 +81,20 @@ pub(crate) async fn remove(
     store.remove(id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
+impl From<TodoError> for HttpError {
+    fn from(failure: TodoError) -> Self {
+        let error = |status, text: &'static str| Self::new(status).with_error(text);
+        match failure {
+            TodoError::NotFound => error(StatusCode::NOT_FOUND, "Todo not found"),
+            TodoError::BlankTitle => error(StatusCode::BAD_REQUEST, "Title is required"),
+            TodoError::NoChange => error(StatusCode::BAD_REQUEST, "A field to change is required"),
+            TodoError::Storage(cause) => Self::internal(cause),
+        }
+    }
+}
+
 impl IntoResponse for TodoError {
     fn into_response(self) -> Response {
-        let error = |status, text: &'static str| HttpError::new(status).with_error(text);
-        match self {
-            Self::NotFound => error(StatusCode::NOT_FOUND, "Todo not found"),
-            Self::BlankTitle => error(StatusCode::BAD_REQUEST, "Title is required"),
-            Self::NoChange => error(StatusCode::BAD_REQUEST, "A field to change is required"),
-            Self::Storage(cause) => HttpError::internal(cause),
-        }
-        .into_response()
+        HttpError::from(self).into_response()
     }
 }

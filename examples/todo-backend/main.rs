@@ -1,4 +1,4 @@
-//! A todo list in SQLite, whose write routes can be unmounted while it runs.
+//! A todo list in SQLite with a page and an API, whose write routes can be unmounted while it runs.
 //!
 //! `docs/todo-backend.md` lists the routes and the environment variables.
 
@@ -7,6 +7,7 @@ mod api;
 #[path = "../common/mod.rs"]
 mod common;
 mod contract;
+mod pages;
 mod store;
 
 use std::process::ExitCode;
@@ -34,6 +35,7 @@ fn app(cx: &mut Scope, settings: &Settings) -> Element {
         .child(cors().path("/todos"))
         .child(
             provide(settings.store.clone())
+                .child(component(pages::pages, !read_only))
                 .child(component(api::api, !read_only))
                 .child(component(contract::contract, !read_only)),
         )

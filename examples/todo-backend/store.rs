@@ -31,9 +31,9 @@ pub(crate) struct Todo {
 
 #[derive(Serialize)]
 pub(crate) struct Stats {
-    total: i64,
-    completed: i64,
-    pending: i64,
+    pub(crate) total: i64,
+    pub(crate) completed: i64,
+    pub(crate) pending: i64,
 }
 
 /// A title that is trimmed and not blank.

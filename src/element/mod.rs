@@ -14,6 +14,7 @@ mod route;
 mod server;
 
 use std::fmt;
+use std::iter::Map;
 use std::sync::Arc;
 
 pub use address::Address;
@@ -70,6 +71,25 @@ impl<T: Into<Element>> From<Option<T>> for Element {
             Some(element) => element.into(),
             None => Self::default(),
         }
+    }
+}
+
+/// A list, as [`Route::children`] takes one.
+impl<T: Into<Element>> From<Vec<T>> for Element {
+    #[track_caller]
+    fn from(children: Vec<T>) -> Self {
+        Self(list(children))
+    }
+}
+
+/// A list, as [`Route::children`] takes one.
+impl<I, F> From<Map<I, F>> for Element
+where
+    Map<I, F>: Iterator<Item: Into<Element>>,
+{
+    #[track_caller]
+    fn from(children: Map<I, F>) -> Self {
+        Self(list(children))
     }
 }
 

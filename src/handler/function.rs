@@ -37,7 +37,7 @@ pub trait Handler<Args>: Clone + Send + Sync + 'static {
     /// Extracts the arguments and calls the function.
     fn call(self, request: Request) -> impl Future<Output = Response> + Send + 'static;
 
-    /// Says what the extractors need from the tree.
+    /// Says what the extractors and the response need from the tree.
     fn declare(needs: &mut Needs);
 }
 
@@ -63,6 +63,7 @@ macro_rules! handler {
 
             fn declare(needs: &mut Needs) {
                 $($extractor::declare(needs);)*
+                <Fut::Output as IntoResponse>::declare(needs);
             }
         }
     };

@@ -45,6 +45,7 @@ pub(crate) struct Peer {
 }
 
 /// What a request takes from the table before it lets go of it.
+#[derive(Clone)]
 pub(crate) struct Matched {
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) captures: Captures,
@@ -179,6 +180,12 @@ impl Request {
     /// Replaces the body.
     pub fn set_body(&mut self, body: impl Into<Body>) {
         self.0.body = body.into();
+    }
+
+    /// A copy with no body, to keep after the request itself has been handed on.
+    pub fn clone_head(&self) -> Self {
+        let Inner { head, peer, matched, .. } = &*self.0;
+        Self::new(head.clone(), Body::empty(), *peer, matched.clone())
     }
 
     /// A future that completes when this request's endpoint is unmounted.

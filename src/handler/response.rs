@@ -7,7 +7,7 @@ use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::{Body, HttpError};
+use super::{Body, HttpError, Needs};
 use crate::error::BoxError;
 
 /// An HTTP response with a [`Body`].
@@ -43,6 +43,11 @@ pub type Response = http::Response<Body>;
 pub trait IntoResponse {
     /// Builds the response.
     fn into_response(self) -> Response;
+
+    /// Says what the response needs from the tree. A type that wraps another passes this on.
+    fn declare(needs: &mut Needs) {
+        let _ = needs;
+    }
 }
 
 #[inline]
@@ -120,6 +125,11 @@ impl<T: IntoResponse, E: IntoResponse> IntoResponse for Result<T, E> {
     fn into_response(self) -> Response {
         self.map_or_else(E::into_response, T::into_response)
     }
+
+    fn declare(needs: &mut Needs) {
+        T::declare(needs);
+        E::declare(needs);
+    }
 }
 
 /// Marks a response that could not be built, so that a tuple does not pass it off as a success.
@@ -140,6 +150,10 @@ impl<T: IntoResponse> IntoResponse for (StatusCode, T) {
         }
         response
     }
+
+    fn declare(needs: &mut Needs) {
+        T::declare(needs);
+    }
 }
 
 /// The headers replace any of the same name.
@@ -150,6 +164,10 @@ impl<T: IntoResponse> IntoResponse for (HeaderMap, T) {
             response.headers_mut().extend(self.0);
         }
         response
+    }
+
+    fn declare(needs: &mut Needs) {
+        T::declare(needs);
     }
 }
 
@@ -171,6 +189,10 @@ where
         }
         (headers, self.1).into_response()
     }
+
+    fn declare(needs: &mut Needs) {
+        T::declare(needs);
+    }
 }
 
 impl<H, T> IntoResponse for (StatusCode, H, T)
@@ -179,5 +201,9 @@ where
 {
     fn into_response(self) -> Response {
         (self.0, (self.1, self.2)).into_response()
+    }
+
+    fn declare(needs: &mut Needs) {
+        <(H, T)>::declare(needs);
     }
 }

@@ -10,7 +10,7 @@ use super::env::{Env, Placed, limit_body};
 use super::stage::Stage;
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Endpoint, HandlerFn, Lifetime, Needs, Role};
+use crate::handler::{Endpoint, HandlerFn, Layer, Lifetime, Needs, Role};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
 
@@ -94,12 +94,15 @@ fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failu
     let pattern = env.prefix.join(path).map_err(|error| tree.blame(id, error))?;
     let mut needs = Needs::new();
     handler.declare(&mut needs);
+    for (name, function) in needs.layers {
+        Arc::make_mut(&mut pipeline).layers.push(Layer { node: id, function, name, prefix: None });
+    }
     Ok(Endpoint {
         role,
         pattern,
         handler,
         pipeline,
-        contexts: tree.read_contexts(id, &needs.contexts)?,
+        contexts: tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?,
         lifetime: Lifetime::default(),
         owner: tree.owner(id).cloned(),
         source: tree[id].element().source,

@@ -47,8 +47,8 @@ pub(crate) use outline::{Owner, short_name};
 pub use scope::Scope;
 pub use setter::Setter;
 pub(crate) use tree::{NodeId, Tree};
-pub use value::Shared;
 pub(crate) use value::{ContextType, Value};
+pub use value::{Contexts, Shared};
 pub(crate) use writer::Handle;
 
 use crate::error::Error;

@@ -15,7 +15,7 @@ use super::queue::{Op, Queue};
 use super::tree::Input;
 use super::unwind::catch_unwind;
 use super::watch::{Channel, waker};
-use super::{Cleanup, ContextType, NodeId, Owner, Setter, Shared, Value};
+use super::{Cleanup, ContextType, Contexts, NodeId, Owner, Setter, Shared, Value};
 use crate::error::{Error, ErrorKind, Source};
 
 /// A component's access to what it keeps between renders.
@@ -190,6 +190,12 @@ impl Scope {
             self.inputs.push(Input::Provider(provider));
         }
         Some(value.clone())
+    }
+
+    /// Every context above the component, which renders again when any of them changes.
+    pub fn use_contexts(&mut self) -> Contexts {
+        self.inputs = self.providers.iter().map(|(id, _)| Input::Provider(*id)).collect();
+        Contexts(self.providers.iter().map(|(_, value)| value.clone()).collect())
     }
 }
 

@@ -55,6 +55,36 @@ impl PartialEq for Value {
     }
 }
 
+/// All the contexts above one place in the tree, for code that cannot say ahead which it will read.
+///
+/// [`Scope::use_contexts`](crate::Scope::use_contexts) gives it, and a handler can take it. Whoever
+/// holds it is updated when any of them changes, so prefer asking for one by its type.
+///
+/// ```
+/// use trellis_http::{Contexts, prelude::*};
+///
+/// async fn region(contexts: Contexts) -> &'static str {
+///     contexts.get().copied().unwrap_or("unknown")
+/// }
+///
+/// let app = provide("eu").child(get("/region", region));
+/// ```
+#[derive(Clone, Default, PartialEq)]
+pub struct Contexts(pub(crate) Arc<[Value]>);
+
+impl Contexts {
+    /// The value of the nearest [`provide`](crate::provide) of this type.
+    pub fn get<T: 'static>(&self) -> Option<&T> {
+        self.0.iter().find_map(Value::get)
+    }
+}
+
+impl fmt::Debug for Contexts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.0.iter().map(Value::type_name)).finish()
+    }
+}
+
 /// The type by which a context is asked for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ContextType {

@@ -93,10 +93,12 @@ impl<H: Host> Tree<H> {
     }
 
     /// Reads contexts for a host node, which is reported as updated whenever one of them changes.
+    /// The `wanted` ones have to be there. With `and_the_rest`, it is given all.
     pub(crate) fn read_contexts(
         &mut self,
         id: NodeId,
         wanted: &[ContextType],
+        and_the_rest: bool,
     ) -> Result<Box<[Value]>, Failure> {
         let (mut inputs, mut values) = (Vec::new(), Vec::new());
         for context in wanted {
@@ -106,6 +108,10 @@ impl<H: Host> Tree<H> {
                 .ok_or_else(|| self.blame(id, context.missing()))?;
             inputs.push(Input::Provider(provider));
             values.push(value.clone());
+        }
+        if and_the_rest {
+            let all = self.providers(id).map(|(id, value)| (Input::Provider(id), value.clone()));
+            (inputs, values) = all.unzip();
         }
         self.set_inputs(id, &inputs);
         Ok(values.into())

@@ -3,6 +3,7 @@
 mod commits;
 mod errors;
 mod extract;
+mod macros;
 mod middleware;
 mod oracle;
 mod responses;

@@ -26,7 +26,7 @@ static CRATE: LazyLock<PathBuf> = LazyLock::new(|| {
         http = "1"
         serde_json = "1"
         tokio = {{ version = "1", features = ["macros", "rt-multi-thread"] }}
-        trellis-http = {{ path = {library:?} }}"#
+        trellis-http = {{ path = {library:?}, features = ["view"] }}"#
     );
     fs::write(folder.join("Cargo.toml"), manifest).unwrap();
     fs::copy(Path::new(library).join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
@@ -34,7 +34,7 @@ static CRATE: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 /// The executable, or the compiler's errors.
-fn build(name: &str, source: &str) -> Result<PathBuf, String> {
+pub(crate) fn build(name: &str, source: &str) -> Result<PathBuf, String> {
     fs::write(CRATE.join(format!("src/bin/{name}.rs")), source).unwrap();
     let output = std::process::Command::new(env!("CARGO"))
         .args([

@@ -1,8 +1,11 @@
 //! Whole programs, built and run as their users would: the examples, and crates of their own.
 #![cfg(unix)]
 
+mod browser;
 mod downstream;
 mod examples;
+mod macro_errors;
+mod pages;
 #[path = "../support/process.rs"]
 mod process;
 #[path = "../support/mod.rs"]

@@ -14,7 +14,15 @@ use crate::support::*;
 /// Builds an example, unless `cargo test` has already.
 pub(crate) fn example(name: &str) -> PathBuf {
     let output = std::process::Command::new(env!("CARGO"))
-        .args(["build", "--quiet", "--all-features", "--message-format=json", "--example", name])
+        .args([
+            "build",
+            "--quiet",
+            "--workspace",
+            "--all-features",
+            "--message-format=json",
+            "--example",
+            name,
+        ])
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

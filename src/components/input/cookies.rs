@@ -179,11 +179,19 @@ impl<T: IntoResponse> IntoResponse for (Vec<Cookie>, T) {
         }
         response
     }
+
+    fn declare(needs: &mut crate::Needs) {
+        T::declare(needs);
+    }
 }
 
 impl<T: IntoResponse, const N: usize> IntoResponse for ([Cookie; N], T) {
     fn into_response(self) -> Response {
         (Vec::from(self.0), self.1).into_response()
+    }
+
+    fn declare(needs: &mut crate::Needs) {
+        T::declare(needs);
     }
 }
 

@@ -22,8 +22,7 @@ pub use json::Json;
 pub use path::Path;
 pub use values::{Context, Extension};
 
-use super::{Body, Closing, HttpError, IntoResponse, Request};
-use crate::reconciler::ContextType;
+use super::{Body, Closing, HttpError, IntoResponse, Needs, Request};
 
 /// A type that a handler can take as an argument.
 ///
@@ -70,23 +69,6 @@ pub trait FromRequest: Sized {
     /// Says what the extractor needs from the tree. One that reads a [`Context`] has to.
     fn declare(needs: &mut Needs) {
         let _ = needs;
-    }
-}
-
-/// What a handler's extractors need from the tree. A need that is not met fails the commit.
-#[derive(Debug)]
-pub struct Needs {
-    pub(crate) contexts: Vec<ContextType>,
-}
-
-impl Needs {
-    pub(crate) fn new() -> Self {
-        Self { contexts: Vec::new() }
-    }
-
-    /// Asks for the nearest [`provide`](crate::provide) of type `T`.
-    pub fn context<T: 'static>(&mut self) {
-        self.contexts.push(ContextType::of::<T>());
     }
 }
 

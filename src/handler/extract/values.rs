@@ -3,8 +3,9 @@
 use std::any::type_name;
 use std::convert::Infallible;
 
-use super::{FromRequest, Needs};
-use crate::handler::{HttpError, Request};
+use super::FromRequest;
+use crate::handler::{HttpError, Needs, Request};
+use crate::reconciler::Contexts;
 
 /// The value of the nearest [`provide`](crate::provide) of type `T` above the endpoint. With
 /// none, the commit fails.
@@ -40,6 +41,19 @@ impl<T: Clone + Send + 'static> FromRequest for Context<T> {
 
     fn declare(needs: &mut Needs) {
         needs.context::<T>();
+    }
+}
+
+/// In middleware it holds only what the request's handler has asked for.
+impl FromRequest for Contexts {
+    type Rejection = Infallible;
+
+    async fn from_request(request: &mut Request) -> Result<Self, Infallible> {
+        Ok(Self(request.endpoint().contexts.iter().cloned().collect()))
+    }
+
+    fn declare(needs: &mut Needs) {
+        needs.wants_all_contexts = true;
     }
 }
 

@@ -1,0 +1,112 @@
+//! HTML's own elements, and the places in them where escaping is not enough.
+
+use proc_macro2::{Ident, Span};
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Error, Expr, Result};
+
+use super::{Writer, variable};
+use crate::jsx::{self, Attribute, Element, Node, VOID};
+
+impl Writer {
+    pub(super) fn element(&mut self, element: &Element) -> Result<()> {
+        let name = jsx::name(element.name())?;
+        let (kind, attributes) =
+            (name.to_lowercase(), jsx::distinct_attributes(element.attributes())?);
+        self.text += &format!("<{name}");
+        attributes.iter().for_each(|attribute| self.attribute(attribute));
+        if kind == "html" {
+            for (attribute, anchor) in [("lang", "Lang"), ("data-theme", "Theme")] {
+                if attributes.iter().all(|given| given.name != attribute) {
+                    self.anchor(anchor);
+                }
+            }
+        }
+        self.text.push('>');
+        match &*kind {
+            _ if VOID.contains(&&*name) => return Ok(()),
+            "html" => self.anchor("Html"),
+            // A parser drops one line break here, which must not be the value's.
+            "textarea" if !element.children().is_empty() => self.text.push('\n'),
+            _ => {}
+        }
+        if matches!(&*kind, "script" | "style") {
+            element.children().iter().try_for_each(|child| self.code(child, &kind))?;
+        } else {
+            self.nodes(element.children())?;
+        }
+        match &*kind {
+            "head" => self.anchor("HeadEnd"),
+            "body" => self.anchor("BodyEnd"),
+            _ => {}
+        }
+        self.text += &format!("</{name}>");
+        Ok(())
+    }
+
+    fn attribute(&mut self, attribute: &Attribute) {
+        if let Some(markup) = fixed_attribute(attribute) {
+            return self.text += &markup;
+        }
+        let (name, value, view) = (&attribute.name, attribute.code(), variable());
+        let (lower, span) = (name.to_lowercase(), value.span());
+        let private = quote_spanned!(span=> ::trellis_http::view::__private);
+        let is_handler = lower.starts_with("on") && !lower.contains('-');
+        let value = match syn::parse2(value.clone()) {
+            Ok(Expr::Reference(_)) => value,
+            Ok(Expr::Binary(_) | Expr::Cast(_) | Expr::Range(_)) => {
+                quote_spanned!(span=> &(#value))
+            }
+            _ => quote_spanned!(span=> &#value),
+        };
+        self.statement(if is_handler || lower == "srcdoc" {
+            quote_spanned!(span=> #private::code_attribute(&mut #view, #name, #value);)
+        } else {
+            let is_url = quote!(const { #private::is_url(#name) });
+            quote_spanned!(span=> #private::attribute(&mut #view, #name, #is_url, #value);)
+        });
+    }
+
+    /// A browser reads no entities in a `<script>` or a `<style>`, and only its end tag ends it.
+    fn code(&mut self, node: &Node, tag: &str) -> Result<()> {
+        match node {
+            Node::Text(text) => {
+                let code = text.value_string();
+                if code.to_lowercase().contains(&format!("</{tag}")) || code.contains("<!--") {
+                    let message =
+                        format!("this would end the `<{tag}>`; put a `\\\\` after the `<`");
+                    return Err(Error::new_spanned(text, message));
+                }
+                self.text += &code;
+            }
+            Node::Block(block) => {
+                let (code, view) = (jsx::code(block), variable());
+                self.statement(quote_spanned!(code.span()=> ::trellis_http::view::__private::code(&mut #view, #code);));
+            }
+            _ => {
+                let message =
+                    format!("a `<{tag}>` holds text in quotes, `{{json(..)}}` and `{{raw(..)}}`");
+                return Err(Error::new_spanned(node, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn anchor(&mut self, name: &str) {
+        let (view, name) = (variable(), Ident::new(name, Span::call_site()));
+        let private = quote!(::trellis_http::view::__private);
+        self.statement(quote!(#private::anchor(&mut #view, #private::Anchor::#name);));
+    }
+}
+
+/// Its markup, if it has no value or a string literal. That is the program's own, so it is trusted.
+pub(crate) fn fixed_attribute(attribute: &Attribute) -> Option<String> {
+    match attribute.value {
+        None => Some(format!(" {}", attribute.name)),
+        Some(_) => Some(format!(" {}=\"{}\"", attribute.name, escape(&attribute.text()?))),
+    }
+}
+
+pub(crate) fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

@@ -1,0 +1,43 @@
+//! What a handler's types ask of the tree when their endpoint is placed.
+
+use std::fmt;
+
+use super::{IntoResponse, MiddlewareFn, Next, Request};
+use crate::reconciler::ContextType;
+
+/// What a handler's extractors and response need from the tree. A need that is not met fails the
+/// commit. [`FromRequest`](crate::FromRequest) has an example.
+pub struct Needs {
+    pub(crate) contexts: Vec<ContextType>,
+    pub(crate) wants_all_contexts: bool,
+    pub(crate) layers: Vec<(&'static str, MiddlewareFn)>,
+}
+
+impl Needs {
+    pub(crate) fn new() -> Self {
+        Self { contexts: Vec::new(), wants_all_contexts: false, layers: Vec::new() }
+    }
+
+    /// Asks for the nearest [`provide`](crate::provide) of type `T`.
+    pub fn context<T: 'static>(&mut self) {
+        self.contexts.push(ContextType::of::<T>());
+    }
+
+    /// Asks for `function` to run around the handler, inside all other middleware. However many
+    /// types ask for one `name`, it runs once.
+    pub fn middleware<F, Fut>(&mut self, name: &'static str, function: F)
+    where
+        F: FnOnce(Request, Next) -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output: IntoResponse> + Send + 'static,
+    {
+        if self.layers.iter().all(|(other, _)| *other != name) {
+            self.layers.push((name, MiddlewareFn::new(function)));
+        }
+    }
+}
+
+impl fmt::Debug for Needs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Needs").field("contexts", &self.contexts).finish_non_exhaustive()
+    }
+}

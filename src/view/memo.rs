@@ -1,0 +1,113 @@
+//! Parts that are rendered once and served many times.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::panic::Location;
+use std::sync::Arc;
+
+use quick_cache::sync::{Cache, DefaultLifecycle};
+use quick_cache::{OptionsBuilder, Weighter};
+
+use super::markup::{Note, Slot, Wrapper};
+use super::render::{Flat, Place};
+use super::{Render, View};
+
+/// What an entry costs besides its text.
+const OVERHEAD: usize = 160;
+
+/// A bounded cache of rendered parts. Clones share it, and equal each other, so it can be a context.
+///
+/// A part is shown to everybody, so its components see no request and no context from outside it:
+/// all that it depends on has to be in its key. It keeps its CSS, scripts and head tags. One in
+/// which something failed is not kept.
+///
+/// ```
+/// use std::sync::LazyLock;
+/// use trellis_http::view::{Memo, View, html};
+///
+/// static PARTS: LazyLock<Memo> = LazyLock::new(|| Memo::new(8 << 20));
+///
+/// fn article(id: u64, revision: u32, text: &str) -> View {
+///     PARTS.part((id, revision), || html! { <article>{text}</article> })
+/// }
+/// ```
+#[derive(Clone)]
+pub struct Memo(Arc<Inner>);
+
+struct Inner {
+    /// By a secret hash, so that an entry's size does not depend on its key's.
+    parts: Cache<[u64; 2], Arc<Flat>, ByLength, RandomState>,
+    hashers: [RandomState; 2],
+}
+
+#[derive(Clone)]
+struct ByLength;
+
+impl<K> Weighter<K, Arc<Flat>> for ByLength {
+    fn weight(&self, _: &K, part: &Arc<Flat>) -> u64 {
+        (OVERHEAD + part.html.len() + part.notes.len() * size_of::<(usize, Note)>()) as u64
+    }
+}
+
+impl Memo {
+    /// A cache of about `max_bytes` at most. Past that, the least useful parts make way.
+    pub fn new(max_bytes: usize) -> Self {
+        let mut options = OptionsBuilder::new();
+        // One shard, so that a single part may take nearly all the room.
+        options.shards(1).weight_capacity(max_bytes as u64);
+        options.estimated_items_capacity((max_bytes / 1024).clamp(1, 1 << 16));
+        let parts = match options.build() {
+            Ok(options) => Cache::with_options(
+                options,
+                ByLength,
+                RandomState::new(),
+                DefaultLifecycle::default(),
+            ),
+            Err(_) => Cache::with(1, 0, ByLength, RandomState::new(), DefaultLifecycle::default()),
+        };
+        Self(Arc::new(Inner { parts, hashers: Default::default() }))
+    }
+
+    /// The part that this line made for `key`, or else what `render` makes now.
+    #[track_caller]
+    pub fn part<R: Render>(&self, key: impl Hash, render: impl FnOnce() -> R) -> View {
+        let key = (Location::caller(), key);
+        let key = self.0.hashers.each_ref().map(|hasher| hasher.hash_one(&key));
+        if let Some(part) = self.0.parts.get(&key) {
+            let slots = part.notes.iter().map(|(at, note)| (*at, Slot::Note(note.clone())));
+            return View { html: part.html.clone(), slots: slots.collect() };
+        }
+        let view = Place::default().run(|| View::of(render()));
+        view.inside(Wrapper::Memo(Keep { memo: self.clone(), key }))
+    }
+
+    /// Forgets every part.
+    pub fn clear(&self) {
+        self.0.parts.clear();
+    }
+}
+
+/// Where a part goes once it has been rendered.
+pub(super) struct Keep {
+    memo: Memo,
+    key: [u64; 2],
+}
+
+impl Keep {
+    pub(super) fn store(self, part: Flat) {
+        self.memo.0.parts.insert(self.key, Arc::new(part));
+    }
+}
+
+impl PartialEq for Memo {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl fmt::Debug for Memo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = &self.0.parts;
+        f.debug_struct("Memo").field("parts", &parts.len()).field("bytes", &parts.weight()).finish()
+    }
+}

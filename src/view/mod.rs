@@ -1,0 +1,114 @@
+//! HTML components, rendered for each request. The manual's page is `docs/views.md`.
+//!
+//! ```
+//! use trellis_http::prelude::*;
+//! use trellis_http::view::{Head, View, html, view};
+//!
+//! #[view]
+//! fn Greeting(name: String) -> View {
+//!     html! { <p class="greeting">"Hello, " {name}</p> }
+//! }
+//!
+//! async fn hello(Path(name): Path<String>) -> View {
+//!     html! { <Head title="Hello" /> <Greeting {name} /> }
+//! }
+//!
+//! let app = get("/hello/:name", hello);
+//! ```
+
+// A page travels one way. `markup` writes text and leaves a slot for each component, `render` runs
+// the slots and streams the result, and `respond` ties that to a request. All of it is written on
+// the crate's public API.
+
+mod builtin;
+mod hooks;
+mod layout;
+mod markup;
+mod memo;
+mod nonce;
+mod render;
+mod respond;
+mod style;
+
+/// Declares the tokens of a theme: one CSS variable for each field. See [`themes`].
+pub use trellis_http_macros::Theme;
+/// Builds a [`View`] from JSX.
+///
+/// Text stands in quotes, and `{..}` holds anything that is [`Render`]. Both are escaped. `if`,
+/// `for` and `match` stand bare. A tag with a capital is a [`view`](macro@view) or a [`styled`]
+/// component.
+///
+/// ```
+/// use trellis_http::view::html;
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::HttpError> {
+/// let list = html! {
+///     <ul hidden=false>
+///         for name in ["a", "<b>"] {
+///             <li class={[("short", name.len() == 1)]}>{name}</li>
+///         }
+///     </ul>
+/// };
+/// assert_eq!(list.into_string().await?, r#"<ul><li class="short">a</li><li>&lt;b&gt;</li></ul>"#);
+/// # Ok(()) }
+/// ```
+pub use trellis_http_macros::html;
+/// Declares components that are one tag with scoped CSS.
+///
+/// ```
+/// use trellis_http::view::{html, styled};
+///
+/// styled! {
+///     pub Card = <article> {
+///         "padding: 1rem; &:hover ${Title} { text-decoration: underline }"
+///         part Title = <h2> { "margin: 0" }
+///         variant raised { "box-shadow: 0 1px 4px #0004" }
+///         variant tone: Tone = Calm {
+///             Calm { "color: gray" }
+///             Loud { "color: red; ${Title} { font-weight: 900 }" }
+///         }
+///     }
+/// }
+///
+/// let card = html! { <Card raised tone={Tone::Loud} id="news"><Card.Title>"Hi"</Card.Title></Card> };
+/// ```
+pub use trellis_http_macros::styled;
+/// Makes a function a component, whose arguments are its props.
+///
+/// It may be `async`, and returns a [`View`] or a `Result` of one. It runs when the page is
+/// rendered, so its props are owned. A `bool`, an `Option`, `children` and a prop marked
+/// `#[default(value)]` may be left out.
+///
+/// ```
+/// use trellis_http::view::{View, html, view};
+///
+/// #[view]
+/// fn Panel(title: String, #[default(2)] columns: u8, open: bool, children: View) -> View {
+///     html! { <details {open} data-columns={columns}><summary>{title}</summary>{children}</details> }
+/// }
+///
+/// let panel = html! { <Panel title="More" open>"Text"</Panel> };
+/// ```
+pub use trellis_http_macros::view;
+
+pub use self::builtin::{ErrorBoundary, Head, Provide, Suspense};
+pub use self::hooks::{
+    ResponseHead, try_use_context, use_context, use_nonce, use_request, use_response,
+};
+pub use self::layout::{Layout, layout};
+pub use self::markup::{Raw, Render, View, json, raw};
+pub use self::memo::Memo;
+pub use self::nonce::{Nonce, content_security_policy};
+pub use self::style::{
+    Color, Css, Length, Stylesheet, Theme, Token, TokenValue, script, stylesheet, themes,
+};
+
+/// What the macros expand to. It is no part of the API, and changes with them.
+#[doc(hidden)]
+pub mod __private {
+    pub use super::markup::{
+        Anchor, Code, IntoProp, anchor, attribute, call, call_async, capacity, code,
+        code_attribute, is_url, markup,
+    };
+    pub use super::style::{Attributes, Definition, Styled, token};
+}

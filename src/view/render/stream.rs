@@ -1,0 +1,140 @@
+//! Which parts can be sent, and in what order.
+//!
+//! A region is a stretch of the page between two comments, which a later chunk can replace. A part
+//! is sent only after the region that it fills, and never once that region has been replaced.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::mem;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use futures_util::StreamExt;
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesUnordered;
+
+use super::Flat;
+use super::expand::{Arrival, Mark, Part};
+use super::place::{Page, Place};
+
+pub(super) struct Streamer {
+    page: Arc<Page>,
+    running: FuturesUnordered<BoxFuture<'static, Arrival>>,
+    /// By hole.
+    arrived: HashMap<usize, Option<(usize, Part)>>,
+    /// The holes whose fallbacks the client has.
+    open: HashSet<usize>,
+    /// Open holes that have arrived, oldest first.
+    due: VecDeque<usize>,
+    /// The regions that the client has directly inside each one.
+    inside: HashMap<usize, Vec<usize>>,
+}
+
+impl Streamer {
+    pub(super) fn new(place: &Place) -> Self {
+        let (running, arrived, open, due, inside) = Default::default();
+        Self { page: Arc::clone(&place.page), running, arrived, open, due, inside }
+    }
+
+    /// Lets every suspense's content get as far as it can.
+    pub(super) fn drive(&mut self, cx: &mut Context<'_>) {
+        loop {
+            self.running.extend(mem::take(&mut *self.page.started.lock()));
+            match self.running.poll_next_unpin(cx) {
+                Poll::Ready(Some(Arrival { hole, filling })) => {
+                    self.arrived.insert(hole, filling);
+                    self.due.extend(self.open.get(&hole));
+                }
+                _ if self.page.started.lock().is_empty() => return,
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// The next region to replace, and its new content.
+    pub(super) fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<Option<(usize, Flat)>> {
+        self.drive(cx);
+        while let Some(hole) = self.due.pop_front() {
+            if self.open.remove(&hole)
+                && let Some(Some((region, content))) = self.arrived.remove(&hole)
+            {
+                self.forget_inside(region);
+                let mut flat = Flat::default();
+                self.write(content, Some(region), &mut flat);
+                return Poll::Ready(Some((region, flat)));
+            }
+        }
+        if self.is_done() { Poll::Ready(None) } else { Poll::Pending }
+    }
+
+    pub(super) fn flatten(&mut self, part: Part) -> Flat {
+        if part.marks.is_empty() {
+            return Flat { html: part.html, notes: Vec::new() };
+        }
+        let mut flat = Flat::default();
+        self.write(part, None, &mut flat);
+        flat
+    }
+
+    fn write(&mut self, part: Part, within: Option<usize>, flat: &mut Flat) {
+        let mut copied = 0;
+        for (at, mark) in part.marks {
+            flat.html.push_str(&part.html[mem::replace(&mut copied, at)..at]);
+            match mark {
+                Mark::Note(note) => flat.notes.push((flat.html.len(), note)),
+                Mark::Pending(_) => {}
+                Mark::Guarded(region, content) if has_holes(&content) => {
+                    self.write_region(region, content, within, flat);
+                }
+                Mark::Inner(inner) | Mark::Guarded(_, inner) => self.write(inner, within, flat),
+                Mark::Hole(hole, fallback) => match self.arrived.remove(&hole) {
+                    Some(Some((region, content))) if region == hole => {
+                        self.write(content, within, flat);
+                    }
+                    failure => {
+                        self.due.extend(failure.is_some().then_some(hole));
+                        self.arrived.extend(failure.map(|filling| (hole, filling)));
+                        self.open.insert(hole);
+                        self.write_region(hole, fallback, within, flat);
+                    }
+                },
+            }
+        }
+        flat.html.push_str(&part.html[copied..]);
+    }
+
+    fn write_region(&mut self, region: usize, part: Part, within: Option<usize>, flat: &mut Flat) {
+        if let Some(outer) = within {
+            self.inside.entry(outer).or_default().push(region);
+        }
+        flat.html += &format!("<!--[{region}-->");
+        self.write(part, Some(region), flat);
+        flat.html += &format!("<!--{region}]-->");
+    }
+
+    fn forget_inside(&mut self, region: usize) {
+        for inner in self.inside.remove(&region).unwrap_or_default() {
+            self.open.remove(&inner);
+            self.forget_inside(inner);
+        }
+    }
+}
+
+/// A future that has not been taken up holds its page, which holds it.
+impl Drop for Streamer {
+    fn drop(&mut self) {
+        let abandoned = mem::take(&mut *self.page.started.lock());
+        drop(abandoned);
+    }
+}
+
+fn has_holes(part: &Part) -> bool {
+    part.marks.iter().any(|(_, mark)| match mark {
+        Mark::Hole(..) => true,
+        Mark::Inner(inner) | Mark::Guarded(_, inner) => has_holes(inner),
+        Mark::Note(_) | Mark::Pending(_) => false,
+    })
+}

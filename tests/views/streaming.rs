@@ -1,0 +1,188 @@
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use http_body_util::BodyExt;
+use tokio::sync::Semaphore;
+use trellis_http::prelude::*;
+use trellis_http::view::*;
+
+use crate::support::{call, next_data, request};
+use crate::{between, body, site};
+
+type Gates = Arc<[Semaphore; 3]>;
+
+#[view]
+async fn Gated(gates: Gates, gate: usize, children: View) -> View {
+    drop(gates[gate].acquire().await);
+    children
+}
+
+#[view]
+fn Fails() -> Result<View, &'static str> {
+    Err("no")
+}
+
+struct Stream {
+    gates: Gates,
+    body: Body,
+    _root: Root,
+}
+
+impl Stream {
+    async fn open(
+        outer: impl Into<Element>,
+        open: &[usize],
+        page: fn(&dyn Fn() -> Gates) -> View,
+    ) -> (Self, Response) {
+        let gates: Gates = Arc::new([0; 3].map(Semaphore::new));
+        open.iter().for_each(|&gate| gates[gate].add_permits(1));
+        let weak = Arc::downgrade(&gates);
+        let root = site(outer, move || page(&|| weak.upgrade().unwrap())).await;
+        let mut response = root.request(request("GET /", "")).await;
+        (Self { gates, body: std::mem::take(response.body_mut()), _root: root }, response)
+    }
+
+    async fn next(&mut self) -> String {
+        String::from_utf8(next_data(&mut self.body).await.unwrap().to_vec()).unwrap()
+    }
+
+    /// Opens a gate, and gives the chunk that follows as `region:content`.
+    async fn fill(&mut self, gate: usize) -> String {
+        self.gates[gate].add_permits(1);
+        let chunk = self.next().await;
+        let region = chunk.rsplit("trellisFill(").next().unwrap().split(')').next().unwrap();
+        format!("{region}:{}", between(&chunk, "<template>", "</template>"))
+    }
+
+    async fn ends(mut self) {
+        assert_eq!(self.next().await, "</body></html>");
+        assert_eq!(next_data(&mut self.body).await, None);
+    }
+}
+
+#[tokio::test]
+async fn the_shell_comes_at_once_and_each_part_when_it_is_ready() {
+    let (mut stream, _) = Stream::open(fragment(), &[], |gates| {
+        html! {
+            <Suspense fallback="a?"><Gated gates={gates()} gate=0>"a"</Gated></Suspense>
+            <Suspense fallback={html! { <i /> }}>
+                <Gated gates={gates()} gate=1>"b"</Gated>
+                <Suspense fallback="c?"><Gated gates={gates()} gate=2>"c"</Gated></Suspense>
+            </Suspense>
+        }
+    })
+    .await;
+    assert_eq!(body(&stream.next().await), "<!--[0-->a?<!--0]--><!--[2--><i></i><!--2]-->");
+    assert_eq!(stream.fill(1).await, "2:b<!--[1-->c?<!--1]-->");
+    assert_eq!(stream.fill(2).await, "1:c");
+    assert_eq!(stream.fill(0).await, "0:a");
+    stream.ends().await;
+}
+
+#[tokio::test]
+async fn what_is_ready_in_time_is_sent_in_place() {
+    fn page(gates: &dyn Fn() -> Gates) -> View {
+        html! {
+            <Suspense fallback="?">
+                <Gated gates={gates()} gate=0>"a"</Gated>
+                <Suspense fallback="??"><Gated gates={gates()} gate=1>"b"</Gated></Suspense>
+            </Suspense>
+        }
+    }
+    let (mut stream, _) = Stream::open(fragment(), &[0, 1], page).await;
+    assert!(stream.next().await.ends_with("<body>ab</body></html>"));
+
+    let (mut stream, _) = Stream::open(fragment(), &[1], page).await;
+    stream.next().await;
+    assert!(stream.body.frame().now_or_never().is_none());
+    assert_eq!(stream.fill(0).await, "1:ab");
+    stream.ends().await;
+}
+
+#[tokio::test]
+async fn a_streamed_failure_replaces_its_whole_boundary_and_what_was_inside_is_not_waited_for() {
+    fn page(gates: &dyn Fn() -> Gates) -> View {
+        html! {
+            <ErrorBoundary fallback={|_| html! { "sorry" }}>
+                "x"
+                <Suspense><Gated gates={gates()} gate=0><Fails /></Gated></Suspense>
+                <Suspense><Gated gates={gates()} gate=1 /></Suspense>
+            </ErrorBoundary>
+        }
+    }
+    for open in [&[][..], &[0]] {
+        let (mut stream, response) = Stream::open(fragment(), open, page).await;
+        assert_eq!(
+            body(&stream.next().await),
+            "<!--[0-->x<!--[1--><!--1]--><!--[2--><!--2]--><!--0]-->"
+        );
+        assert_eq!((stream.fill(0).await, response.status()), ("0:sorry".into(), StatusCode::OK));
+        stream.ends().await;
+    }
+}
+
+#[tokio::test]
+async fn a_boundary_inside_a_suspense_or_none_at_all_costs_no_other_part() {
+    let (mut stream, _) = Stream::open(fragment(), &[], |gates| html! {
+        <Suspense><Gated gates={gates()} gate=0><Fails /></Gated></Suspense>
+        <Suspense>
+            <ErrorBoundary fallback={|_| html! { "sorry" }}><Gated gates={gates()} gate=1><Fails /></Gated></ErrorBoundary>
+        </Suspense>
+    })
+    .await;
+    stream.next().await;
+    stream.gates[0].add_permits(1);
+    assert_eq!(stream.fill(1).await, "2:sorry");
+    stream.ends().await;
+}
+
+#[tokio::test]
+async fn streamed_parts_bring_each_asset_once_with_the_nonce_and_cannot_change_the_head() {
+    #[view]
+    fn Late() -> View {
+        html! { {Css::new("old{}")} {Css::new("new{}")} {script("go()")} {use_response().set_status(StatusCode::GONE)} }
+    }
+    let policy = content_security_policy("script-src {nonce}");
+    let (mut stream, response) = Stream::open(policy, &[], |gates| html! {
+        {Css::new("old{}")} <script nonce={use_nonce()} />
+        for gate in [0, 1] { <Suspense><Gated gates={gates()} {gate}><Late /></Gated></Suspense> }
+    })
+    .await;
+    let mut html = stream.next().await;
+    for gate in [0, 1] {
+        stream.gates[gate].add_permits(1);
+        html += &stream.next().await;
+    }
+    for once in ["old{}", "new{}", "go()", "function trellisFill"] {
+        assert_eq!(html.matches(once).count(), 1, "{html}");
+    }
+    assert_eq!(html.matches("<template>false</template>").count(), 2);
+    let nonce =
+        between(response.headers()["content-security-policy"].to_str().unwrap(), "'nonce-", "'");
+    let tags = html.matches("<script").count() + html.matches("<style").count();
+    assert_eq!((html.matches(&format!(" nonce=\"{nonce}\">")).count(), nonce.len()), (tags, 22));
+
+    let root = site(content_security_policy("{nonce}"), View::default).await;
+    let policy = async || call(&root, "GET /").await.header("content-security-policy");
+    assert_ne!(policy().await, policy().await);
+}
+
+#[tokio::test]
+async fn a_client_that_leaves_takes_its_components_with_it() {
+    let (mut stream, _) = Stream::open(fragment(), &[], |gates| html! {
+        <ErrorBoundary fallback={|_| html! {}}><Suspense><Gated gates={gates()} gate=0 /></Suspense></ErrorBoundary>
+    })
+    .await;
+    stream.next().await;
+    assert_eq!(Arc::strong_count(&stream.gates), 2);
+    drop(stream.body);
+    assert_eq!(Arc::strong_count(&stream.gates), 1);
+
+    let (stream, response) = Stream::open(fragment(), &[], |gates| {
+        html! {
+            <Suspense><Gated gates={gates()} gate=0 /></Suspense><Fails />
+        }
+    })
+    .await;
+    assert_eq!((response.status().as_u16(), Arc::strong_count(&stream.gates)), (500, 1));
+}
