@@ -65,11 +65,13 @@ pub use self::components::input::{Cookie, CookieKey, Cookies, SameSite};
 pub use self::components::input::{
     Field, FileUpload, Multipart, UploadedFile, Uploads, file_upload,
 };
+#[cfg(feature = "openapi")]
+pub use self::components::openapi;
 #[cfg(feature = "compression")]
 pub use self::components::output::compression;
 pub use self::components::output::{
-    Download, Health, Html, RequestId, SecureHeaders, health, logger, redirect_back, request_id,
-    secure_headers, transform, transform_json,
+    Download, Health, Html, RequestId, SecureHeaders, WithStatus, health, logger, redirect_back,
+    request_id, secure_headers, transform, transform_json,
 };
 #[cfg(feature = "static-files")]
 pub use self::components::output::{StaticFiles, static_files};
@@ -87,10 +89,15 @@ pub use self::components::source::{Source, SourceError};
 pub use self::components::tower::{
     HttpService, NextService, TowerLayer, TowerService, layer, service,
 };
+#[cfg(feature = "links")]
+#[doc(hidden)]
+pub use self::element::link::__link;
+#[cfg(feature = "links")]
+pub use self::element::link::{Link, LinkError};
 pub use self::element::{
-    Address, Element, Endpoint, Group, Middleware, Route, Server, any, component, delete, domain,
-    each, error_boundary, fail, fallback, fragment, get, head, middleware, on, on_error, options,
-    patch, post, provide, put, route, server, suspense,
+    Address, Element, Endpoint, Group, Middleware, Route, Server, annotate, any, component, delete,
+    domain, each, error_boundary, fail, fallback, fragment, get, head, middleware, on, on_error,
+    options, patch, post, provide, put, route, server, suspense,
 };
 pub use self::error::{BoxError, Error, ErrorKind};
 pub use self::handler::{
@@ -103,7 +110,7 @@ pub use self::host::{Match, RouteInfo, Routes};
 pub use self::reconciler::{
     Cleanup, Collection, Commit, Contexts, Event, Key, Receipt, Scope, Setter, Shared, batch,
 };
-pub use self::root::{Root, mount, serve};
+pub use self::root::{Observer, Root, TreeNode, mount, serve};
 pub use self::router::literal;
 pub use self::server::Service;
 #[cfg(feature = "macros")]
@@ -111,6 +118,9 @@ pub use self::server::Service;
 pub use self::sugar::__middleware;
 #[cfg(feature = "macros")]
 pub use self::sugar::routes;
+/// Declares a route as a type. The [trait](trait@Link) has an example.
+#[cfg(feature = "links")]
+pub use trellis_http_macros::Link;
 
 /// What most programs need: `use trellis_http::prelude::*`.
 pub mod prelude {

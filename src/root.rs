@@ -1,5 +1,7 @@
 //! Mounting a tree, and the handle to it while it runs.
 
+mod observer;
+
 use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -9,11 +11,12 @@ use parking_lot::Mutex;
 use tokio::runtime;
 use tokio::sync::{broadcast, watch};
 
+pub use self::observer::{Observer, TreeNode};
 use crate::element::Element;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{Body, Request, Response};
 use crate::host::{Http, Live, Props, Routes, hook_failed};
-use crate::reconciler::{self, Event, Handle, Kind, Receipt};
+use crate::reconciler::{self, Event, Handle, Kind, Receipt, Value};
 use crate::server::{self, Drain, Service};
 
 /// Renders `element` and commits it. Nothing is bound until [`Root::listen`].
@@ -202,9 +205,12 @@ impl Root {
             let live = Arc::clone(&live);
             move || Http::new(live, bind, is_running)
         };
-        let writer = Handle::spawn(runtime.clone(), top(), host).map_err(cannot_start)?;
+        let observer = Observer::new(Arc::clone(&live));
+        let writer = Handle::spawn(runtime.clone(), top(), Value::new(observer.clone()), host);
+        let writer = Arc::new(writer.map_err(cannot_start)?);
+        observer.follow(&writer);
         Ok(Self(Arc::new(Inner {
-            writer: Arc::new(writer),
+            writer,
             live,
             drain,
             runtime: Mutex::new(Some(runtime)),

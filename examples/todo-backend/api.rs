@@ -1,38 +1,62 @@
 //! The JSON API under `/api`.
 
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use trellis_http::openapi::{Describe, Operation, documented};
 use trellis_http::prelude::*;
-use trellis_http::{Sse, health};
+use trellis_http::{Sse, WithStatus, health};
 
-use crate::store::{Changes, Stats, Store, Title, TodoError};
+use crate::store::{Changes, Stats, Store, Title, Todo, TodoError};
 
 pub(crate) fn api(_: &mut Scope, &writable: &bool) -> Element {
-    let todos =
-        route("/todos").child(get("", list)).child(get("/:id", show)).child(writable.then(|| {
+    let todos = route("/todos")
+        .child(get("", documented(list)).summary("Lists the todos, oldest first"))
+        .child(get("/:id", documented(show)).summary("Shows a todo"))
+        .child(writable.then(|| {
             fragment()
-                .child(post("", create))
-                .child(put("/:id", update))
-                .child(delete("/:id", remove))
+                .child(post("", documented(create)).summary("Adds a todo"))
+                .child(put("/:id", documented(update)).summary("Changes a todo"))
+                .child(delete("/:id", documented(remove)).summary("Deletes a todo"))
         }));
     route("/api")
         .child(health("/health"))
-        .child(get("/stats", stats))
-        .child(get("/events", events))
+        .child(get("/stats", documented(stats)).summary("Counts the todos"))
+        .child(get("/events", documented(events)).summary("Follows changes").tag("streams"))
         .child(todos)
         .into()
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Filter {
+    /// Only the todos that are done, or only the others.
     completed: Option<bool>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
+#[serde(expecting = "an object with `title`")]
+struct NewTodo {
+    // An `Option`, so that a missing title gets the same answer as a blank one.
+    #[schemars(required, pattern(r"\S"))]
+    title: Option<String>,
+}
+
+/// At least one of the fields.
+#[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "an object with `title` or `completed`")]
-struct Fields {
+struct TodoChanges {
+    #[schemars(pattern(r"\S"))]
     title: Option<String>,
     completed: Option<bool>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct OneTodo {
+    todo: Todo,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct TodoList {
+    todos: Vec<Todo>,
 }
 
 async fn events(Context(store): Context<Store>) -> Sse {
@@ -46,39 +70,39 @@ async fn stats(Context(store): Context<Store>) -> Result<Json<Stats>, TodoError>
 async fn list(
     Context(store): Context<Store>,
     Query(filter): Query<Filter>,
-) -> Result<Json<Value>, TodoError> {
-    Ok(Json(json!({ "todos": store.list(filter.completed).await? })))
+) -> Result<Json<TodoList>, TodoError> {
+    Ok(Json(TodoList { todos: store.list(filter.completed).await? }))
 }
 
 async fn show(
     Context(store): Context<Store>,
     Path(id): Path<String>,
-) -> Result<Json<Value>, TodoError> {
-    Ok(Json(json!({ "todo": store.get(id).await? })))
+) -> Result<Json<OneTodo>, TodoError> {
+    Ok(Json(OneTodo { todo: store.get(id).await? }))
 }
 
 async fn create(
     Context(store): Context<Store>,
-    Json(fields): Json<Fields>,
-) -> Result<(StatusCode, Json<Value>), TodoError> {
-    let todo = store.create(Title::required(fields.title)?, false, None).await?;
-    Ok((StatusCode::CREATED, Json(json!({ "todo": todo }))))
+    Json(NewTodo { title }): Json<NewTodo>,
+) -> Result<WithStatus<201, Json<OneTodo>>, TodoError> {
+    let todo = store.create(Title::required(title)?, false, None).await?;
+    Ok(WithStatus(Json(OneTodo { todo })))
 }
 
 async fn update(
     Context(store): Context<Store>,
     Path(id): Path<String>,
-    Json(Fields { title, completed }): Json<Fields>,
-) -> Result<Json<Value>, TodoError> {
+    Json(TodoChanges { title, completed }): Json<TodoChanges>,
+) -> Result<Json<OneTodo>, TodoError> {
     let changes = Changes { title: Title::optional(title)?, completed, order: None };
-    Ok(Json(json!({ "todo": store.update(id, changes).await? })))
+    Ok(Json(OneTodo { todo: store.update(id, changes).await? }))
 }
 
-pub(crate) async fn remove(
+async fn remove(
     Context(store): Context<Store>,
     Path(id): Path<String>,
-) -> Result<StatusCode, TodoError> {
-    store.remove(id).await.map(|()| StatusCode::NO_CONTENT)
+) -> Result<WithStatus<204>, TodoError> {
+    store.remove(id).await.map(WithStatus)
 }
 
 impl From<TodoError> for HttpError {
@@ -96,5 +120,11 @@ impl From<TodoError> for HttpError {
 impl IntoResponse for TodoError {
     fn into_response(self) -> Response {
         HttpError::from(self).into_response()
+    }
+}
+
+impl Describe for TodoError {
+    fn output(operation: &mut Operation<'_>) {
+        HttpError::output(operation);
     }
 }

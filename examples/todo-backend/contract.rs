@@ -1,26 +1,37 @@
 //! The same todos under `/todos`, as the Todo-Backend project's clients expect them.
 
+use http::header::{HeaderName, LOCATION};
 use http::uri::Authority;
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
+use trellis_http::openapi::{Describe, documented};
 use trellis_http::prelude::*;
+use trellis_http::{Link, LinkError, WithStatus};
 
 use crate::store::{Changes, Store, Title, Todo, TodoError};
 
+/// Where one todo is. It mounts the endpoints, and gives each todo its `url`.
+#[derive(Link, PartialEq)]
+#[url("/todos/:id")]
+struct TodoUrl {
+    id: String,
+}
+
 pub(crate) fn contract(_: &mut Scope, &writable: &bool) -> Element {
-    route("/todos")
-        .child(get("", list))
-        .child(get("/:id", show))
+    fragment()
+        .child(get("/todos", documented(list)).summary("Lists the todos"))
+        .child(TodoUrl::get(documented(show)).summary("Shows a todo"))
         .child(writable.then(|| {
             fragment()
-                .child(post("", create))
-                .child(delete("", clear))
-                .child(patch("/:id", update))
-                .child(delete("/:id", crate::api::remove))
+                .child(post("/todos", documented(create)).summary("Adds a todo"))
+                .child(delete("/todos", documented(clear)).summary("Deletes every todo"))
+                .child(TodoUrl::patch(documented(update)).summary("Changes a todo"))
+                .child(TodoUrl::delete(documented(remove)).summary("Deletes a todo"))
         }))
         .into()
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Linked {
     id: String,
     title: String,
@@ -30,7 +41,7 @@ struct Linked {
     url: String,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "an object with `title`, `completed` or `order`")]
 struct Fields {
     title: Option<String>,
@@ -58,45 +69,55 @@ impl FromRequest for Host {
     }
 }
 
+impl Describe for Host {}
+
 impl Host {
-    fn link(&self, Todo { id, title, completed, order, .. }: Todo) -> Linked {
-        let url = format!("http://{}/todos/{id}", self.0);
-        Linked { id, title, completed, order, url }
+    fn link(&self, Todo { id, title, completed, order, .. }: Todo) -> Result<Linked, LinkError> {
+        let url = format!("http://{}{}", self.0, TodoUrl { id: id.clone() }.url()?);
+        Ok(Linked { id, title, completed, order, url })
     }
 }
 
-async fn list(Context(store): Context<Store>, host: Host) -> Result<Json<Vec<Linked>>, TodoError> {
-    Ok(Json(store.list(None).await?.into_iter().map(|todo| host.link(todo)).collect()))
+async fn list(Context(store): Context<Store>, host: Host) -> Result<Json<Vec<Linked>>, HttpError> {
+    let todos = store.list(None).await?.into_iter().map(|todo| host.link(todo));
+    Ok(Json(todos.collect::<Result<_, _>>()?))
 }
 
 async fn show(
+    TodoUrl { id }: TodoUrl,
     Context(store): Context<Store>,
-    Path(id): Path<String>,
     host: Host,
-) -> Result<Json<Linked>, TodoError> {
-    Ok(Json(host.link(store.get(id).await?)))
+) -> Result<Json<Linked>, HttpError> {
+    Ok(Json(host.link(store.get(id).await?)?))
 }
 
 async fn create(
     Context(store): Context<Store>,
     host: Host,
     Json(Fields { title, completed, order }): Json<Fields>,
-) -> Result<impl IntoResponse, TodoError> {
+) -> Result<WithStatus<201, ([(HeaderName, String); 1], Json<Linked>)>, HttpError> {
     let todo = store.create(Title::required(title)?, completed == Some(true), order.flatten());
-    let todo = host.link(todo.await?);
-    Ok((StatusCode::CREATED, [("location", todo.url.clone())], Json(todo)))
+    let todo = host.link(todo.await?)?;
+    Ok(WithStatus(([(LOCATION, todo.url.clone())], Json(todo))))
 }
 
 async fn update(
+    TodoUrl { id }: TodoUrl,
     Context(store): Context<Store>,
-    Path(id): Path<String>,
     host: Host,
     Json(Fields { title, completed, order }): Json<Fields>,
-) -> Result<Json<Linked>, TodoError> {
+) -> Result<Json<Linked>, HttpError> {
     let changes = Changes { title: Title::optional(title)?, completed, order };
-    Ok(Json(host.link(store.update(id, changes).await?)))
+    Ok(Json(host.link(store.update(id, changes).await?)?))
 }
 
-async fn clear(Context(store): Context<Store>) -> Result<StatusCode, TodoError> {
-    store.clear().await.map(|()| StatusCode::NO_CONTENT)
+async fn remove(
+    TodoUrl { id }: TodoUrl,
+    Context(store): Context<Store>,
+) -> Result<WithStatus<204>, TodoError> {
+    store.remove(id).await.map(WithStatus)
+}
+
+async fn clear(Context(store): Context<Store>) -> Result<WithStatus<204>, TodoError> {
+    store.clear().await.map(WithStatus)
 }

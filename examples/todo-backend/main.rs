@@ -13,6 +13,7 @@ mod store;
 use std::process::ExitCode;
 
 use trellis_http::BoxError;
+use trellis_http::openapi::{hidden, openapi, tagged};
 use trellis_http::prelude::*;
 
 use crate::store::Store;
@@ -33,11 +34,12 @@ fn app(cx: &mut Scope, settings: &Settings) -> Element {
         .child(logger())
         // At the server's level, so that a page on another origin can read a 404 or a 405 too.
         .child(cors().path("/todos"))
+        .child(openapi().title("Todos").version(env!("CARGO_PKG_VERSION")))
         .child(
             provide(settings.store.clone())
-                .child(component(pages::pages, !read_only))
-                .child(component(api::api, !read_only))
-                .child(component(contract::contract, !read_only)),
+                .child(hidden().child(component(pages::pages, !read_only)))
+                .child(tagged("api").child(component(api::api, !read_only)))
+                .child(tagged("todo-backend").child(component(contract::contract, !read_only))),
         )
         .child(component(admin::admin, controls))
         .into()

@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
+use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::broadcast;
 use trellis_http::{BoxError, Shared, SseEvent};
@@ -18,7 +19,7 @@ const MIGRATIONS: [&str; 1] = ["CREATE TABLE todos (
         created_at TEXT NOT NULL
     ) STRICT"];
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Todo {
     pub(crate) id: String,
@@ -29,7 +30,7 @@ pub(crate) struct Todo {
     pub(crate) created_at: String,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(crate) struct Stats {
     pub(crate) total: i64,
     pub(crate) completed: i64,

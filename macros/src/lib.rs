@@ -6,6 +6,7 @@
 mod component;
 mod html;
 mod jsx;
+mod link;
 mod names;
 mod routes;
 mod styled;
@@ -43,6 +44,12 @@ pub fn view(arguments: TokenStream, function: TokenStream) -> TokenStream {
 #[proc_macro_derive(Theme)]
 pub fn theme(input: TokenStream) -> TokenStream {
     items(syn::parse(input).and_then(theme::expand))
+}
+
+/// Part of `trellis-http`.
+#[proc_macro_derive(Link, attributes(url))]
+pub fn link(input: TokenStream) -> TokenStream {
+    items(syn::parse(input).and_then(link::expand))
 }
 
 fn items(expanded: syn::Result<proc_macro2::TokenStream>) -> TokenStream {

@@ -22,6 +22,12 @@ pub(super) trait Policy: PartialEq + Send + Sync + 'static {
 
     fn name(&self) -> &'static str;
 
+    /// What it means to the clients of the endpoints that it covers.
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<super::openapi::Remark> {
+        None
+    }
+
     fn apply(
         &self,
         state: &Shared<Self::State>,
@@ -55,11 +61,14 @@ impl Coverage {
 
     #[track_caller]
     fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
-        let (name, deps, policy) = (policy.name(), Arc::clone(policy), Arc::clone(policy));
+        let own = Arc::clone(policy);
         let apply = move |request, next| async move {
-            policy.apply(&state, request, next).await.into_response()
+            own.apply(&state, request, next).await.into_response()
         };
-        self.around(middleware(apply).name(name).deps(deps))
+        let layer = middleware(apply).name(policy.name()).deps(Arc::clone(policy));
+        #[cfg(feature = "openapi")]
+        let layer = policy.remark().into_iter().fold(layer, crate::Middleware::annotate);
+        self.around(layer)
     }
 
     pub(super) fn around(&self, layer: crate::Middleware) -> Element {

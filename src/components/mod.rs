@@ -7,6 +7,8 @@ mod callback;
 mod coverage;
 pub(crate) mod guard;
 pub(crate) mod input;
+#[cfg(feature = "openapi")]
+pub mod openapi;
 pub(crate) mod output;
 mod proxies;
 #[cfg(feature = "proxy")]

@@ -3,7 +3,7 @@
 use http::Method;
 
 use super::{Draft, Element, builder};
-use crate::handler::{Handler, HandlerFn, HttpError, IntoResponse, Role, ShaperFn};
+use crate::handler::{Annotations, Handler, HandlerFn, HttpError, IntoResponse, Role, ShaperFn};
 use crate::host::{EndpointProps, Props, RouteProps};
 use crate::reconciler::{Kind, Value};
 
@@ -27,11 +27,32 @@ impl Endpoint {
         self.with(|props| props.handler.declare_captures(Value::new(deps)))
     }
 
+    /// Lets another endpoint have the same route, which is then no conflict. This one answers
+    /// whenever there is no such other. A [`fallback`] is left as it is.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// let stock = get("/robots.txt", || async { "User-agent: *" }).overridable();
+    /// ```
+    pub fn overridable(self) -> Self {
+        self.with(|props| match &props.role {
+            Role::Method(method) => props.role = Role::Overridable(Some(method.clone())),
+            Role::Any => props.role = Role::Overridable(None),
+            _ => {}
+        })
+    }
+
+    /// As [`annotate`](crate::annotate), for this endpoint alone.
+    pub fn annotate(self, value: impl PartialEq + Send + Sync + 'static) -> Self {
+        self.with(|props| props.annotations.push(Value::new(value)))
+    }
+
     #[track_caller]
     fn new(role: Role, path: &str, handler: HandlerFn) -> Self {
-        let route = RouteProps::new(path);
-        let draft = Draft::new(Kind::Host(Props::Endpoint(EndpointProps { role, route, handler })));
-        Self { draft }
+        let (route, annotations) = (RouteProps::new(path), Annotations::default());
+        let props = EndpointProps { role, route, handler, annotations };
+        Self { draft: Draft::new(Kind::Host(Props::Endpoint(props))) }
     }
 
     fn with(mut self, change: impl FnOnce(&mut EndpointProps)) -> Self {

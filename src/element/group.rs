@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::{Draft, Element, builder};
 use crate::error::Error;
+use crate::host::Props;
 use crate::reconciler::{Child, Fallback, Kind, Value};
 
-/// Children under a [`fragment`], [`provide`], [`error_boundary`] or [`suspense`].
+/// Children under a [`fragment`], [`provide`], [`annotate`], [`error_boundary`] or [`suspense`].
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Group {
     draft: Draft,
@@ -58,6 +59,27 @@ pub fn fragment() -> Group {
 #[track_caller]
 pub fn provide<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group {
     Group::new(Kind::Provider(Value::new(value)))
+}
+
+/// Describes the endpoints among its children with `value`, for tools that read
+/// [`RouteInfo::annotations`](crate::RouteInfo::annotations). Requests pay nothing for it.
+///
+/// ```
+/// use trellis_http::{annotate, prelude::*};
+///
+/// #[derive(Clone, Debug, PartialEq)]
+/// struct Team(&'static str);
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+/// let root = mount(annotate(Team("billing")).child(get("/invoices", || async {}))).await?;
+/// for route in root.routes().iter() {
+///     assert_eq!(route.annotations::<Team>(), [Team("billing")]);
+/// }
+/// # Ok(()) }
+/// ```
+#[track_caller]
+pub fn annotate(value: impl PartialEq + Send + Sync + 'static) -> Group {
+    Group::new(Kind::Host(Props::Annotation(Value::new(value))))
 }
 
 /// Contains a failure among its children: a [`fail`](crate::fail), a panic, a conflict or any other

@@ -1,7 +1,7 @@
 //! Code that runs around handlers.
 
 use super::{Draft, Element, builder};
-use crate::handler::{IntoResponse, MiddlewareFn, Next, Request};
+use crate::handler::{Annotations, IntoResponse, MiddlewareFn, Next, Request};
 use crate::host::{MiddlewareProps, Props};
 use crate::reconciler::{Kind, Value};
 
@@ -32,6 +32,12 @@ impl Middleware {
     /// is; without this, a closure that captures updates every endpoint that it covers.
     pub fn deps(mut self, deps: impl PartialEq + Send + Sync + 'static) -> Self {
         self.props.function.declare_captures(Value::new(deps));
+        self
+    }
+
+    /// As [`annotate`](crate::annotate), for the endpoints whose requests it may see.
+    pub fn annotate(mut self, value: impl PartialEq + Send + Sync + 'static) -> Self {
+        self.props.annotations.push(Value::new(value));
         self
     }
 }
@@ -75,6 +81,7 @@ where
             function: MiddlewareFn::new(function),
             name: std::any::type_name::<F>(),
             prefix: None,
+            annotations: Annotations::default(),
         },
     }
 }

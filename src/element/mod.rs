@@ -9,6 +9,8 @@ mod address;
 mod component;
 mod endpoint;
 mod group;
+#[cfg(feature = "links")]
+pub(crate) mod link;
 mod middleware;
 mod route;
 mod server;
@@ -22,7 +24,7 @@ pub use component::{component, each, fail};
 pub use endpoint::{
     Endpoint, any, delete, fallback, get, head, on, on_error, options, patch, post, put,
 };
-pub use group::{Group, error_boundary, fragment, provide, suspense};
+pub use group::{Group, annotate, error_boundary, fragment, provide, suspense};
 pub use middleware::{Middleware, middleware};
 pub use route::{Route, domain, route};
 pub use server::{Server, server};

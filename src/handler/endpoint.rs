@@ -7,10 +7,10 @@ use std::time::Duration;
 use http::Method;
 
 use super::function::Handle;
-use super::{Lifetime, MiddlewareFn, ShaperFn};
+use super::{Annotations, Lifetime, MiddlewareFn, ShaperFn};
 use crate::error::{Place, Source};
-use crate::reconciler::{NodeId, Owner, Value};
-use crate::router::Pattern;
+use crate::reconciler::{NodeId, Owner, Value, short_name};
+use crate::router::{Domain, Pattern};
 
 #[derive(Clone)]
 pub(crate) struct Endpoint {
@@ -23,6 +23,10 @@ pub(crate) struct Endpoint {
     pub(crate) lifetime: Lifetime,
     pub(crate) owner: Option<Arc<Owner>>,
     pub(crate) source: Source,
+    /// Its server, or the root. `None` for an answer of the library's own.
+    pub(crate) site: Option<NodeId>,
+    pub(crate) domain: Option<Arc<Domain>>,
+    pub(crate) annotations: Annotations,
 }
 
 /// Which requests an endpoint is for.
@@ -30,6 +34,8 @@ pub(crate) struct Endpoint {
 pub(crate) enum Role {
     Method(Method),
     Any,
+    /// Those with this method, or with any, that no other endpoint of its shape takes.
+    Overridable(Option<Method>),
     /// Those under its pattern that match nothing. Of two at one prefix, the deeper scope wins.
     Fallback {
         depth: u16,
@@ -47,6 +53,7 @@ pub(crate) struct Pipeline {
     pub(crate) layers: Vec<Layer>,
     pub(crate) shaper: Option<ShaperFn>,
     pub(crate) limits: BodyLimits,
+    pub(crate) annotations: Annotations,
 }
 
 #[derive(Clone, PartialEq)]
@@ -56,6 +63,7 @@ pub(crate) struct Layer {
     pub(crate) name: &'static str,
     /// Requests for other paths pass it by.
     pub(crate) prefix: Option<Arc<Pattern>>,
+    pub(crate) annotations: Annotations,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,12 +91,15 @@ impl Endpoint {
             lifetime: Lifetime::default(),
             owner: None,
             source: std::panic::Location::caller(),
+            site: None,
+            domain: None,
+            annotations: Annotations::default(),
         }
     }
 
     /// Whether the pattern is the whole path of its requests, and not just a prefix.
     pub(crate) fn is_route(&self) -> bool {
-        matches!(self.role, Role::Method(_) | Role::Any)
+        matches!(self.role, Role::Method(_) | Role::Any | Role::Overridable(_))
     }
 
     pub(crate) fn place(&self) -> Place {
@@ -102,11 +113,18 @@ impl fmt::Display for Endpoint {
     }
 }
 
+impl fmt::Display for Layer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&short_name(self.name))?;
+        self.prefix.as_ref().map_or(Ok(()), |prefix| write!(f, "({})", prefix.text()))
+    }
+}
+
 impl Role {
     pub(crate) fn name(&self) -> &str {
         match self {
-            Self::Method(method) => method.as_str(),
-            Self::Any => "ANY",
+            Self::Method(method) | Self::Overridable(Some(method)) => method.as_str(),
+            Self::Any | Self::Overridable(None) => "ANY",
             Self::Fallback { .. } => "fallback",
             Self::Errors { .. } => "on_error",
         }

@@ -5,6 +5,7 @@
 //!
 //! Imports `router` and `reconciler`.
 
+mod annotations;
 mod body;
 mod closing;
 mod endpoint;
@@ -18,11 +19,14 @@ mod redirect;
 mod request;
 mod response;
 
+pub(crate) use annotations::Annotations;
 pub use body::Body;
 pub use closing::Closing;
 pub(crate) use closing::Lifetime;
 pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Role};
 pub use extract::{Context, Extension, Form, FromRequest, Headers, Json, Path, Query};
+#[cfg(feature = "links")]
+pub(crate) use extract::{parse_params, parse_query};
 pub use function::Handler;
 pub(crate) use function::{HandlerFn, MiddlewareFn, ShaperFn};
 pub use http_error::HttpError;

@@ -1,5 +1,6 @@
 //! What a handler's types ask of the tree when their endpoint is placed.
 
+use std::any::Any;
 use std::fmt;
 
 use super::{IntoResponse, MiddlewareFn, Next, Request};
@@ -11,16 +12,31 @@ pub struct Needs {
     pub(crate) contexts: Vec<ContextType>,
     pub(crate) wants_all_contexts: bool,
     pub(crate) layers: Vec<(&'static str, MiddlewareFn)>,
+    /// `None` in a commit, which has no use for them.
+    pub(crate) annotations: Option<Vec<Box<dyn Any>>>,
 }
 
 impl Needs {
     pub(crate) fn new() -> Self {
-        Self { contexts: Vec::new(), wants_all_contexts: false, layers: Vec::new() }
+        Self {
+            contexts: Vec::new(),
+            wants_all_contexts: false,
+            layers: Vec::new(),
+            annotations: None,
+        }
     }
 
     /// Asks for the nearest [`provide`](crate::provide) of type `T`.
     pub fn context<T: 'static>(&mut self) {
         self.contexts.push(ContextType::of::<T>());
+    }
+
+    /// Offers a value to [`RouteInfo::annotations`](crate::RouteInfo::annotations). It is made only
+    /// when that is called.
+    pub fn annotate<T: 'static>(&mut self, make: impl FnOnce() -> T) {
+        if let Some(annotations) = &mut self.annotations {
+            annotations.push(Box::new(make()));
+        }
     }
 
     /// Asks for `function` to run around the handler, inside all other middleware. However many

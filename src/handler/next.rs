@@ -81,7 +81,7 @@ impl Step {
     fn start(&self, request: Request, mut position: usize) -> Answer {
         while let Some(layer) = self.endpoint.pipeline.layers.get(position) {
             position += 1;
-            if layer.prefix.as_ref().is_none_or(|prefix| request.is_under(prefix)) {
+            if request.enters(layer) {
                 let endpoint = Arc::clone(&self.endpoint);
                 return (layer.function.erased)(request, Next { endpoint, position });
             }

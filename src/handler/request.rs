@@ -10,8 +10,8 @@ use http::header::HOST;
 use http::request::Parts;
 use http::{Extensions, HeaderMap, Method, Uri, Version};
 
-use super::{Body, Closing, Endpoint, HttpError};
-use crate::router::{Captures, DecodedPath, Pattern};
+use super::{Body, Closing, Endpoint, HttpError, Layer};
+use crate::router::{Captures, DecodedPath};
 
 /// A request, as middleware, extractors and handlers see it.
 ///
@@ -210,8 +210,9 @@ impl Request {
         endpoint.pattern.names().zip(captures.values(text))
     }
 
-    pub(super) fn is_under(&self, prefix: &Pattern) -> bool {
-        prefix.is_prefix_of(self.routed_path().0)
+    #[inline]
+    pub(crate) fn enters(&self, layer: &Layer) -> bool {
+        layer.prefix.as_ref().is_none_or(|prefix| prefix.is_prefix_of(self.routed_path().0))
     }
 
     fn routed_path(&self) -> (&[u8], &str) {

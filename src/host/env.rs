@@ -73,6 +73,9 @@ impl Env {
         let mut env = self.clone();
         match tree[id].props() {
             Some(Props::Wrapper(props)) => env.add_layer(tree, id, props)?,
+            Some(Props::Annotation(value)) => {
+                Arc::make_mut(&mut env.pipeline).annotations.push(value.clone());
+            }
             Some(props) => {
                 env.enter(tree, id, props).map_err(|error| tree.blame(id, error))?;
                 env.attach(tree, id)?;
@@ -149,6 +152,7 @@ impl Env {
             function: props.function.clone(),
             name: props.name,
             prefix: prefix.map(Arc::new),
+            annotations: props.annotations.clone(),
         };
         layers.insert(index, layer);
         Ok(())

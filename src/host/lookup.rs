@@ -105,7 +105,8 @@ impl<'t> Lookup<'t, '_> {
 }
 
 impl Leaf {
-    /// The method's own endpoint, then for HEAD that of GET, then one for any method.
+    /// The method's own endpoint, then for HEAD that of GET, then one for any method. Overridable
+    /// ones come after all those, in the same order.
     #[inline]
     fn for_method(&self, method: &Method) -> Option<&Arc<Endpoint>> {
         self.own(method).or_else(|| self.stand_in(method))
@@ -118,8 +119,24 @@ impl Leaf {
 
     #[inline(never)]
     fn stand_in(&self, method: &Method) -> Option<&Arc<Endpoint>> {
-        let get = self.own(&Method::GET).filter(|_| method == Method::HEAD);
-        get.or_else(|| self.0.iter().find(|endpoint| endpoint.role == Role::Any))
+        let is_head = method == Method::HEAD;
+        let rank = |role: &Role| match role {
+            Role::Method(Method::GET) if is_head => Some(0),
+            Role::Any => Some(1),
+            Role::Overridable(Some(own)) if own == method => Some(2),
+            Role::Overridable(Some(Method::GET)) if is_head => Some(3),
+            Role::Overridable(None) => Some(4),
+            _ => None,
+        };
+        let ranked = self.0.iter().filter_map(|endpoint| Some((rank(&endpoint.role)?, endpoint)));
+        Some(ranked.min_by_key(|&(rank, _)| rank)?.1)
+    }
+
+    /// Whether another endpoint of this leaf takes all the requests of `endpoint`.
+    pub(super) fn overrides(&self, endpoint: &Endpoint) -> bool {
+        let Role::Overridable(method) = &endpoint.role else { return false };
+        self.0.iter().any(|other| other.role == Role::Any)
+            || method.as_ref().is_some_and(|method| self.own(method).is_some())
     }
 
     /// The deepest that has no equal. Between equals only declaration order could decide.

@@ -14,11 +14,13 @@ mod limits;
 mod lookup;
 mod place;
 mod props;
+mod route_info;
 mod routes;
 mod server;
 mod sockets;
 mod stage;
 mod table;
+mod tally;
 #[cfg(test)]
 mod tests;
 
@@ -33,7 +35,8 @@ pub use certificate::Certificate;
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
 pub(crate) use props::{EndpointProps, MiddlewareProps, Props, RouteProps};
-pub use routes::{Match, RouteInfo, Routes};
+pub use route_info::RouteInfo;
+pub use routes::{Match, Routes};
 pub(crate) use server::{BeforeBind, Hooks, How, Listen, ServerProps, Tls, hook_failed};
 pub(crate) use sockets::{Bind, Socket, SocketId};
 pub(crate) use table::{Site, Table};
@@ -42,7 +45,6 @@ use self::env::NodeState;
 use self::sockets::Sockets;
 use self::stage::Stage;
 use crate::error::Place;
-use crate::handler::Role;
 use crate::reconciler::{Failure, Host, Mutation, NodeId, Published, Tree};
 
 /// The published table, as requests load it.
@@ -54,6 +56,8 @@ pub(crate) struct Http {
     sockets: Sockets,
     /// Replaced tables, kept until the last reader has let go so that no request has to free one.
     retired: Vec<Arc<Table>>,
+    /// Cloned by whoever wants commits to list their changes.
+    pub(crate) listeners: Arc<()>,
     /// Dropped last, which tells the root that everything has been unmounted.
     _running: watch::Sender<()>,
 }
@@ -65,6 +69,7 @@ impl Http {
             live,
             sockets: Sockets::new(bind),
             retired: Vec::new(),
+            listeners: Arc::default(),
             _running: running,
         }
     }
@@ -83,6 +88,14 @@ impl Http {
             Some((site.node, tree.place(site.node), hook))
         });
         due.collect()
+    }
+
+    /// The table's row for a node, if it has one.
+    pub(crate) fn route<'a>(&'a self, tree: &'a Tree<Self>, id: NodeId) -> Option<RouteInfo<'a>> {
+        let placed = tree[id].host()?.placed()?;
+        let site = self.stage.published.sites.iter().find(|site| site.node == placed.env.site)?;
+        let is_endpoint = matches!(tree[id].props(), Some(Props::Endpoint(_)));
+        is_endpoint.then_some(RouteInfo { site, endpoint: placed.endpoint })
     }
 
     /// `None` once closed.
@@ -142,23 +155,7 @@ impl Host for Http {
         let table = self.live.load();
         self.sockets.publish(tree, &table);
         unmounted.iter().for_each(|lifetime| lifetime.end());
-
-        let mut published = Published { version: table.version, ..Published::default() };
-        for change in tree.changes() {
-            let [before, after] = [change.before, change.after].map(|node| {
-                let placed = node?.host()?.placed()?;
-                (!matches!(placed.endpoint.role, Role::Errors { .. })).then_some(placed)
-            });
-            match (before, after) {
-                (Some(old), Some(new)) if Arc::ptr_eq(old.endpoint, new.endpoint) => {}
-                (Some(old), Some(new)) if old.same_route(new) => published.updated += 1,
-                _ => {
-                    published.removed += usize::from(before.is_some());
-                    published.added += usize::from(after.is_some());
-                }
-            }
-        }
-        published
+        tally::tally(tree, table.version, Arc::strong_count(&self.listeners) > 1)
     }
 
     fn discard(&mut self) {

@@ -10,7 +10,7 @@ use super::env::{Env, Placed, limit_body};
 use super::stage::Stage;
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Endpoint, HandlerFn, Layer, Lifetime, Needs, Role};
+use crate::handler::{Annotations, Endpoint, HandlerFn, Layer, Lifetime, Needs, Role};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
 
@@ -78,9 +78,11 @@ impl Stage {
 fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failure> {
     let depth = env.depth;
     let mut pipeline = Arc::clone(&env.pipeline);
+    let mut annotations = Annotations::default();
     let (role, path, handler) = match tree[id].props() {
         Some(Props::Endpoint(props)) => {
             limit_body(&mut pipeline, props.route.body_limit);
+            annotations = props.annotations.clone();
             let role = match &props.role {
                 Role::Fallback { .. } => Role::Fallback { depth },
                 role => role.clone(),
@@ -95,7 +97,9 @@ fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failu
     let mut needs = Needs::new();
     handler.declare(&mut needs);
     for (name, function) in needs.layers {
-        Arc::make_mut(&mut pipeline).layers.push(Layer { node: id, function, name, prefix: None });
+        let layer =
+            Layer { node: id, function, name, prefix: None, annotations: Annotations::default() };
+        Arc::make_mut(&mut pipeline).layers.push(layer);
     }
     Ok(Endpoint {
         role,
@@ -106,11 +110,14 @@ fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failu
         lifetime: Lifetime::default(),
         owner: tree.owner(id).cloned(),
         source: tree[id].element().source,
+        site: Some(env.site),
+        domain: env.domain.clone(),
+        annotations,
     })
 }
 
 fn conflict(new: Placed<'_>, rival: &Endpoint) -> Error {
-    let domain = new.env.domain.as_ref().map(|domain| format!(" on {}", domain.name()));
+    let domain = new.endpoint.domain.as_ref().map(|domain| format!(" on {}", domain.name()));
     Error::new(
         ErrorKind::Conflict,
         format!("{} conflicts with {rival}{}", new.endpoint, domain.unwrap_or_default()),
@@ -138,7 +145,7 @@ struct Vacancy {
 
 impl Vacancies {
     fn route(Placed { env, endpoint }: Placed<'_>) -> Route {
-        (env.site, env.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
+        (env.site, endpoint.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
     }
 
     fn open(&mut self, node: NodeId, old: Placed<'_>) {

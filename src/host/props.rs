@@ -4,8 +4,8 @@ use std::fmt;
 use std::mem;
 
 use super::ServerProps;
-use crate::handler::{HandlerFn, MiddlewareFn, Role, ShaperFn};
-use crate::reconciler::short_name;
+use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Role, ShaperFn};
+use crate::reconciler::{Value, short_name};
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Props {
@@ -21,6 +21,8 @@ pub(crate) enum Props {
     /// A middleware that covers its children.
     Wrapper(MiddlewareProps),
     OnError(ShaperFn),
+    /// An annotation of every endpoint below it.
+    Annotation(Value),
 }
 
 #[derive(Clone, PartialEq)]
@@ -35,6 +37,7 @@ pub(crate) struct EndpointProps {
     pub(crate) role: Role,
     pub(crate) route: RouteProps,
     pub(crate) handler: HandlerFn,
+    pub(crate) annotations: Annotations,
 }
 
 #[derive(Clone, PartialEq)]
@@ -42,6 +45,7 @@ pub(crate) struct MiddlewareProps {
     pub(crate) function: MiddlewareFn,
     pub(crate) name: &'static str,
     pub(crate) prefix: Option<Box<str>>,
+    pub(crate) annotations: Annotations,
 }
 
 impl RouteProps {
@@ -82,6 +86,7 @@ impl fmt::Display for Props {
                 prefix.map_or(Ok(()), |prefix| write!(f, " under {}", prefix.escape_debug()))
             }
             Self::OnError(_) => f.write_str("on_error"),
+            Self::Annotation(value) => write!(f, "annotate {}", short_name(value.type_name())),
         }
     }
 }

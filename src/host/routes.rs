@@ -1,17 +1,13 @@
 //! The table as users read it.
 
 use std::fmt;
-use std::net::SocketAddr;
-use std::panic::Location;
 use std::sync::Arc;
 
 use http::Method;
 
-use super::table::Zone;
-use super::{Lookup, Site, Table};
-use crate::handler::{Endpoint, Role, named_params};
-use crate::reconciler::short_name;
-use crate::router::{Captures, DecodedPath};
+use super::{Lookup, RouteInfo, Site, Table};
+use crate::handler::{Endpoint, Request, Role, named_params};
+use crate::router::{Captures, DecodedPath, Domain};
 
 /// The route table as one commit left it. Later commits do not change it.
 ///
@@ -53,16 +49,32 @@ impl Routes {
         Match::find(self.0.site_for(Some(authority))?, Some(authority), method, path)
     }
 
-    /// Every endpoint and fallback, by server, then domain, then pattern.
+    /// Every endpoint and fallback, by server, then domain, then pattern. An
+    /// [overridable](crate::Endpoint::overridable) one is left out while it is overridden.
     pub fn iter(&self) -> impl Iterator<Item = RouteInfo<'_>> {
         let mut routes: Vec<_> = (self.0.endpoints())
             .filter(|(.., endpoint)| !matches!(endpoint.role, Role::Errors { .. }))
-            .map(|(site, zone, endpoint)| RouteInfo { site, zone, endpoint })
+            .filter(|(_, leaf, endpoint)| !leaf.overrides(endpoint))
+            .map(|(site, _, endpoint)| RouteInfo { site, endpoint })
             .collect();
         for site in routes.chunk_by_mut(|a, b| a.site.node == b.site.node) {
             site.sort_by_key(|route| (route.domain(), route.pattern(), &route.endpoint.role));
         }
         routes.into_iter()
+    }
+
+    /// Those of [`iter`](Self::iter) that every client of `request`'s endpoint can reach: the ones
+    /// of its server that have its domain, a wider one, or none.
+    pub fn beside<'a>(
+        &'a self,
+        request: &Request,
+    ) -> impl Iterator<Item = RouteInfo<'a>> + use<'a> {
+        let Endpoint { site, domain, .. } = &**request.endpoint();
+        let (site, own) = (*site, domain.clone());
+        self.iter().filter(move |route| {
+            let is_wider = |other: &Domain| own.as_ref().is_some_and(|own| other.contains(own));
+            Some(route.site.node) == site && route.endpoint.domain.as_deref().is_none_or(is_wider)
+        })
     }
 
     /// The [`version`](crate::Commit::version) of the commit that published this table.
@@ -95,79 +107,6 @@ impl fmt::Display for Routes {
 impl fmt::Debug for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.iter()).finish()
-    }
-}
-
-/// One row of [`Routes`].
-#[derive(Clone, Copy)]
-pub struct RouteInfo<'a> {
-    site: &'a Site,
-    zone: &'a Zone,
-    endpoint: &'a Endpoint,
-}
-
-impl<'a> RouteInfo<'a> {
-    /// `None` for [`any`](crate::any) and for a fallback.
-    pub fn method(&self) -> Option<&'a Method> {
-        match &self.endpoint.role {
-            Role::Method(method) => Some(method),
-            _ => None,
-        }
-    }
-
-    /// The full pattern; for a fallback, that of its scope.
-    pub fn pattern(&self) -> &'a str {
-        self.endpoint.pattern.text()
-    }
-
-    /// Whether this is a [`fallback`](crate::fallback).
-    pub fn is_fallback(&self) -> bool {
-        !self.endpoint.is_route()
-    }
-
-    /// The enclosing [`domain`](crate::domain), in lower case.
-    pub fn domain(&self) -> Option<&'a str> {
-        self.zone.domain.as_deref().map(|domain| domain.name())
-    }
-
-    /// The address of the enclosing [`server`](crate::server).
-    pub fn server(&self) -> Option<SocketAddr> {
-        self.site.address()
-    }
-
-    /// The names of its middleware, outermost first. One that is narrowed to a path has that
-    /// after its name, as in `auth(/admin)`.
-    pub fn middleware(&self) -> impl Iterator<Item = String> + use<'a> {
-        self.endpoint.pipeline.layers.iter().map(|layer| match &layer.prefix {
-            Some(prefix) => format!("{}({})", short_name(layer.name), prefix.text()),
-            None => short_name(layer.name),
-        })
-    }
-
-    /// The component that rendered it and those above, as in `app > tenant["acme"]`.
-    pub fn component_path(&self) -> Option<String> {
-        self.endpoint.owner.as_ref().map(ToString::to_string)
-    }
-
-    /// Where it was written.
-    pub fn location(&self) -> &'static Location<'static> {
-        self.endpoint.source
-    }
-
-    fn columns(&self) -> [String; 4] {
-        let chain = self.middleware().reduce(|chain, name| format!("{chain} > {name}"));
-        [
-            self.endpoint.role.name().to_owned(),
-            format!("{}{}", self.domain().unwrap_or_default(), self.pattern()),
-            chain.unwrap_or_else(|| "-".into()),
-            self.component_path().unwrap_or_else(|| "-".into()),
-        ]
-    }
-}
-
-impl fmt::Debug for RouteInfo<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.columns().join("  "))
     }
 }
 

@@ -9,7 +9,7 @@ use super::env::Placed;
 use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
 use crate::handler::{Endpoint, Pipeline, Role};
 use crate::reconciler::{NodeId, Tree};
-use crate::router::{Domain, Trie};
+use crate::router::Trie;
 
 #[derive(Clone, Default)]
 pub(crate) struct Table {
@@ -39,7 +39,6 @@ pub(crate) struct Site {
 /// The endpoints of one domain, or of none.
 #[derive(Clone, Default)]
 pub(super) struct Zone {
-    pub(super) domain: Option<Arc<Domain>>,
     pub(super) routes: Trie<Leaf>,
     /// Fallbacks and `on_error`s, each matching every path under its prefix.
     pub(super) scopes: Trie<Leaf>,
@@ -77,11 +76,13 @@ impl Table {
         self.sites.iter().find(has_port).or_else(|| self.default_site())
     }
 
-    pub(super) fn endpoints(&self) -> impl Iterator<Item = (&Site, &Zone, &Endpoint)> {
+    pub(super) fn endpoints(&self) -> impl Iterator<Item = (&Site, &Leaf, &Endpoint)> {
         self.sites.iter().flat_map(|site| {
             [&site.any_host].into_iter().chain(site.domains.values()).flat_map(move |zone| {
                 let leaves = zone.routes.values().chain(zone.scopes.values());
-                leaves.flat_map(|leaf| &leaf.0).map(move |endpoint| (site, zone, &**endpoint))
+                leaves.flat_map(move |leaf| {
+                    leaf.0.iter().map(move |endpoint| (site, leaf, &**endpoint))
+                })
             })
         })
     }
@@ -135,10 +136,7 @@ impl Table {
             return Some(site.any_host.edit(endpoint, change));
         };
         Some(site.domains.edit(domain.key(), |slot| {
-            let zone = slot.get_or_insert_with(|| Zone {
-                domain: Some(Arc::clone(domain)),
-                ..Zone::default()
-            });
+            let zone = slot.get_or_insert_default();
             let result = zone.edit(endpoint, change);
             slot.take_if(|zone| zone.is_empty());
             result
@@ -158,7 +156,7 @@ impl Table {
 
 impl Site {
     /// Where the server listens, or else where it would.
-    pub(super) fn address(&self) -> Option<SocketAddr> {
+    pub(crate) fn address(&self) -> Option<SocketAddr> {
         self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
     }
 

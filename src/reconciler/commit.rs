@@ -13,12 +13,13 @@ pub(super) type Outcome = Result<Commit, Error>;
 pub(super) type Reply = oneshot::Sender<Outcome>;
 
 /// The host's part of a [`Commit`].
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Published {
     pub(crate) version: u64,
     pub(crate) added: usize,
     pub(crate) updated: usize,
     pub(crate) removed: usize,
+    pub(crate) changes: Option<Arc<[String]>>,
 }
 
 /// A change that has landed, and what it cost.
@@ -67,6 +68,13 @@ impl Commit {
     /// How many endpoints left the table.
     pub fn removed(&self) -> usize {
         self.published.removed
+    }
+
+    /// The first hundred of those endpoints, for people to read: `+ GET /a` entered, `~` was updated
+    /// and `-` left. It is empty unless [`Observer::list_changes`](crate::Observer::list_changes)
+    /// has asked for it.
+    pub fn changes(&self) -> &[String] {
+        self.published.changes.as_deref().unwrap_or_default()
     }
 
     /// How many components rendered.

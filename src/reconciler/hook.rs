@@ -1,6 +1,7 @@
 //! What a component keeps between renders.
 
 use std::any::{Any, TypeId};
+use std::fmt::Debug;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -44,6 +45,12 @@ pub(super) struct Hook {
     pub(super) feed: Option<Rc<dyn Feed>>,
     /// Names the load or channel whose values count; an earlier one's may still be in the queue.
     pub(super) token: u64,
+}
+
+/// What `use_debug_value` keeps.
+pub(crate) struct DebugValue {
+    pub(crate) name: &'static str,
+    pub(crate) value: Box<dyn Debug + Send + Sync>,
 }
 
 impl Hook {

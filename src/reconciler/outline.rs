@@ -3,8 +3,9 @@
 use std::fmt::{self, Write};
 use std::sync::Arc;
 
-use super::tree::State;
-use super::{Failure, Host, Key, Kind, NodeId, Tree};
+use super::hook::DebugValue;
+use super::tree::{Node, State};
+use super::{Failure, Host, Key, Kind, NodeId, Shared, Tree};
 use crate::error::{Error, Place, Source};
 
 /// A component and those above it. Prints as `app > tenant["acme"]`.
@@ -85,31 +86,52 @@ impl<H: Host> Tree<H> {
         keyed(name, element.key.as_ref())
     }
 
-    /// One node a line, indented by depth. The root and plain fragments are left out.
+    /// The label, with the state of a node that is not simply showing.
+    pub(crate) fn caption(&self, id: NodeId) -> String {
+        match &self[id].state {
+            _ if self[id].hidden => "(hidden)".to_owned(),
+            State::Caught(caught) => {
+                format!("{} (failed: {:?})", self.label(id), caught.error.message())
+            }
+            State::Component(instance) if instance.loading => self.label(id) + " (loading)",
+            _ => self.label(id),
+        }
+    }
+
+    /// The children as people see them: those of a plain fragment stand in its place.
+    pub(crate) fn shown_children(&self, id: NodeId) -> Vec<NodeId> {
+        let mut found = Vec::new();
+        self.walk(id, &mut |inner| {
+            let Node { element, hidden, .. } = &self[inner];
+            let is_plain =
+                matches!(element.kind, Kind::Fragment) && element.key.is_none() && !hidden;
+            let enters = inner == id || is_plain;
+            found.extend((!enters).then_some(inner));
+            enters
+        });
+        found
+    }
+
+    /// What the component at `id` has offered with `use_debug_value`.
+    pub(crate) fn debug_values(&self, id: NodeId) -> impl Iterator<Item = &DebugValue> {
+        let hooks = self[id].instance().into_iter().flat_map(|instance| &instance.hooks);
+        hooks.filter_map(|hook| {
+            hook.value.as_ref()?.get::<Shared<DebugValue>>().map(|value| &**value)
+        })
+    }
+
+    /// One node a line, indented by depth, without the root.
     pub(crate) fn outline(&self) -> String {
         let mut text = String::new();
-        for child in self.children(self.root()) {
-            self.write_outline(child, 0, &mut text);
-        }
+        self.write_outline(self.root(), 0, &mut text);
         text
     }
 
-    fn write_outline(&self, id: NodeId, mut indent: usize, text: &mut String) {
-        let node = &self[id];
-        let is_plain = matches!(node.element.kind, Kind::Fragment) && node.element.key.is_none();
-        if node.hidden || !is_plain {
-            let label = if node.hidden { "(hidden)".to_owned() } else { self.label(id) };
-            let note = match &node.state {
-                State::Caught(caught) => format!(" (failed: {:?})", caught.error.message()),
-                State::Component(instance) if instance.loading => " (loading)".to_owned(),
-                _ => String::new(),
-            };
+    fn write_outline(&self, id: NodeId, indent: usize, text: &mut String) {
+        for child in self.shown_children(id) {
             // Writing to a `String` cannot fail.
-            let _ = writeln!(text, "{:indent$}{label}{note}", "");
-            indent += 2;
-        }
-        for child in self.children(id) {
-            self.write_outline(child, indent, text);
+            let _ = writeln!(text, "{:indent$}{}", "", self.caption(child));
+            self.write_outline(child, indent + 2, text);
         }
     }
 }

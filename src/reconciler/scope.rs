@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use tokio::sync::watch;
 
 use super::effects::Effect;
-use super::hook::{Call, Hook, Instance, Slot};
+use super::hook::{Call, DebugValue, Hook, Instance, Slot};
 use super::queue::{Op, Queue};
 use super::tree::Input;
 use super::unwind::catch_unwind;
@@ -190,6 +190,18 @@ impl Scope {
             self.inputs.push(Input::Provider(provider));
         }
         Some(value.clone())
+    }
+
+    /// Offers a value to whoever inspects the tree, who sees no props or state otherwise. It is
+    /// formatted only when somebody looks.
+    #[track_caller]
+    pub fn use_debug_value(
+        &mut self,
+        name: &'static str,
+        value: impl fmt::Debug + Send + Sync + 'static,
+    ) {
+        let value = Shared::new(DebugValue { name, value: Box::new(value) });
+        self.hook::<DebugValue>("use_debug_value").value = Some(Value::new(value));
     }
 
     /// Every context above the component, which renders again when any of them changes.

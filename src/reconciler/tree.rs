@@ -14,7 +14,7 @@ use slotmap::SlotMap;
 
 use super::boundary::Caught;
 use super::hook::Instance;
-use super::{Element, Host, Key, Kind};
+use super::{Element, Host, Key, Kind, Value};
 
 pub(super) const MAX_DEPTH: u16 = 256;
 
@@ -26,6 +26,8 @@ slotmap::new_key_type! {
 pub(crate) struct Tree<H: Host> {
     nodes: SlotMap<NodeId, Node<H>>,
     root: NodeId,
+    /// A context that the root provides, and that never changes.
+    pub(super) ambient: Value,
     /// The children of list nodes.
     items: BTreeMap<(NodeId, Key), NodeId>,
     /// The reverse of every node's `inputs`.
@@ -85,12 +87,13 @@ pub(crate) struct Change<'a, H: Host> {
 }
 
 impl<H: Host> Tree<H> {
-    pub(super) fn new(root: Arc<Element<H>>) -> Self {
+    pub(super) fn new(root: Arc<Element<H>>, ambient: Value) -> Self {
         let mut nodes = SlotMap::with_key();
         let root = nodes.insert(Node::new(root, None, 0, Mark::Untouched));
         Self {
             nodes,
             root,
+            ambient,
             items: BTreeMap::new(),
             readers: BTreeSet::new(),
             journal: Journal::default(),
@@ -101,7 +104,7 @@ impl<H: Host> Tree<H> {
         self.root
     }
 
-    pub(super) fn live(&self, id: NodeId) -> Option<&Node<H>> {
+    pub(crate) fn live(&self, id: NodeId) -> Option<&Node<H>> {
         self.nodes.get(id).filter(|node| !node.removed)
     }
 

@@ -40,7 +40,7 @@ impl Value {
         self.as_any().type_id()
     }
 
-    pub(super) fn type_name(&self) -> &'static str {
+    pub(crate) fn type_name(&self) -> &'static str {
         (*self.0).type_name()
     }
 

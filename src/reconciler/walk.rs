@@ -12,13 +12,6 @@ impl<H: Host> Tree<H> {
         iter::successors(self[id].parent, |&id| self[id].parent)
     }
 
-    pub(super) fn children(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
-        let is_list = matches!(self[id].element.kind, Kind::List(_));
-        let items = is_list.then(|| self.items(id)).into_iter().flatten();
-        let slots = self[id].slots().iter().flatten().copied();
-        slots.chain(items.map(|(_, item)| item))
-    }
-
     /// Visits `id` and what lies below it in declaration order, entering the nodes for which
     /// `visit` returns true.
     pub(crate) fn walk(&self, id: NodeId, visit: &mut impl FnMut(NodeId) -> bool) {
@@ -88,6 +81,7 @@ impl<H: Host> Tree<H> {
     pub(super) fn providers(&self, id: NodeId) -> impl Iterator<Item = (NodeId, &Value)> {
         self.ancestors(id).filter_map(|id| match &self[id].element.kind {
             Kind::Provider(value) => Some((id, value)),
+            _ if id == self.root() => Some((id, &self.ambient)),
             _ => None,
         })
     }

@@ -22,7 +22,7 @@ use super::effects::shield;
 use super::group::Group;
 use super::queue::{Job, Op, Queue, Update};
 use super::transaction::Transaction;
-use super::{Commit, Element, Event, Host, Receipt, Tree, watch};
+use super::{Commit, Element, Event, Host, Receipt, Tree, Value, watch};
 use crate::error::{Error, ErrorKind};
 
 const MAX_CASCADE: usize = 50;
@@ -51,6 +51,7 @@ impl<H: Host> Handle<H> {
     pub(crate) fn spawn(
         runtime: tokio::runtime::Handle,
         root: Element<H>,
+        ambient: Value,
         host: impl FnOnce() -> H + Send + 'static,
     ) -> std::io::Result<Self> {
         let handle = Self {
@@ -68,7 +69,7 @@ impl<H: Host> Handle<H> {
                 .then(|| tracing::dispatcher::set_default(&subscriber));
             queue.adopt_thread();
             let root = Arc::new(root);
-            let tree = Tree::new(Arc::clone(&root));
+            let tree = Tree::new(Arc::clone(&root), ambient);
             let mut writer = Writer { tree, host: host(), queue, events };
             writer.run();
             writer.settle(vec![Update::unawaited(Op::Render(root))]);

@@ -6,6 +6,8 @@
 //! Imports only `error`.
 
 mod domain;
+#[cfg(feature = "links")]
+mod fill;
 mod mixed;
 mod path;
 mod pattern;

@@ -119,6 +119,28 @@ impl Pattern {
         })
     }
 
+    /// Whether this may be a prefix of a path that `other` matches. Two segments that both have
+    /// parameters are taken to overlap.
+    pub(crate) fn may_cover(&self, other: &Self) -> bool {
+        let mut others = DecodedPath::segments(&other.key).map(|span| &other.key[span]);
+        for own in DecodedPath::segments(&self.key).map(|span| &self.key[span]) {
+            let overlaps = match (own, others.next()) {
+                ([WILDCARD], _) | (_, Some([WILDCARD])) => return true,
+                (_, None) => false,
+                (own, Some(text)) if !text.contains(&PARAMETER) => {
+                    mixed::matches(own, text, |_| ())
+                }
+                (own, Some(shape)) => {
+                    own.contains(&PARAMETER) || mixed::matches(shape, own, |_| ())
+                }
+            };
+            if !overlaps {
+                return false;
+            }
+        }
+        true
+    }
+
     fn ends_in_wildcard(&self) -> bool {
         self.key.last() == Some(&WILDCARD)
     }

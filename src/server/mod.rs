@@ -8,6 +8,7 @@
 mod activity;
 mod connection;
 mod dispatch;
+mod explain;
 mod listener;
 mod miss;
 mod outgoing;

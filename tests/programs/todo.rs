@@ -231,3 +231,19 @@ async fn each_change_is_one_event_and_the_stream_outlives_read_only_mode() {
     assert!(signal(&mut app.child, "TERM").await.success());
     assert_eq!(next_data(&mut body).await, None);
 }
+
+#[tokio::test]
+async fn write_operations_leave_the_document_in_read_only_mode() {
+    let folder = tempfile::tempdir().unwrap();
+    let app = Running::start(&mut backend(folder.path())).await;
+    let client = &mut app.client().await;
+    for (read_only, methods) in [("true", "get"), ("false", "delete get put")] {
+        client.send("PUT /admin/read-only\nauthorization: Bearer secret", read_only).await;
+        let paths = client.call("GET /openapi.json").await.json()["paths"].take();
+        let listed: Vec<_> =
+            paths["/api/todos/{id}"].as_object().unwrap().keys().cloned().collect();
+        assert_eq!(listed.join(" "), methods);
+        assert_eq!(paths["/admin/read-only"]["put"]["security"], json!([{ "bearer": [] }]));
+        assert!(paths["/"].is_null());
+    }
+}

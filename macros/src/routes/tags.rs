@@ -33,6 +33,12 @@ pub(super) fn find(name: &str) -> Option<Tag> {
         "ConcurrencyLimit" => (&["most"], true),
         "Timeout" => (&["limit"], true),
         "BodyLimit" => (&["bytes"], true),
+        "Annotate" => (&["value"], true),
+        "Hidden" => (&[], true),
+        "Tagged" => (&["name"], true),
+        "Describe" => (&["use"], true),
+        "Openapi" => (&[], false),
+        "Inspector" => (&["guard"], false),
         "Health" => (&["path"], false),
         "StaticFiles" => (&["folder"], false),
         "Service" => (&["prefix", "use"], false),
@@ -41,6 +47,10 @@ pub(super) fn find(name: &str) -> Option<Tag> {
         "ContentSecurityPolicy" => (&["policy"], false),
         _ => return None,
     };
-    let is_view = matches!(name, "Layout" | "Stylesheet" | "ContentSecurityPolicy");
-    Some(Tag { module: is_view.then_some("view"), arguments, takes_children })
+    let module = match name {
+        "Layout" | "Stylesheet" | "ContentSecurityPolicy" => Some("view"),
+        "Openapi" | "Hidden" | "Tagged" | "Describe" => Some("openapi"),
+        _ => None,
+    };
+    Some(Tag { module, arguments, takes_children })
 }

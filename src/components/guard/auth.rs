@@ -9,6 +9,8 @@ use subtle::{Choice, ConstantTimeEq};
 
 use crate::components::callback::{BoxFuture, Callback};
 use crate::components::coverage::{Coverage, Policy, covers};
+#[cfg(feature = "openapi")]
+use crate::components::openapi::Remark;
 use crate::{HttpError, IntoResponse, Next, Request, Shared};
 
 /// Requires `Authorization: Bearer` with one of `tokens`, and otherwise answers 401.
@@ -222,6 +224,19 @@ impl Policy for Rules {
             Scheme::Basic => "basic_auth",
             Scheme::Key => "api_key",
         }
+    }
+
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<Remark> {
+        use crate::components::openapi::Scheme::{Basic, Bearer, Header};
+        Some(match self.scheme {
+            Scheme::Key => Remark::Security(Header(self.header.clone()), Some(Bearer)),
+            _ if self.header != AUTHORIZATION => {
+                Remark::Security(Header(self.header.clone()), None)
+            }
+            Scheme::Bearer => Remark::Security(Bearer, None),
+            Scheme::Basic => Remark::Security(Basic, None),
+        })
     }
 
     async fn apply(&self, _: &Shared<()>, mut request: Request, next: Next) -> impl IntoResponse {

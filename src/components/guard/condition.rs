@@ -6,6 +6,8 @@ use http::StatusCode;
 
 use crate::components::callback::{BoxFuture, Callback};
 use crate::components::coverage::{Coverage, Policy, covers};
+#[cfg(feature = "openapi")]
+use crate::components::openapi::Remark;
 use crate::{Handler, HttpError, IntoResponse, Next, Request, Response, Shared};
 
 /// An async function from `&Request` to `bool`. A closure has to name its argument's type.
@@ -78,6 +80,14 @@ impl Policy for Rules {
 
     fn name(&self) -> &'static str {
         "guard"
+    }
+
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<Remark> {
+        Some(match self.otherwise {
+            Some(_) => Remark::custom(|operation| operation.may_answer_anything()),
+            None => Remark::error(StatusCode::FORBIDDEN, "A guard has refused the request"),
+        })
     }
 
     async fn apply(&self, _: &Shared<()>, request: Request, next: Next) -> impl IntoResponse {

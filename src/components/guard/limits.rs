@@ -8,6 +8,8 @@ use http::header::RETRY_AFTER;
 use http_body_util::BodyExt;
 
 use crate::components::coverage::{Coverage, Policy, covers};
+#[cfg(feature = "openapi")]
+use crate::components::openapi::Remark;
 use crate::{Body, HttpError, IntoResponse, Middleware, Next, Request, Shared, middleware};
 
 /// Cancels the rest of the chain and answers 503 if no response has begun within `limit`. A body
@@ -27,7 +29,11 @@ pub fn timeout(limit: Duration) -> Middleware {
                 .with_message(format!("the request took longer than {limit:?}"))
         })
     };
-    middleware(apply).name("timeout").deps(limit)
+    let layer = middleware(apply).name("timeout").deps(limit);
+    #[cfg(feature = "openapi")]
+    let layer = layer
+        .annotate(Remark::error(StatusCode::SERVICE_UNAVAILABLE, "The request has taken too long"));
+    layer
 }
 
 /// Limits request bodies to `bytes`, however they are read: buffered, streamed, as multipart or by
@@ -88,6 +94,11 @@ impl Policy for Most {
 
     fn name(&self) -> &'static str {
         "concurrency_limit"
+    }
+
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<Remark> {
+        Some(Remark::error(StatusCode::SERVICE_UNAVAILABLE, "Too many requests are running"))
     }
 
     async fn apply(

@@ -5,6 +5,8 @@ use http::header::{ORIGIN, UPGRADE};
 
 use super::origin::origins;
 use crate::components::coverage::{Coverage, Policy, covers};
+#[cfg(feature = "openapi")]
+use crate::components::openapi::Remark;
 use crate::{HttpError, IntoResponse, Next, Request, Shared};
 
 /// Answers 403 when a browser says that a page on another origin sent a form post, any other
@@ -69,6 +71,14 @@ impl Policy for Allowed {
 
     fn name(&self) -> &'static str {
         "same_origin"
+    }
+
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<Remark> {
+        Some(Remark::error(
+            StatusCode::FORBIDDEN,
+            "The request comes from a page on another origin",
+        ))
     }
 
     async fn apply(&self, _: &Shared<()>, request: Request, next: Next) -> impl IntoResponse {

@@ -68,8 +68,27 @@ impl From<Health> for Element {
     fn from(Health { path, checks }: Health) -> Self {
         let checks = Arc::new(checks);
         let deps = Arc::clone(&checks);
-        get(path, move || async move { checks.run().await }).deps(deps).into()
+        let endpoint = get(path, move || async move { checks.run().await }).deps(deps);
+        #[cfg(feature = "openapi")]
+        let endpoint = endpoint.annotate(crate::components::openapi::Remark::custom(describe));
+        endpoint.into()
     }
+}
+
+#[cfg(feature = "openapi")]
+fn describe(operation: &mut crate::openapi::Operation<'_>) {
+    use crate::{WithStatus, openapi::Describe};
+
+    /// Each state is `ok` or `failing`.
+    #[derive(schemars::JsonSchema)]
+    #[allow(dead_code, reason = "only its schema is used")]
+    struct Health {
+        status: String,
+        #[serde(default, skip_serializing_if = "std::collections::BTreeMap::is_empty")]
+        checks: std::collections::BTreeMap<String, String>,
+    }
+
+    <Result<Json<Health>, WithStatus<503, Json<Health>>>>::output(operation);
 }
 
 impl Checks {

@@ -16,7 +16,7 @@ pub use compression::compression;
 pub use health::{Health, health};
 pub use logger::logger;
 pub use request_id::{RequestId, request_id};
-pub use responses::{Download, Html, redirect_back};
+pub use responses::{Download, Html, WithStatus, redirect_back};
 pub use secure_headers::{SecureHeaders, secure_headers};
 #[cfg(feature = "static-files")]
 pub use static_files::{StaticFiles, static_files};

@@ -1,10 +1,10 @@
-//! Pages, downloads, and the way back from a form.
+//! Pages, fixed statuses, downloads, and the way back from a form.
 
-use http::Uri;
 use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE, REFERER};
+use http::{StatusCode, Uri};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::{Body, IntoResponse, Redirect, Request, Response};
+use crate::{Body, IntoResponse, Needs, Redirect, Request, Response};
 
 /// A `text/html` response. It is sent as it is, so escape any outside text in it.
 ///
@@ -19,6 +19,34 @@ pub struct Html<T>(pub T);
 impl<T: Into<Body>> IntoResponse for Html<T> {
     fn into_response(self) -> Response {
         ([(CONTENT_TYPE, "text/html; charset=utf-8")], self.0.into()).into_response()
+    }
+}
+
+/// The response `T` with a status that is part of its type, where an OpenAPI document can read it.
+///
+/// ```
+/// use trellis_http::{WithStatus, prelude::*};
+///
+/// async fn create() -> WithStatus<201, Json<u32>> {
+///     WithStatus(Json(7))
+/// }
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct WithStatus<const CODE: u16, T = ()>(pub T);
+
+impl<const CODE: u16, T: IntoResponse> IntoResponse for WithStatus<CODE, T> {
+    fn into_response(self) -> Response {
+        let status = const {
+            match StatusCode::from_u16(CODE) {
+                Ok(status) => status,
+                Err(_) => panic!("a status code has three digits"),
+            }
+        };
+        (status, self.0).into_response()
+    }
+
+    fn declare(needs: &mut Needs) {
+        T::declare(needs);
     }
 }
 

@@ -35,10 +35,13 @@ impl<T: DeserializeOwned> FromRequest for Query<T> {
     type Rejection = HttpError;
 
     async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
-        let query = request.query().unwrap_or_default();
-        utf8(&unescaped(query), "the decoded query")?;
-        parse(query, "query").map(Self)
+        parse_query(request.query().unwrap_or_default()).map(Self)
     }
+}
+
+pub(crate) fn parse_query<T: DeserializeOwned>(query: &str) -> Result<T, HttpError> {
+    utf8(&unescaped(query), "the decoded query")?;
+    parse(query, "query")
 }
 
 /// The body of an HTML form, as a `T`, read like a [`Query`]. Another content type is a 415.

@@ -21,6 +21,8 @@ pub use headers::Headers;
 pub use json::Json;
 pub use path::Path;
 pub use values::{Context, Extension};
+#[cfg(feature = "links")]
+pub(crate) use {form::parse_query, path::parse_params};
 
 use super::{Body, Closing, HttpError, IntoResponse, Needs, Request};
 

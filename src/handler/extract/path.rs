@@ -43,3 +43,11 @@ impl<T: DeserializeOwned> FromRequest for Path<T> {
         })
     }
 }
+
+/// What `Path` would make of these `(name, value)` pairs.
+#[cfg(feature = "links")]
+pub(crate) fn parse_params<'a, T: DeserializeOwned>(
+    params: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+) -> Option<T> {
+    T::deserialize(Params(params)).ok()
+}

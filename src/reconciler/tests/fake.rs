@@ -152,7 +152,9 @@ impl Rig {
             probe: probe.clone(),
         };
         let root = Element::new(Kind::Provider(Value::new(probe.clone())));
-        let writer = Handle::spawn(tokio::runtime::Handle::current(), root, || host).unwrap();
+        let writer =
+            Handle::spawn(tokio::runtime::Handle::current(), root, Value::new(()), || host)
+                .unwrap();
         Self { writer, probe }
     }
 

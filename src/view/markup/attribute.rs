@@ -60,6 +60,18 @@ impl AttributeValue for Raw {
     }
 }
 
+/// One name that no URL can carry costs a page that link, and not the whole list around it.
+#[cfg(feature = "links")]
+impl AttributeValue for Result<String, crate::LinkError> {
+    fn write_value(&self, html: &mut String) -> Written {
+        let url = self.as_deref().unwrap_or_else(|error| {
+            tracing::warn!(target: "trellis_http", error = error.to_string(), "a link leads nowhere");
+            BLOCKED
+        });
+        url.write_value(html)
+    }
+}
+
 #[diagnostic::do_not_recommend]
 impl<T: AttributeValue + ?Sized> AttributeValue for &T {
     #[inline]

@@ -16,6 +16,8 @@ use self::store::AnyStore;
 pub use self::store::{RateLimitStore, Usage};
 use crate::components::callback::Callback;
 use crate::components::coverage::{Coverage, Policy, covers};
+#[cfg(feature = "openapi")]
+use crate::components::openapi::Remark;
 use crate::components::proxies::TrustedProxies;
 use crate::{HttpError, IntoResponse, Next, Request, Response, Shared};
 
@@ -130,6 +132,20 @@ impl Policy for Rules {
 
     fn name(&self) -> &'static str {
         "rate_limit"
+    }
+
+    #[cfg(feature = "openapi")]
+    fn remark(&self) -> Option<Remark> {
+        const SPENT: &str = "The rate limit is spent";
+        Some(if self.fails_closed {
+            Remark::custom(|operation| {
+                operation.error(StatusCode::TOO_MANY_REQUESTS, SPENT);
+                operation
+                    .error(StatusCode::SERVICE_UNAVAILABLE, "The rate limit cannot be checked");
+            })
+        } else {
+            Remark::error(StatusCode::TOO_MANY_REQUESTS, SPENT)
+        })
     }
 
     async fn apply(

@@ -1,0 +1,156 @@
+//! A root as seen from inside its own tree.
+
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe, Location};
+use std::sync::{Arc, OnceLock, Weak};
+
+use slotmap::{Key, KeyData};
+use tokio::sync::broadcast;
+
+use crate::error::Error;
+use crate::host::{Http, Live, RouteInfo, Routes};
+use crate::reconciler::{Event, Handle, NodeId, Shared, Tree};
+
+/// Reads the root that it is in, and cannot change it or keep it alive.
+///
+/// Every root provides one as a context, so any component or handler can ask what is being served.
+///
+/// ```
+/// use trellis_http::{Observer, prelude::*};
+///
+/// async fn table(Context(observer): Context<Observer>) -> String {
+///     observer.routes().to_string()
+/// }
+///
+/// let app = get("/routes", table);
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct Observer(Shared<Inner>);
+
+struct Inner {
+    live: Live,
+    /// Set before the first render.
+    writer: OnceLock<Weak<Handle<Http>>>,
+}
+
+impl Observer {
+    pub(super) fn new(live: Live) -> Self {
+        Self(Shared::new(Inner { live, writer: OnceLock::new() }))
+    }
+
+    pub(super) fn follow(&self, writer: &Arc<Handle<Http>>) {
+        self.0.writer.get_or_init(|| Arc::downgrade(writer));
+    }
+
+    /// As [`Root::routes`](crate::Root::routes). In a render it is the table before that commit.
+    pub fn routes(&self) -> Routes {
+        Routes(self.0.live.load_full())
+    }
+
+    /// As [`Root::subscribe`](crate::Root::subscribe).
+    pub fn subscribe(&self) -> broadcast::Receiver<Event> {
+        self.writer().map_or_else(|_| broadcast::channel(1).1, |writer| writer.subscribe())
+    }
+
+    /// Has commits fill in [`Commit::changes`](crate::Commit::changes) until the value that this
+    /// gives is dropped.
+    ///
+    /// # Errors
+    ///
+    /// If the root has shut down.
+    pub async fn list_changes(&self) -> Result<impl Send + Sync + use<>, Error> {
+        let asking = self.writer()?.call(|writer| Arc::clone(&writer.host.listeners));
+        asking.await
+    }
+
+    /// Runs `read` on the top of the tree, between two commits. The next one waits for it.
+    ///
+    /// ```
+    /// use trellis_http::{Observer, prelude::*};
+    ///
+    /// async fn top(Context(observer): Context<Observer>) -> Result<Json<Vec<String>>, HttpError> {
+    ///     let labels = observer.read_tree(|top| top.children().map(|node| node.label()).collect());
+    ///     labels.await.map(Json).map_err(HttpError::internal)
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the root has shut down, or `read` panics.
+    pub async fn read_tree<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(TreeNode<'_>) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        let reading = self.writer()?.call(|writer| {
+            let top = TreeNode { tree: &writer.tree, host: &writer.host, id: writer.tree.root() };
+            panic::catch_unwind(AssertUnwindSafe(|| read(top)))
+                .map_err(|panic| Error::panic("a reader of the tree", &*panic))
+        });
+        reading.await?
+    }
+
+    fn writer(&self) -> Result<Arc<Handle<Http>>, Error> {
+        self.0.writer.get().and_then(Weak::upgrade).ok_or_else(Error::stopped)
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Observer").finish_non_exhaustive()
+    }
+}
+
+/// A node of the mounted tree. [`Observer::read_tree`] gives the top one, and has an example.
+#[derive(Clone, Copy)]
+pub struct TreeNode<'a> {
+    tree: &'a Tree<Http>,
+    host: &'a Http,
+    id: NodeId,
+}
+
+impl<'a> TreeNode<'a> {
+    /// A number that stays the same for as long as the node is mounted.
+    pub fn id(&self) -> u64 {
+        self.id.data().as_ffi()
+    }
+
+    /// The node with that [`id`](Self::id), anywhere in the tree, if it is still mounted.
+    pub fn find(&self, id: u64) -> Option<Self> {
+        let id = KeyData::from_ffi(id).into();
+        self.tree.live(id).map(|_| Self { id, ..*self })
+    }
+
+    /// Its line in [`Root::outline`](crate::Root::outline), for people to read.
+    pub fn label(&self) -> String {
+        self.tree.caption(self.id)
+    }
+
+    /// In declaration order. The children of a fragment with no key stand in its place.
+    pub fn children(&self) -> impl ExactSizeIterator<Item = Self> + use<'a> {
+        let parent = *self;
+        self.tree.shown_children(self.id).into_iter().map(move |id| Self { id, ..parent })
+    }
+
+    /// Where it was written.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.tree[self.id].element().source
+    }
+
+    /// Its row of the table, if it is an endpoint and no suspense hides it.
+    pub fn route(&self) -> Option<RouteInfo<'a>> {
+        self.host.route(self.tree, self.id)
+    }
+
+    /// What a component has offered with [`use_debug_value`](crate::Scope::use_debug_value).
+    pub fn debug_values(
+        &self,
+    ) -> impl Iterator<Item = (&'static str, &'a dyn fmt::Debug)> + use<'a> {
+        self.tree.debug_values(self.id).map(|offered| (offered.name, &*offered.value as _))
+    }
+}
+
+impl fmt::Debug for TreeNode<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("TreeNode").field(&self.label()).finish()
+    }
+}

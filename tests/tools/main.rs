@@ -1,0 +1,9 @@
+//! What the tree says of itself: to an observer, as OpenAPI, as links, in the inspector, as pages.
+
+#[cfg(feature = "links")]
+mod links;
+mod observer;
+#[cfg(feature = "openapi")]
+mod openapi;
+#[path = "../support/mod.rs"]
+mod support;
