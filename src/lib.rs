@@ -65,6 +65,10 @@ pub use self::components::input::{Cookie, CookieKey, Cookies, SameSite};
 pub use self::components::input::{
     Field, FileUpload, Multipart, UploadedFile, Uploads, file_upload,
 };
+#[cfg(feature = "inspector")]
+pub use self::components::inspector::{Gate, inspector};
+#[cfg(feature = "markdown")]
+pub use self::components::markdown;
 #[cfg(feature = "openapi")]
 pub use self::components::openapi;
 #[cfg(feature = "compression")]
@@ -149,6 +153,17 @@ mod manual {
     #[cfg(feature = "full")]
     #[doc = include_str!("../docs/live-sources.md")]
     struct LiveSources;
+    #[cfg(feature = "full")]
+    #[doc = include_str!("../docs/inspector.md")]
+    struct Inspector;
+    #[doc = include_str!("../docs/links.md")]
+    struct Links;
+    #[doc = include_str!("../docs/openapi.md")]
+    #[cfg(feature = "full")]
+    struct Openapi;
+    #[cfg(feature = "full")]
+    #[doc = include_str!("../docs/pages.md")]
+    struct Pages;
     #[doc = include_str!("../docs/macros.md")]
     struct Macros;
     #[doc = include_str!("../docs/views.md")]

@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use tempfile::TempDir;
 use trellis_http::prelude::*;
-use trellis_http::{BoxError, Redis, Source, health};
+use trellis_http::{BoxError, Redis, Source, basic_auth, health, inspector};
 
 use crate::tenant::{Counters, tenant};
 
@@ -43,13 +43,15 @@ async fn run() -> Result<(), BoxError> {
         None => Source::folder(folder, "toml", parse),
     };
 
+    let token = common::admin_token()?;
     let routes = provide(Counters::default())
         .child(provide(redis).child(tenants.each(tenant)))
-        .child(admin::admin(&common::admin_token()?, &tenants));
+        .child(admin::admin(&token, &tenants));
     let app = server()
         .bind(common::variable("HOST")?.unwrap_or_else(|| "127.0.0.1".into()))
         .port(common::port(3002)?)
         .child(health("/health"))
+        .child(route("/_inspect").child(inspector(basic_auth([("admin", &token)]))))
         .child(routes);
     let root = mount(app).await?;
     tenants.sync().await?;

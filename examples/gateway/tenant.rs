@@ -37,7 +37,7 @@ fn endpoint(Rule { method, path, action }: &Rule) -> Element {
         (Action::Proxy(url), None) => route(prefix).child(proxy(url)).into(),
         (Action::Files(folder), _) => route(prefix).child(static_files(folder)).into(),
     };
-    endpoint.key(format!("{method:?} {path}"))
+    endpoint.key(method.as_ref().map_or_else(|| path.clone(), |method| format!("{method} {path}")))
 }
 
 /// Each mounted tenant's count of requests. Requests touch only their own counter, never the lock.
@@ -59,6 +59,7 @@ impl Counters {
 /// A middleware that counts, listed in the `Counters` for as long as its component is mounted.
 fn use_counter(cx: &mut Scope, name: &str) -> Element {
     let (Counters(all), count) = (cx.use_context(), cx.use_ref(AtomicU64::default));
+    cx.use_debug_value("requests", count.clone());
     let (name, listed) = (name.to_owned(), count.clone());
     cx.use_effect((), move || {
         all.lock().insert(name.clone(), listed);

@@ -32,7 +32,7 @@ pub(crate) fn contract(_: &mut Scope, &writable: &bool) -> Element {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Linked {
+struct Item {
     id: String,
     title: String,
     completed: bool,
@@ -42,8 +42,19 @@ struct Linked {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[serde(expecting = "an object with `title`")]
+struct NewItem {
+    #[schemars(required, pattern(r"\S"))]
+    title: Option<String>,
+    completed: Option<bool>,
+    order: Option<i64>,
+}
+
+/// At least one of the fields.
+#[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "an object with `title`, `completed` or `order`")]
-struct Fields {
+struct ItemChanges {
+    #[schemars(pattern(r"\S"))]
     title: Option<String>,
     completed: Option<bool>,
     /// Absent leaves the order alone, and `null` clears it.
@@ -72,13 +83,13 @@ impl FromRequest for Host {
 impl Describe for Host {}
 
 impl Host {
-    fn link(&self, Todo { id, title, completed, order, .. }: Todo) -> Result<Linked, LinkError> {
+    fn link(&self, Todo { id, title, completed, order, .. }: Todo) -> Result<Item, LinkError> {
         let url = format!("http://{}{}", self.0, TodoUrl { id: id.clone() }.url()?);
-        Ok(Linked { id, title, completed, order, url })
+        Ok(Item { id, title, completed, order, url })
     }
 }
 
-async fn list(Context(store): Context<Store>, host: Host) -> Result<Json<Vec<Linked>>, HttpError> {
+async fn list(Context(store): Context<Store>, host: Host) -> Result<Json<Vec<Item>>, HttpError> {
     let todos = store.list(None).await?.into_iter().map(|todo| host.link(todo));
     Ok(Json(todos.collect::<Result<_, _>>()?))
 }
@@ -87,16 +98,16 @@ async fn show(
     TodoUrl { id }: TodoUrl,
     Context(store): Context<Store>,
     host: Host,
-) -> Result<Json<Linked>, HttpError> {
+) -> Result<Json<Item>, HttpError> {
     Ok(Json(host.link(store.get(id).await?)?))
 }
 
 async fn create(
     Context(store): Context<Store>,
     host: Host,
-    Json(Fields { title, completed, order }): Json<Fields>,
-) -> Result<WithStatus<201, ([(HeaderName, String); 1], Json<Linked>)>, HttpError> {
-    let todo = store.create(Title::required(title)?, completed == Some(true), order.flatten());
+    Json(NewItem { title, completed, order }): Json<NewItem>,
+) -> Result<WithStatus<201, ([(HeaderName, String); 1], Json<Item>)>, HttpError> {
+    let todo = store.create(Title::required(title)?, completed == Some(true), order);
     let todo = host.link(todo.await?)?;
     Ok(WithStatus(([(LOCATION, todo.url.clone())], Json(todo))))
 }
@@ -105,8 +116,8 @@ async fn update(
     TodoUrl { id }: TodoUrl,
     Context(store): Context<Store>,
     host: Host,
-    Json(Fields { title, completed, order }): Json<Fields>,
-) -> Result<Json<Linked>, HttpError> {
+    Json(ItemChanges { title, completed, order }): Json<ItemChanges>,
+) -> Result<Json<Item>, HttpError> {
     let changes = Changes { title: Title::optional(title)?, completed, order };
     Ok(Json(host.link(store.update(id, changes).await?)?))
 }

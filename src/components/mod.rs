@@ -7,6 +7,10 @@ mod callback;
 mod coverage;
 pub(crate) mod guard;
 pub(crate) mod input;
+#[cfg(feature = "inspector")]
+pub(crate) mod inspector;
+#[cfg(feature = "markdown")]
+pub mod markdown;
 #[cfg(feature = "openapi")]
 pub mod openapi;
 pub(crate) mod output;

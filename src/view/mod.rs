@@ -96,6 +96,8 @@ pub use self::hooks::{
     ResponseHead, try_use_context, use_context, use_nonce, use_request, use_response,
 };
 pub use self::layout::{Layout, layout};
+#[cfg(feature = "markdown")]
+pub(crate) use self::markup::{BLOCKED, is_safe_url};
 pub use self::markup::{Raw, Render, View, json, raw};
 pub use self::memo::Memo;
 pub use self::nonce::{Nonce, content_security_policy};

@@ -166,3 +166,19 @@ async fn a_node_is_located_at_its_own_tag() {
     };
     assert_eq!(mount(app).await.unwrap_err().location().unwrap().line(), line + 4);
 }
+
+#[cfg(all(feature = "inspector", feature = "openapi"))]
+#[tokio::test]
+async fn the_tools_have_tags() {
+    let app = routes! {
+        <Openapi title="Shop" />
+        <Route path="/_inspect"><Inspector guard={trellis_http::bearer_auth(["t"])} /></Route>
+        <Hidden><Annotate value=1><Get path="/a" handler={|| async {}} /></Annotate></Hidden>
+        <Tagged name="b">
+            <Describe use={|operation| operation.basic_auth()}><Get path="/b" handler={|| async {}} summary="B" /></Describe>
+        </Tagged>
+    };
+    let paths = call(&mount(app).await.unwrap(), "GET /openapi.json").await.json()["paths"].take();
+    assert_eq!(paths.as_object().unwrap().len(), 1);
+    assert_eq!([&paths["/b"]["get"]["tags"][0], &paths["/b"]["get"]["summary"]], ["b", "B"]);
+}

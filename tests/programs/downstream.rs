@@ -26,7 +26,7 @@ static CRATE: LazyLock<PathBuf> = LazyLock::new(|| {
         http = "1"
         serde_json = "1"
         tokio = {{ version = "1", features = ["macros", "rt-multi-thread"] }}
-        trellis-http = {{ path = {library:?}, features = ["view"] }}"#
+        trellis-http = {{ path = {library:?}, features = ["inspector", "links", "openapi", "view"] }}"#
     );
     fs::write(folder.join("Cargo.toml"), manifest).unwrap();
     fs::copy(Path::new(library).join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
@@ -122,6 +122,12 @@ fn common_mistakes_do_not_compile_and_say_the_fix() {
             "incomparable",
             "struct P; component(|_, _| Element::default(), P)",
             "#[derive(PartialEq)]",
+        ),
+        ("unguarded", "trellis_http::inspector(logger())", "cannot guard the inspector"),
+        (
+            "undescribed",
+            "async fn f() -> impl IntoResponse {} trellis_http::openapi::documented(f)",
+            "name the type behind an `impl IntoResponse`",
         ),
         ("async_effect", "|cx: &mut Scope| cx.use_effect((), || async {})", "use `cx.use_task`"),
     ];

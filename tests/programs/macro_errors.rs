@@ -2,17 +2,18 @@
 
 use crate::downstream::build;
 
-const PRELUDE: &str = r#"#![allow(unused)] use trellis_http::{prelude::*, view::*};
+const PRELUDE: &str = r#"#![allow(unused)] use trellis_http::{Link, prelude::*, view::*};
 async fn hi() {}
 #[derive(PartialEq)] struct Preview { owner: u8 }
 fn preview(_: &mut Scope, _: &Preview) -> Element { todo!() }
 #[view] fn Card(title: String, size: Option<u8>) -> View { todo!() }
+#[derive(Link, PartialEq)] #[url("/:id")] struct User { id: u8 }
 #[derive(Theme)] struct Look { ink: Color }
 styled! { Button = <button> { variant tone: Tone { Calm {} } } Rule = <hr> {} }
 "#;
 
 /// The error has to be at the token after `§`.
-const CASES: [(&str, &str); 34] = [
+const CASES: [(&str, &str); 40] = [
     ("routes! { <§Get path=\"/\" /> }", "`<Get>` needs the attribute `handler`"),
     ("routes! { <Server §prot=1 /> }", "no method named `prot`"),
     ("routes! { <Server port=§\"x\" /> }", "expected `u16`"),
@@ -47,6 +48,12 @@ const CASES: [(&str, &str); 34] = [
     ("styled! { A = <p> { §\"a { top: 0\" } }", "this CSS lacks a `}`"),
     ("styled! { A = <p> { §\"color: ${Look::PAPER}\" } }", "named `PAPER`"),
     ("#[derive(Theme)] struct A { §font: String }", "cannot be a theme's token"),
+    ("#[derive(Link, PartialEq)] struct §A;", "a link needs its pattern"),
+    ("#[derive(Link, PartialEq)] #[url(§\"/:id\")] struct A;", "`id` needs a field"),
+    ("#[derive(Link, PartialEq)] #[url(\"/\")] struct A { §id: u8 }", "no parameter of this name"),
+    ("User { id: §\"7\" }.url()", "expected `u8`"),
+    ("§User::get(|_: Path<u8>| async {})", "does not take `User` as its first argument"),
+    ("User::get(|§User {}: User| async {})", "does not mention field `id`"),
 ];
 
 #[test]

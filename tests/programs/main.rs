@@ -4,10 +4,14 @@
 mod browser;
 mod downstream;
 mod examples;
+#[cfg(feature = "full")]
+mod inspector;
 mod macro_errors;
 mod pages;
 #[path = "../support/process.rs"]
 mod process;
+#[cfg(feature = "markdown")]
+mod site;
 #[path = "../support/mod.rs"]
 mod support;
 mod todo;

@@ -74,6 +74,7 @@ pub(crate) async fn expect(root: &Root, cases: &[(&str, &str)]) {
 
 pub(crate) const NOT_FOUND: &str = r#"404 {"error":"Not Found"}"#;
 
+#[track_caller]
 pub(crate) fn text(path: &str, text: &'static str) -> Endpoint {
     get(path, move || async move { text }).deps(text)
 }

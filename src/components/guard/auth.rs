@@ -128,7 +128,7 @@ where
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Auth {
     policy: Rules,
-    coverage: Coverage,
+    pub(in crate::components) coverage: Coverage,
 }
 
 covers!(policy Auth);

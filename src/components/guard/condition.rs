@@ -52,7 +52,7 @@ where
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Guard {
     policy: Rules,
-    coverage: Coverage,
+    pub(in crate::components) coverage: Coverage,
 }
 
 covers!(policy Guard);

@@ -9,7 +9,7 @@ use super::content::Text;
 use super::{Raw, View, escape};
 
 /// Stands in for a URL that could run a script. It leads nowhere.
-const BLOCKED: &str = "about:invalid#blocked";
+pub(crate) const BLOCKED: &str = "about:invalid#blocked";
 const SCHEMES: [&str; 6] = ["http", "https", "mailto", "tel", "sms", "ftp"];
 /// Not SVG, which can hold a script.
 const IMAGES: [&str; 5] = ["avif", "gif", "jpeg", "png", "webp"];
@@ -222,7 +222,7 @@ fn is_safe(name: &str, value: &str) -> bool {
 }
 
 /// A browser skips control characters and leading blanks before it looks for a scheme.
-fn is_safe_url(url: &str) -> bool {
+pub(crate) fn is_safe_url(url: &str) -> bool {
     let is_skipped = |c: char| c <= ' ';
     let end =
         url.find(|c: char| !(c.is_ascii_alphanumeric() || "+-.".contains(c) || is_skipped(c)));

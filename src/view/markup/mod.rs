@@ -13,6 +13,8 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 pub(super) use self::attribute::AttributeValue;
+#[cfg(feature = "markdown")]
+pub(crate) use self::attribute::{BLOCKED, is_safe_url};
 pub use self::attribute::{attribute, code_attribute, is_url};
 pub use self::content::Render;
 pub(super) use self::escape::{escape, write_code};

@@ -1,0 +1,92 @@
+//! The inspector in a browser.
+
+use tokio::process::Command;
+use trellis_http::prelude::*;
+use trellis_http::{basic_auth, inspector};
+
+use crate::browser::Browser;
+use crate::process::*;
+use crate::support::*;
+
+fn has_text(id: &str, text: &str) -> String {
+    format!("return document.getElementById('{id}').textContent.includes({text:?})")
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn the_gateways_inspector_follows_its_tenants() {
+    let gateway =
+        Running::start(Command::new(example("gateway")).env("ADMIN_TOKEN", "t0ken")).await;
+    let put = async |name: &str, routes: &str| {
+        let head = format!("PUT /admin/tenants/{name}\nauthorization: Bearer t0ken");
+        gateway.client().await.send(&head, format!("public = true\n{routes}")).await.status
+    };
+    assert_eq!(gateway.client().await.call("GET /_inspect").await.status, 401);
+
+    let browser = Browser::start().await;
+    browser.emulate(1280, 860, "light").await;
+    browser.go(&format!("http://admin:t0ken@{}/_inspect", gateway.address)).await;
+    browser.reads("#status", "live").await;
+    browser.shows(&has_text("tree", "tenant[\"acme\"]"), true).await;
+
+    assert_eq!(put("shop", "[[route]]\npath = '/orders/:id'\ntext = 'hi'").await, 204);
+    browser.shows(&has_text("commits", "+ ANY /t/shop/orders/:id"), true).await;
+    let folder = gateway
+        .printed
+        .lines()
+        .find_map(|line| line.strip_prefix("sample tenants, to edit while it runs: "));
+    let broken = "public = true\n[[route]]\npath = '/:file.json'\ntext = 'hi'";
+    std::fs::write(format!("{}/blog.toml", folder.unwrap()), broken).unwrap();
+    browser.shows(&has_text("rejections", ":file.json"), true).await;
+
+    browser.type_into("#search", "/t/shop/orders").await;
+    browser.reads("#hits", "1 found").await;
+    browser.click(".hit .label").await;
+    browser.shows(&has_text("node", "count > rate_limit"), true).await;
+    browser.shows(&has_text("node", "examples/gateway/tenant.rs:"), true).await;
+    browser.type_into("#url", "/t/shop/orders/7").await;
+    browser.shows(&has_text("verdict", "id = \"7\""), true).await;
+    browser.type_into("#search", " \u{e003}").await; // a blank, and Backspace
+    browser.shows(&has_text("tree", "tenant[\"acme\"]"), true).await;
+    browser.screenshot("inspector").await;
+
+    // A name is text wherever it shows.
+    assert_eq!(put("%3Cimg%20src=x%3E", "[[route]]\npath = '/'\ntext = 'hi'").await, 204);
+    browser.shows(&has_text("tree", "<img src=x>"), true).await;
+    assert_eq!(browser.run("return document.images.length").await, 0);
+    let outside = "return performance.getEntriesByType('resource').filter(entry => new URL(entry.name).host !== location.host).length";
+    assert_eq!(browser.run(outside).await, 0);
+    assert_eq!(browser.errors().await, [""; 0]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs Chromium"]
+async fn it_is_usable_at_a_hundred_thousand_routes() {
+    fn tenant(_: &mut Scope, number: &u32) -> Element {
+        route(format!("/t{number}"))
+            .children((0..10).map(|page| text(&format!("/p{page}"), "")))
+            .into()
+    }
+    let tenants: Collection<_, _> = (0..10_000).map(|number| (number, number)).collect();
+    let tools = route("/_inspect").child(inspector(basic_auth([("a", "b")])));
+    let (_root, address) = start(server().port(0).child(each(&tenants, tenant)).child(tools)).await;
+
+    let browser = Browser::start().await;
+    browser.go(&format!("http://a:b@{address}/_inspect/")).await;
+    browser.shows(&has_text("tree", "1–50 of 10,000"), true).await;
+    browser.click("[name=last]").await;
+    browser.shows(&has_text("tree", "tenant[9999]"), true).await;
+    assert!(
+        browser.run("return document.querySelectorAll('.row').length").await.as_u64() < Some(100)
+    );
+
+    browser.type_into("#search", "/t10000/p3").await;
+    browser.reads("#hits", "0 found").await;
+    tenants.insert(10_000, 10_000).await.unwrap();
+    browser.reads(".hit .label", "GET /p3").await;
+    browser.click(".hit .label").await;
+    browser.shows(&has_text("node", "tenant[10000]"), true).await;
+    tenants.remove(&10_000).await.unwrap();
+    browser.shows(&has_text("node", "no longer mounted"), true).await;
+    assert_eq!(browser.errors().await, [""; 0]);
+}
