@@ -81,6 +81,8 @@ pub enum ErrorKind {
     ForeignRoot,
     /// A server's address could not be bound.
     Bind,
+    /// The queue of updates is full, and commits have stalled.
+    Overloaded,
     /// The root has shut down, or could not start.
     Stopped,
 }
@@ -93,7 +95,7 @@ impl Error {
     ) -> Self {
         Self(Box::new(Details {
             kind,
-            message: message.into(),
+            message: shortened(message.into()),
             fix: fix.into(),
             place: None,
             rival: None,
@@ -119,12 +121,12 @@ impl Error {
 
     /// Keeps a place that is already set, which is the more exact one.
     pub(crate) fn at(mut self, place: Place) -> Self {
-        self.0.place.get_or_insert(place);
+        self.0.place.get_or_insert_with(|| Place { path: shortened(place.path), ..place });
         self
     }
 
     pub(crate) fn against(mut self, rival: Place) -> Self {
-        self.0.rival = Some(rival);
+        self.0.rival = Some(Place { path: shortened(rival.path), ..rival });
         self
     }
 
@@ -178,6 +180,16 @@ impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         self.0.cause.as_deref().map(|cause| cause as _)
     }
+}
+
+/// An error quotes outside text, and is logged and kept. Its two ends say what is wrong and where.
+fn shortened(text: String) -> String {
+    const END: usize = 1024;
+    if text.len() <= 4 * END {
+        return text;
+    }
+    let (head, tail) = (text.floor_char_boundary(END), text.ceil_char_boundary(text.len() - END));
+    format!("{}…{}", &text[..head], &text[tail..])
 }
 
 pub(crate) fn panic_text(payload: &(dyn Any + Send)) -> &str {

@@ -6,10 +6,10 @@
 mod common;
 mod shell;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use trellis_http::markdown::{Document, pages};
+use trellis_http::markdown::{Document, Pages, pages};
 use trellis_http::prelude::*;
 use trellis_http::view::{content_security_policy, layout};
 use trellis_http::{BoxError, Observer, Sse, SseEvent};
@@ -21,16 +21,16 @@ const POLICY: &str =
 
 async fn run() -> Result<(), BoxError> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let folder = match &arguments[..] {
-        [] => PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")),
+    let site = match &arguments[..] {
+        [] => pages(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).transform(hide_scaffolding),
         [flag] if flag == "--help" || flag == "-h" => {
             println!("{USAGE}");
             return Ok(());
         }
-        [folder] => folder.into(),
+        [folder] => pages(folder),
         _ => return Err(USAGE.into()),
     };
-    let site = pages(folder).with_files().transform(hide_scaffolding);
+    let site = site.with_files();
     let routes = route("/")
         .child(content_security_policy(POLICY))
         .child(layout(shell::shell))
@@ -38,23 +38,24 @@ async fn run() -> Result<(), BoxError> {
         .child(site.clone());
     let app = server()
         .port(common::port(3003)?)
-        .child(get("/_reload", commits))
-        .child(provide(site.clone()).child(routes));
+        .child(provide(site.clone()).child(get("/_reload", revisions)).child(routes));
 
     let root = mount(app).await?;
     site.sync().await?;
     common::serve(&root).await
 }
 
-/// The table's version, now and after each commit.
-async fn commits(Context(observer): Context<Observer>) -> Sse {
-    let (mut events, (versions, stream)) = (observer.subscribe(), Sse::channel(1));
+/// The site's revision, now and whenever it changes. It is polled, since a save that is refused
+/// makes no commit to hear of.
+async fn revisions(Context(observer): Context<Observer>, Context(site): Context<Pages>) -> Sse {
+    let ((revisions, stream), mut last) = (Sse::channel(1), String::new());
     tokio::spawn(async move {
-        while versions.send(SseEvent::text(observer.routes().version().to_string())).await.is_ok() {
-            tokio::select! {
-                _ = events.recv() => {}
-                () = versions.closed() => {}
+        while !revisions.is_closed() {
+            let revision = shell::revision(&observer, &site);
+            if revision != last && revisions.send(SseEvent::text(&revision)).await.is_ok() {
+                last = revision;
             }
+            tokio::time::sleep(Duration::from_millis(100)).await;
         }
     });
     stream

@@ -5,7 +5,7 @@ function follow() {
   if (document.hidden) return;
   commits = new EventSource("/_reload");
   commits.onmessage = ({ data }) => {
-    if (data !== document.querySelector("main").dataset.version) location.reload();
+    if (data !== document.querySelector("main").dataset.revision) location.reload();
   };
 }
 addEventListener("visibilitychange", follow);

@@ -5,13 +5,18 @@ use trellis_http::markdown::Pages;
 use trellis_http::prelude::*;
 use trellis_http::view::{Css, Head, View, html, script, use_context, use_request, view};
 
+/// Differs whenever a page would look different.
+pub(crate) fn revision(observer: &Observer, site: &Pages) -> String {
+    format!("{} {:?}", observer.routes().version(), site.errors())
+}
+
 pub(crate) fn shell(page: View) -> View {
-    let version = use_context::<Observer>().routes().version();
+    let revision = revision(&use_context(), &use_context());
     html! {
         <Head lang="en"><link rel="icon" href="data:," /></Head>
         {Css::new(include_str!("look.css"))}
         <Menu />
-        <main data-version={version}><Refusals />{page}</main>
+        <main data-revision={revision}><Refusals />{page}</main>
         {script(include_str!("reload.js"))}
     }
 }

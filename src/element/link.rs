@@ -83,7 +83,7 @@ pub trait Link: Sized + PartialEq + 'static {
     ///
     /// # Errors
     ///
-    /// As [`url`](Self::url), or if `prefix` has a parameter.
+    /// As [`url`](Self::url), or if `prefix` has a parameter or an origin.
     fn url_under(&self, prefix: impl AsRef<str>) -> Result<String, LinkError> {
         build(self, prefix.as_ref())
             .map_err(|reason| LinkError(format!("no URL for {}: {reason}", Self::PATTERN)))
@@ -105,6 +105,9 @@ pub trait Link: Sized + PartialEq + 'static {
 }
 
 fn build<L: Link>(link: &L, prefix: &str) -> Result<String, String> {
+    if prefix.contains("://") {
+        return Err(format!("the prefix {prefix:?} is no path; put the origin before the result"));
+    }
     let pattern = Pattern::default().join(prefix).and_then(|prefix| prefix.join(L::PATTERN));
     let pattern = pattern.map_err(|error| error.message().to_owned())?;
     let (values, query) = link.__split();
@@ -120,8 +123,12 @@ fn build<L: Link>(link: &L, prefix: &str) -> Result<String, String> {
     let decoded = DecodedPath::parse(&path).map_err(|problem| format!("its path {problem}"))?;
     let captured = pattern.captures(&decoded).filter(|captured| *captured == values);
     let captured = captured.ok_or("a parameter is empty, or holds the text that follows it")?;
-    let parts = parse_params(pattern.names().zip(captured)).zip(self::query::<L>(&query).ok());
-    if !parts.is_some_and(|(params, query)| L::__join(params, query) == *link) {
+    let read = self::query::<L>(&query).map_err(|error| {
+        let problem = error.message().unwrap_or_default();
+        format!("{problem}; a list that may be empty needs `#[serde(default)]`")
+    })?;
+    let params = parse_params(pattern.names().zip(captured));
+    if !params.is_some_and(|params| L::__join(params, read) == *link) {
         return Err("a value would be read back as another".into());
     }
     let url = if query.is_empty() { path } else { format!("{path}?{query}") };

@@ -111,7 +111,7 @@ impl HttpError {
             if error.is::<http_body_util::LengthLimitError>() {
                 return Self::new(StatusCode::PAYLOAD_TOO_LARGE);
             }
-            tracing::debug!(target: "trellis_http", %error, "a body broke off");
+            tracing::debug!(target: "trellis_http", error = error.to_string(), "a body broke off");
             Self::bad_request("the body broke off before its end")
         })
     }

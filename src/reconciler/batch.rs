@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::queue::{Job, Op, Queue, Update};
+use super::queue::{Op, Queue, Update};
 use super::{Commit, Receipt};
 use crate::error::{Error, ErrorKind};
 
@@ -120,7 +120,7 @@ impl Draft {
         };
         drop(locks);
         if others.iter().all(|other| Arc::ptr_eq(root, other)) {
-            root.push(Job::Update(self.update));
+            root.submit(self.update);
         } else {
             self.update.answer(&Err(Error::new(
                 ErrorKind::ForeignRoot,

@@ -107,6 +107,19 @@ pub enum Event {
 ///
 /// Await it to learn that the change is live and its effects have run, or why it was rejected.
 /// Dropping it cancels nothing.
+///
+/// Awaiting also sets the pace. A thread that goes on queueing while 16,384 changes are waiting is
+/// blocked until the root has taken them.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+/// let root = mount(fragment()).await?;
+/// let receipt = root.render(get("/", || async {}));
+/// assert_eq!(receipt.await?.added(), 1);
+/// # Ok(()) }
+/// ```
 #[derive(Debug)]
 pub struct Receipt(oneshot::Receiver<Outcome>);
 

@@ -100,6 +100,7 @@ impl<H: Host> Transaction<'_, H> {
     fn call(&mut self, id: NodeId, component: &Component<H>) -> Result<Child<H>, Failure> {
         self.take_dirty(id);
         self.rendered += 1;
+        self.queue.note_progress();
         let previous = self.tree[id].instance();
         let was_loading = previous.is_some_and(|instance| instance.loading);
         let owner = previous.map_or_else(

@@ -1,13 +1,17 @@
 //! The writer's inbox.
+//!
+//! It is bounded by making a thread that floods it wait. Dropping or merging its updates instead
+//! would lose a bulk load, or let a bad value hide a good one.
 
 use std::any::Any;
+use std::collections::HashMap;
 use std::mem;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use smallvec::SmallVec;
 
 use super::collection::Store;
@@ -15,6 +19,14 @@ use super::commit::{Outcome, Reply};
 use super::hook::Slot;
 use super::setter::Change;
 use super::{Key, NodeId, Value};
+use crate::error::{Error, ErrorKind};
+
+/// How many changes may wait for the writer.
+const CAPACITY: usize = 16_384;
+/// How many more each thread may add, so that one thread's flood holds up no other.
+const SHARE: usize = 1_024;
+/// A writer that renders nothing for so long may be waiting for the very thread that waits for it.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 /// One change. Applying it does not use it up, so it can be tried again in other company.
 pub(super) enum Op {
@@ -77,6 +89,9 @@ type Call = Box<dyn FnOnce(&mut dyn Any) + Send>;
 pub(super) struct Queue {
     inbox: Mutex<Inbox>,
     filled: Condvar,
+    emptied: Condvar,
+    /// Moves whenever the writer takes the jobs, renders, or settles an update.
+    progress: AtomicU64,
     writer: OnceLock<ThreadId>,
     tokens: AtomicU64,
 }
@@ -87,16 +102,72 @@ struct Inbox {
     /// What the writer's own renders and effects have queued.
     cascade: Vec<Job>,
     closed: bool,
+    /// The changes in `jobs` that callers have submitted.
+    load: usize,
+    /// Who has added how many of them past the capacity.
+    excess: HashMap<ThreadId, usize>,
+    /// The progress at which a caller gave up, so that the next does not wait all over again.
+    stalled_at: Option<u64>,
 }
 
 impl Queue {
     /// A job for a closed queue is dropped, which its receipt reports.
     pub(super) fn push(&self, job: Job) {
-        let is_cascade = self.writer.get() == Some(&thread::current().id());
+        self.push_locked(self.inbox.lock(), job);
+    }
+
+    /// As `push`, for a caller's update, of which there may be any number.
+    pub(super) fn submit(&self, update: Update) {
         let mut inbox = self.inbox.lock();
+        if inbox.load < CAPACITY || self.is_writer() || self.make_room(&mut inbox, update.ops.len())
+        {
+            inbox.load += if self.is_writer() { 0 } else { update.ops.len() };
+            return self.push_locked(inbox, Job::Update(update));
+        }
+        drop(inbox);
+        let error = Error::new(
+            ErrorKind::Overloaded,
+            format!("{CAPACITY} changes are waiting, and nothing has rendered for {PATIENCE:?}"),
+            "look for a render, an effect or a cleanup that blocks; await receipts to set the pace",
+        );
+        update.answer(&Err(error));
+    }
+
+    /// Waits, if this thread has had its share of a full inbox. False if the writer has stalled.
+    fn make_room(&self, inbox: &mut MutexGuard<'_, Inbox>, changes: usize) -> bool {
+        let thread = thread::current().id();
+        while inbox.excess.get(&thread).is_some_and(|&added| added >= SHARE) && !inbox.closed {
+            let progress = self.progress.load(Ordering::Relaxed);
+            if inbox.stalled_at == Some(progress) {
+                return false;
+            }
+            if self.emptied.wait_for(inbox, PATIENCE).timed_out()
+                && self.progress.load(Ordering::Relaxed) == progress
+                && inbox.stalled_at.replace(progress) != Some(progress)
+            {
+                MutexGuard::unlocked(inbox, || {
+                    tracing::error!(target: "trellis_http", "commits have stalled; refusing updates");
+                });
+            }
+        }
+        if inbox.load >= CAPACITY {
+            *inbox.excess.entry(thread).or_default() += changes;
+        }
+        true
+    }
+
+    pub(super) fn note_progress(&self) {
+        self.progress.fetch_add(1, Ordering::Relaxed);
+    }
+
+    fn is_writer(&self) -> bool {
+        self.writer.get() == Some(&thread::current().id())
+    }
+
+    fn push_locked(&self, mut inbox: MutexGuard<'_, Inbox>, job: Job) {
         if inbox.closed {
             drop(inbox);
-        } else if is_cascade {
+        } else if self.is_writer() {
             inbox.cascade.push(job);
         } else {
             inbox.jobs.push(job);
@@ -128,6 +199,11 @@ impl Queue {
             }
         }
         let jobs = mem::take(&mut inbox.jobs);
+        self.note_progress();
+        if mem::take(&mut inbox.load) >= CAPACITY {
+            inbox.excess.clear();
+            self.emptied.notify_all();
+        }
         (!inbox.closed || !jobs.is_empty()).then_some(jobs)
     }
 
@@ -143,6 +219,7 @@ impl Queue {
     pub(super) fn close(&self) {
         self.inbox.lock().closed = true;
         self.filled.notify_one();
+        self.emptied.notify_all();
     }
 
     pub(super) fn is_closed(&self) -> bool {

@@ -221,6 +221,7 @@ impl<H: Host> Writer<H> {
     }
 
     fn report(&self, updates: Vec<Update>, outcome: &Outcome) {
+        self.queue.note_progress();
         shield("a tracing subscriber", || trace(outcome));
         if self.events.receiver_count() > 0 {
             // The last subscriber may have left since.

@@ -3,9 +3,10 @@
 //! A connection only counts what it does. Its listener looks at the counts a few times in each
 //! timeout, and closes a connection that has been waiting on its client with none of them moving.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+use std::task::Waker;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -25,6 +26,11 @@ pub(super) struct Activity {
     /// HTTP/2 bodies with something to send that flow control has not let through.
     held: AtomicUsize,
     chunks: AtomicUsize,
+    /// Whether the last read found nothing, so that the client's next move will wake the task.
+    is_reading: AtomicBool,
+    /// Whether the listener has woken the task to see if its client is still there.
+    is_in_doubt: AtomicBool,
+    task: OnceLock<Waker>,
 }
 
 /// Stands for one request, until its response has been handed over whole.
@@ -47,20 +53,42 @@ impl Activity {
     }
 
     #[inline]
+    pub(super) fn record_read(&self, is_waiting: bool) {
+        self.is_reading.store(is_waiting, Relaxed);
+    }
+
+    pub(super) fn set_task(&self, waker: &Waker) {
+        self.task.get_or_init(|| waker.clone());
+    }
+
+    #[inline]
+    pub(super) fn take_doubt(&self) -> bool {
+        self.is_in_doubt.load(Relaxed) && self.is_in_doubt.swap(false, Relaxed)
+    }
+
+    /// hyper stops reading while it holds input that nobody has asked for, and then misses a close.
+    fn raise_doubt(&self) {
+        if !self.is_reading.load(Relaxed) && !self.is_upgraded() {
+            self.is_in_doubt.store(true, Relaxed);
+            self.task.get().inspect(|task| task.wake_by_ref());
+        }
+    }
+
+    #[inline]
     pub(super) fn is_upgraded(&self) -> bool {
         self.is_upgraded.load(Relaxed)
     }
 
-    fn waiting(&self) -> Waiting {
+    fn waiting(&self) -> WaitingFor {
         let begun = self.begun.load(Relaxed);
         if self.is_full.load(Relaxed) {
-            Waiting::ForReader(self.writes.load(Relaxed))
+            WaitingFor::Reader(self.writes.load(Relaxed))
         } else if self.held.load(Relaxed) > 0 {
-            Waiting::ForWindow(self.chunks.load(Relaxed))
+            WaitingFor::Window(self.chunks.load(Relaxed))
         } else if begun == self.finished.load(Relaxed) {
-            Waiting::ForRequest(begun)
+            WaitingFor::Request(begun)
         } else {
-            Waiting::No
+            WaitingFor::Server(self.writes.load(Relaxed))
         }
     }
 }
@@ -91,19 +119,19 @@ impl Drop for Exchange {
     }
 }
 
-/// What a connection needs from its client, with the count that moves when it gets it.
+/// What a connection is waiting for, with the count that moves when it gets it.
 #[derive(Clone, Copy, PartialEq)]
-enum Waiting {
-    No,
-    ForRequest(usize),
-    ForReader(usize),
-    ForWindow(usize),
+enum WaitingFor {
+    Server(usize),
+    Request(usize),
+    Reader(usize),
+    Window(usize),
 }
 
 /// The listener's view of one connection.
 pub(super) struct Watch {
     activity: Arc<Activity>,
-    last: Waiting,
+    last: WaitingFor,
     since: Instant,
 }
 
@@ -118,6 +146,11 @@ impl Watch {
         Self { last: activity.waiting(), activity, since: Instant::now() }
     }
 
+    /// Has the timeouts begin anew.
+    pub(super) fn restart(&mut self, now: Instant) {
+        self.since = now;
+    }
+
     /// How often to `check`. A timeout runs over by two of these at most.
     pub(super) fn period(limits: &Limits) -> Duration {
         let shortest = limits.header_timeout.min(limits.body.stall);
@@ -130,9 +163,14 @@ impl Watch {
             (self.last, self.since) = (waiting, now);
         }
         let (timeout, overdue) = match waiting {
-            Waiting::No => return None,
-            Waiting::ForRequest(_) => (limits.header_timeout, Overdue::Idle),
-            Waiting::ForReader(_) | Waiting::ForWindow(_) => (limits.body.stall, Overdue::Stalled),
+            WaitingFor::Server(_) => {
+                if now > self.since {
+                    self.activity.raise_doubt();
+                }
+                return None;
+            }
+            WaitingFor::Request(_) => (limits.header_timeout, Overdue::Idle),
+            WaitingFor::Reader(_) | WaitingFor::Window(_) => (limits.body.stall, Overdue::Stalled),
         };
         (now.duration_since(self.since) >= timeout).then_some(overdue)
     }

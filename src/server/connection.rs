@@ -1,8 +1,10 @@
 //! One connection, on hyper: HTTP/1.1, or HTTP/2 if it opens with that preface.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
+use std::task::Poll;
 
 use http::{StatusCode, Version};
 use hyper::body::Incoming;
@@ -26,6 +28,8 @@ const HYPER_HEADER_COUNT: usize = 100;
 /// The buffer that bounds a head also carries bodies, so it has a floor.
 const LEAST_BUFFER: usize = 64 << 10;
 const HTTP2_STREAMS: u32 = 200;
+/// Sixteen streams' windows. With hyper's one, an upload that is not being read stalls all others.
+const HTTP2_WINDOW: u32 = 16 << 20;
 
 pub(super) struct Connection {
     pub(super) live: Live,
@@ -44,6 +48,7 @@ impl Connection {
         close: oneshot::Receiver<()>,
     ) {
         let (activity, peer) = (Arc::clone(&self.activity), self.peer.address);
+        activity.set_task(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
         let (stream, dropped) = Stream::new(socket, Arc::clone(&activity));
         let ended = match tls {
             // Boxed, so that a plain connection's task is no larger for it.
@@ -52,7 +57,7 @@ impl Connection {
             _ => self.speak(stream, limits, close).await,
         };
         if let Err(error) = ended {
-            tracing::debug!(target: "trellis_http", ?peer, %error, "a connection ended in error");
+            tracing::debug!(target: "trellis_http", ?peer, error = error.to_string(), "a connection ended in error");
         }
         // After an upgrade the socket lives on elsewhere, and a drain has to wait for it.
         let _upgraded = activity.begin();
@@ -125,5 +130,6 @@ fn configure(limits: &Limits) -> Builder<TokioExecutor> {
     }
     builder.http2().max_header_list_size(u32::try_from(head).unwrap_or(u32::MAX));
     builder.http2().max_concurrent_streams(HTTP2_STREAMS);
+    builder.http2().initial_connection_window_size(HTTP2_WINDOW);
     builder
 }

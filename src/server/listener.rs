@@ -7,17 +7,22 @@ use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::Poll;
+use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use tokio::sync::{oneshot, watch};
-use tokio::task::{self, AbortHandle, JoinSet};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::task::{self, AbortHandle, JoinError, JoinSet};
+use tokio::time::{Instant, interval, sleep, timeout};
 
 use super::activity::{Activity, Overdue, Watch};
 use super::connection::Connection;
 use super::socket::{Accepted, Acceptor};
 use crate::handler::Peer;
 use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
+
+/// In a drain, how long a connection with no request has to go. hyper would wait for ever for the
+/// rest of a head, or for the answer to the ping that follows a GOAWAY.
+const DRAINING_IDLE: Duration = Duration::from_secs(2);
 
 /// Knows when every listener of a root has closed its last connection.
 #[derive(Clone, Default)]
@@ -133,10 +138,11 @@ impl Supervisor {
                     }
                 },
                 Some(ended) = self.tasks.join_next_with_id() => {
-                    self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                    self.forget(ended);
                     is_paused = false;
                 }
                 () = &mut tick => {
+                    self.read_settings();
                     self.close_overdue();
                     is_paused = false;
                     tick.as_mut().reset(Instant::now() + Watch::period(&self.limits));
@@ -166,8 +172,11 @@ impl Supervisor {
         self.clients.insert(task.id(), Client { watch, close: Some(close), task });
     }
 
+    fn forget(&mut self, ended: Result<(task::Id, ()), JoinError>) {
+        self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+    }
+
     fn close_overdue(&mut self) {
-        self.read_settings();
         let now = Instant::now();
         for client in self.clients.values_mut() {
             match client.watch.check(now, &self.limits) {
@@ -181,9 +190,22 @@ impl Supervisor {
 
     async fn drain(mut self) {
         self.read_settings();
-        self.clients.clear();
-        let all_closed = async { while self.tasks.join_next().await.is_some() {} };
-        if timeout(self.limits.drain_timeout, all_closed).await.is_err() {
+        self.limits.header_timeout = self.limits.header_timeout.min(DRAINING_IDLE);
+        for client in self.clients.values_mut() {
+            client.close = None;
+            client.watch.restart(Instant::now());
+        }
+        let (patience, mut ticks) =
+            (self.limits.drain_timeout, interval(Watch::period(&self.limits)));
+        let all_closed = async {
+            while !self.tasks.is_empty() {
+                tokio::select! {
+                    Some(ended) = self.tasks.join_next_with_id() => self.forget(ended),
+                    _ = ticks.tick() => self.close_overdue(),
+                }
+            }
+        };
+        if timeout(patience, all_closed).await.is_err() {
             let (address, connections) = (self.id.address, self.tasks.len());
             tracing::warn!(target: "trellis_http", ?address, connections, "closing at the drain timeout");
             self.tasks.shutdown().await;

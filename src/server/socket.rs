@@ -50,10 +50,8 @@ impl Acceptor {
             How::Unix(path) => return unix::Listener::bind(path).map(Self::Unix),
             _ => return Err(io::ErrorKind::Unsupported.into()),
         };
-        // Left alone, Linux buffers megabytes and asks for more only once a third of them has gone.
-        // A slow reader would then look like one that has stopped. Connections inherit this.
         #[cfg(target_os = "linux")]
-        socket2::SockRef::from(&listener).set_tcp_notsent_lowat(128 << 10)?;
+        tune(&listener)?;
         Ok(Self::Tcp(listener))
     }
 
@@ -81,6 +79,20 @@ impl Acceptor {
             }
         }
     }
+}
+
+/// Connections inherit these.
+#[cfg(target_os = "linux")]
+fn tune(listener: &TcpListener) -> io::Result<()> {
+    use std::time::Duration;
+
+    let socket = socket2::SockRef::from(listener);
+    // Left alone, Linux buffers megabytes and asks for more only once a third of them has gone. A
+    // slow reader would then look like one that has stopped.
+    socket.set_tcp_notsent_lowat(128 << 10)?;
+    // Nothing else tells of a client that has lost its network during a quiet response.
+    let probes = socket2::TcpKeepalive::new().with_time(Duration::from_secs(60));
+    socket.set_tcp_keepalive(&probes.with_interval(Duration::from_secs(15)).with_retries(4))
 }
 
 fn search(mut address: SocketAddr, further: u16) -> io::Result<TcpListener> {

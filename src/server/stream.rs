@@ -1,12 +1,12 @@
 //! A connection's socket: it reports on its writes, and lingers when it closes.
 
 use std::io::{self, IoSlice};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, Sleep, sleep};
 
@@ -46,6 +46,14 @@ impl Stream {
         Ok(())
     }
 
+    #[cold]
+    fn has_client_left(&self) -> bool {
+        let cx = &mut Context::from_waker(Waker::noop());
+        let ready =
+            on_socket!(&self.socket, |socket| pin!(socket.ready(Interest::READABLE)).poll(cx));
+        matches!(ready, Poll::Ready(Ok(ready)) if ready.is_read_closed())
+    }
+
     #[inline]
     fn record(
         &mut self,
@@ -68,7 +76,9 @@ impl AsyncRead for Stream {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         self.check_abandoned(cx)?;
-        on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_read(cx, buffer))
+        let read = on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_read(cx, buffer));
+        self.activity.record_read(read.is_pending());
+        read
     }
 }
 
@@ -108,6 +118,10 @@ impl AsyncWrite for Stream {
 
     #[inline]
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        // hyper flushes whenever its task is woken.
+        if self.activity.take_doubt() && self.has_client_left() {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
+        }
         on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_flush(cx))
     }
 

@@ -7,7 +7,7 @@ use super::{Render, View, view};
 use crate::HttpError;
 
 /// Sets the document's title, description, language, `data-theme` and doctype. Its children are
-/// moved into the document's head, each once.
+/// moved into the document's head, unless another `Head` has had the very same ones.
 ///
 /// A page's values win over its layouts', and otherwise the last stands. An empty `doctype` leaves
 /// it out. Inside a [`Suspense`] it may come too late.

@@ -4,13 +4,15 @@ use std::any::type_name;
 use std::panic;
 use std::sync::Arc;
 
-use http::header::SET_COOKIE;
+use http::header::{
+    CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_TYPE, ETAG, EXPIRES, LAST_MODIFIED, SET_COOKIE,
+};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use parking_lot::Mutex;
 
 use super::Nonce;
 use super::render::Place;
-use crate::{Request, Shared};
+use crate::{HttpError, Request, Shared};
 
 /// The request that is being answered, without its body.
 ///
@@ -31,7 +33,8 @@ pub fn use_request() -> Shared<Request> {
     request.unwrap_or_else(|| give_up("`use_request` was called where there is no request".into()))
 }
 
-/// The response's status and headers, to change until its first byte is sent.
+/// The response's status and headers, to change until its first byte is sent. If the page fails, its
+/// error keeps the headers, but for those about its content and its caching.
 ///
 /// ```
 /// use trellis_http::http::StatusCode;
@@ -67,7 +70,8 @@ pub fn try_use_context<T: Clone + 'static>() -> Option<T> {
     Place::current()?.context().cloned()
 }
 
-/// The request's [`Nonce`], for a `<script>` or a `<style>` that you write yourself.
+/// The request's [`Nonce`], for a `<script>` or a `<style>` that you write yourself. A
+/// [`Memo`](super::Memo)'s part has no request, so use [`script`](super::script) there.
 ///
 /// ```
 /// use trellis_http::view::{html, use_nonce};
@@ -122,8 +126,16 @@ impl ResponseHead {
 
     pub(super) fn close(&self, response: &mut crate::Response) {
         let Some(Changes { status, headers }) = self.0.lock().take() else { return };
-        *response.status_mut() = status.unwrap_or(response.status());
-        for (name, value) in &headers {
+        // What was said of a page does not hold for the error that has taken its place.
+        let has_failed = response.extensions().get::<HttpError>().is_some();
+        let describes_page = |name: &HeaderName| {
+            [CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_TYPE, ETAG, EXPIRES, LAST_MODIFIED]
+                .contains(name)
+        };
+        *response.status_mut() = status.filter(|_| !has_failed).unwrap_or(response.status());
+        for (name, value) in
+            headers.iter().filter(|(name, _)| !(has_failed && describes_page(name)))
+        {
             put(response.headers_mut(), name.clone(), value.clone());
         }
     }

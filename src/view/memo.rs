@@ -75,7 +75,7 @@ impl Memo {
         let key = self.0.hashers.each_ref().map(|hasher| hasher.hash_one(&key));
         if let Some(part) = self.0.parts.get(&key) {
             let slots = part.notes.iter().map(|(at, note)| (*at, Slot::Note(note.clone())));
-            return View { html: part.html.clone(), slots: slots.collect() };
+            return View { html: part.html.clone(), slots: slots.collect(), is_bare: false };
         }
         let view = Place::default().run(|| View::of(render()));
         view.inside(Wrapper::Memo(Keep { memo: self.clone(), key }))

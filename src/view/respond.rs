@@ -33,19 +33,18 @@ struct Lazy(Arc<Mutex<State>>);
 
 /// How a step finds that body again, however middleware has wrapped it.
 #[derive(Clone)]
-struct Unrendered(Weak<Mutex<State>>, super::ResponseHead);
+struct Unrendered(Weak<Mutex<State>>);
 
 impl IntoResponse for View {
     fn into_response(self) -> Response {
         let place = Place::current().unwrap_or_default();
-        let layouts = place.page.extension::<Layouts>().filter(|_| !self.is_bare());
+        let layouts = place.page.extension::<Layouts>().filter(|_| !self.is_bare);
         let view = match layouts {
             Some(layouts) => layouts.around(self, place.contexts.clone()),
             None => self,
         };
-        let head = place.page.response.clone();
         let state = Arc::new(Mutex::new(State::Rendering(Box::pin(render::to_body(view, place)))));
-        let unrendered = Unrendered(Arc::downgrade(&state), head);
+        let unrendered = Unrendered(Arc::downgrade(&state));
         let mut response = Html(Body::new(Lazy(state))).into_response();
         response.extensions_mut().insert(unrendered);
         response
@@ -72,10 +71,16 @@ pub(super) async fn answer(
     next: Next,
     contexts: Contexts,
     stage: Stage,
-) -> Result<Response, HttpError> {
+) -> Response {
     let place = Place::of_request(&request, contexts);
-    let mut response = place.during(next.run(request)).await;
-    let Some(Unrendered(state, head)) = response.extensions_mut().remove() else {
+    let response = place.during(next.run(request)).await;
+    let mut response = render_shell(response, stage).await.into_response();
+    place.page.response.close(&mut response);
+    response
+}
+
+async fn render_shell(mut response: Response, stage: Stage) -> Result<Response, HttpError> {
+    let Some(Unrendered(state)) = response.extensions_mut().remove() else {
         return Ok(response);
     };
     // Middleware may have read the body already, or dropped it.
@@ -85,7 +90,6 @@ pub(super) async fn answer(
         State::Rendering(rendering) => rendering.await?,
         State::Rendered(body) => body,
     };
-    head.close(&mut response);
     if stage == Stage::Handler {
         // In its own right, so that its length is known.
         *response.body_mut() = body;

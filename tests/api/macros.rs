@@ -167,11 +167,12 @@ async fn a_node_is_located_at_its_own_tag() {
     assert_eq!(mount(app).await.unwrap_err().location().unwrap().line(), line + 4);
 }
 
-#[cfg(all(feature = "inspector", feature = "openapi"))]
+#[cfg(feature = "full")]
 #[tokio::test]
 async fn the_tools_have_tags() {
     let app = routes! {
         <Openapi title="Shop" />
+        <Hidden><Pages folder="src" allow_html /></Hidden>
         <Route path="/_inspect"><Inspector guard={trellis_http::bearer_auth(["t"])} /></Route>
         <Hidden><Annotate value=1><Get path="/a" handler={|| async {}} /></Annotate></Hidden>
         <Tagged name="b">

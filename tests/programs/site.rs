@@ -58,6 +58,12 @@ async fn the_browser_follows_links_shows_images_and_reloads_on_save() {
     browser.shows("return document.images[0].naturalWidth", 7).await;
     write("my guide/index.md", "# Saved");
     browser.reads("h1", "Saved").await;
+    write("my guide/index.md", "---\n# Broken");
+    browser
+        .shows("return document.querySelector('main').textContent.includes('line 1')", true)
+        .await;
+    write("my guide/index.md", "# Saved");
+    browser.reads("h1, [role=alert]", "Saved").await;
     assert_eq!(browser.errors().await, [""; 0]);
 
     let manual = Running::start(&mut Command::new(example("site"))).await;

@@ -81,3 +81,14 @@ async fn a_closed_connection_is_no_outage_and_a_full_redis_causes_no_reconnectin
     }
     assert!(server.command("INFO stats").await.contains("total_connections_received:1\\r"));
 }
+
+#[tokio::test]
+async fn a_redis_that_is_silent_from_the_start_is_waited_for_once() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let redis = trellis_http::Redis::open(&format!("redis://{}", silent.local_addr().unwrap()));
+    let counts = redis.unwrap().counts("a").timeout(Duration::from_millis(20));
+    for cause in ["Redis did not answer within 20ms", "Redis cannot be reached"] {
+        let hit = trellis_http::RateLimitStore::hit(&counts, "key", Duration::from_secs(1));
+        assert_eq!(hit.await.unwrap_err().to_string(), cause);
+    }
+}

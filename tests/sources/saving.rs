@@ -112,3 +112,23 @@ async fn a_link_that_leads_nowhere_keeps_its_entry_and_a_swapped_parent_is_notic
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_file_under_a_linked_folder_changes_under_both_of_its_names() {
+    let folder = folder(&[]);
+    fs::create_dir(folder.path().join("v2")).unwrap();
+    save(&folder, "v2/a.txt", "old");
+    symlink("v2", folder.path().join("latest")).unwrap();
+    let source =
+        Source::folder_tree(folder.path(), "txt", |_, text| Ok::<_, String>(text.to_owned()));
+    source.sync().await.unwrap();
+    // Left to the full scans, three saves would take longer than `soon` waits.
+    soon(async {
+        for text in ["one", "two", "three"] {
+            save(&folder, "v2/a.txt", text);
+            let is_live = |name| source.collection().get(name).unwrap() == text;
+            crate::support::until(async || is_live("v2/a") && is_live("latest/a")).await;
+        }
+    })
+    .await;
+}

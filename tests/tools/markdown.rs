@@ -100,8 +100,7 @@ async fn a_save_commits_that_page_alone_and_code_wins() {
 
 #[tokio::test]
 async fn front_matter_and_layouts_make_the_document() {
-    let text =
-        "\u{feff}---\r\ntitle: 1.10\r\ndescription: \"<é>\"\r\ndraft: no\r\n---\r\n{name}\r\n";
+    let text = "\u{feff}---\r\ntitle: 1.10\r\ndescription: \"<é>\"\r\ndraft: no\r\nzip: 012\r\n---\r\n{name}\r\n";
     let folder =
         folder(&[("a/b.md", text), ("plain.md", "---\n---\n## Not this\n# The `first` one")]);
     let site =
@@ -122,7 +121,7 @@ async fn front_matter_and_layouts_make_the_document() {
     ] {
         assert!(page.contains(part), "{part} in {page}");
     }
-    let data = json!({ "title": "1.10", "description": "<é>", "draft": "no" });
+    let data = json!({ "title": "1.10", "description": "<é>", "draft": "no", "zip": "012" });
     assert_eq!(
         call(&root, "GET /a/b\naccept: application/json").await.json(),
         json!({ "data": data, "content": "a/b\n" })
@@ -175,10 +174,18 @@ async fn markup_and_script_links_stay_text_unless_allowed() {
         rendered(markdown, Pages::allow_html).await.starts_with("<script>x</script><p><b>a</b>")
     );
 
-    let page = rendered("# A `b`!\n# A b\n# a-b-1\n\n|x|\n|-|\n|<a@b.test>|", |site| site).await;
-    for part in
-        [r#"id="a-b""#, r#"id="a-b-1""#, r#"id="a-b-1-1""#, r#"<td><a href="mailto:a@b.test">"#]
-    {
+    let page = rendered(
+        "# A `b`!\n# A b\n# a-b-1\n\n[^a-b]\n\n[^a-b]: note\n\n|x|\n|-|\n|<a@b.test>|",
+        |site| site,
+    )
+    .await;
+    for part in [
+        r#"id="a-b""#,
+        r#"id="a-b-1""#,
+        r#"id="a-b-1-1""#,
+        r#"id="note:a-b""#,
+        r#"<td><a href="mailto:a@b.test">"#,
+    ] {
         assert!(page.contains(part), "{part} in {page}");
     }
 }

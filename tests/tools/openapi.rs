@@ -99,7 +99,7 @@ async fn an_operation_comes_from_its_handlers_types() {
 async fn validation_rules_are_declared_once() {
     #[derive(Deserialize, JsonSchema, garde::Validate)]
     struct Signup {
-        #[garde(length(min = 3, max = 20))]
+        #[garde(length(chars, min = 3, max = 20))]
         name: String,
         #[garde(range(min = 18))]
         age: u8,
@@ -203,4 +203,46 @@ async fn it_follows_commits_and_is_built_only_when_asked_for() {
     assert_eq!(DESCRIBED.load(Relaxed), 2);
     pages.remove(&1).await.unwrap();
     assert_eq!(paths().await, "/b");
+}
+
+#[tokio::test]
+async fn it_agrees_with_the_server_where_the_types_alone_would_mislead() {
+    #[derive(Deserialize, JsonSchema)]
+    #[serde(tag = "by", rename_all = "lowercase")]
+    #[allow(dead_code, reason = "only its schema is used")]
+    enum Search {
+        Name { name: String },
+        Tag { tag: String },
+    }
+    #[derive(Deserialize, JsonSchema)]
+    struct Tenant {
+        #[serde(rename = "X-Tenant")]
+        name: String,
+    }
+    let app = fragment()
+        .child(openapi())
+        .child(hidden().child(text("/f/*rest", "")))
+        .child(text("/f/:name", ""))
+        .child(get("/search", documented(|_: Query<Search>| async {})))
+        .child(get("/tenant", documented(|Headers(tenant): Headers<Tenant>| async { tenant.name })))
+        .child(post("/maybe", documented(|_: Result<Json<u8>, HttpError>| async {})))
+        .child(
+            trellis_http::transform_json(|data| [data])
+                .child(put("/wrapped", documented(|n: Json<u8>| async move { n }))),
+        );
+    let root = mount(app).await.unwrap();
+    let paths = call(&root, "GET /openapi.json").await.json()["paths"].take();
+    assert_eq!(keys(&paths), "/f/{name} /maybe /search /tenant /wrapped");
+    let search = paths["/search"]["get"]["parameters"].as_array().unwrap();
+    assert_eq!(search.iter().map(|one| &one["name"]).collect::<Vec<_>>(), ["by", "name", "tag"]);
+    assert_eq!(
+        [&paths["/maybe"]["post"], &paths["/wrapped"]["put"]]
+            .map(|one| &one["requestBody"]["required"]),
+        [false, true]
+    );
+    assert_eq!(
+        paths["/wrapped"]["put"]["responses"]["200"]["content"]["application/json"]["schema"],
+        json!({})
+    );
+    expect(&root, &[("GET /tenant\nX-Tenant: acme", "200 acme")]).await;
 }

@@ -98,7 +98,7 @@ async fn a_layout_may_write_the_document_itself() {
     };
     let page =
         || html! { <Head title="T" lang="de" theme="x" /> {Css::new("a{}")} {script("go()")} "p" };
-    let expected = "<!DOCTYPE html><html data-theme=\"own\" lang=\"de\"><head><meta name=\"own\"><title>T</title>\
+    let expected = "<!DOCTYPE html><html data-theme=\"x\" lang=\"de\"><head><meta name=\"own\"><title>T</title>\
         <style>a{}</style></head><body>p<script>go()</script></body></html>";
     assert_eq!(call(&site(layout(own), page).await, "GET /").await.text, expected);
 }

@@ -2,6 +2,7 @@
 
 mod components;
 mod documents;
+mod edges;
 mod markup;
 mod streaming;
 mod styles;

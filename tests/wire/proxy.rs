@@ -304,3 +304,32 @@ async fn a_silent_handshake_is_a_504_and_an_endless_body_is_cut_after_an_unmount
     root.render(front(silent.trust(FIRST[0]).connect_timeout(SHORT))).await.unwrap();
     assert_eq!(soon(call(&root, "GET /p")).await.status, 504);
 }
+
+#[cfg(feature = "tls")]
+#[tokio::test]
+async fn a_tls_upstream_that_closes_without_a_word_is_asked_again() {
+    use tokio_rustls::rustls::ServerConfig;
+    use tokio_rustls::rustls::pki_types::pem::PemObject;
+
+    let (chain, key) = (include_bytes!("fixtures/first.pem"), include_bytes!("fixtures/first.key"));
+    let provider = tokio_rustls::rustls::crypto::aws_lc_rs::default_provider();
+    let config =
+        ServerConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
+    let config = config.unwrap().with_no_client_auth().with_single_cert(
+        vec![PemObject::from_pem_slice(chain).unwrap()],
+        PemObject::from_pem_slice(key).unwrap(),
+    );
+    let acceptor = tokio_rustls::TlsAcceptor::from(std::sync::Arc::new(config.unwrap()));
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let upstream = format!("https://localhost:{}", listener.local_addr().unwrap().port());
+    tokio::spawn(async move {
+        for answer in ["", "HTTP/1.1 204 No Content\r\n\r\n"] {
+            let mut stream = acceptor.accept(listener.accept().await.unwrap().0).await.unwrap();
+            assert!(stream.read(&mut [0; 4096]).await.unwrap() > 0);
+            stream.write_all(answer.as_bytes()).await.unwrap();
+            stream.flush().await.unwrap();
+        }
+    });
+    let root = mount(proxy(upstream).trust(chain.to_vec())).await.unwrap();
+    assert_eq!(call(&root, "GET /").await.status, 204);
+}

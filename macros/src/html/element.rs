@@ -13,38 +13,67 @@ impl Writer {
         let name = jsx::name(element.name())?;
         let (kind, attributes) =
             (name.to_lowercase(), jsx::distinct_attributes(element.attributes())?);
+        let is_description = |given: &Attribute| {
+            given.name == "name" && given.text().is_some_and(|text| text == "description")
+        };
+        let field = match &*kind {
+            "title" => Some("Title"),
+            "meta" if attributes.iter().any(is_description) => Some("Description"),
+            _ => None,
+        };
+        field.inspect(|field| self.anchor(field));
+        self.start_tag(&name, &attributes);
+        if !VOID.contains(&&*name) {
+            self.content(element, &kind)?;
+            self.text += &format!("</{name}>");
+        }
+        field.inspect(|_| self.anchor("FieldEnd"));
+        Ok(())
+    }
+
+    fn start_tag(&mut self, name: &str, attributes: &[Attribute]) {
+        let fields: &[_] = match name {
+            "html" => &[("lang", "Lang"), ("data-theme", "Theme")],
+            _ => &[],
+        };
         self.text += &format!("<{name}");
-        attributes.iter().for_each(|attribute| self.attribute(attribute));
-        if kind == "html" {
-            for (attribute, anchor) in [("lang", "Lang"), ("data-theme", "Theme")] {
-                if attributes.iter().all(|given| given.name != attribute) {
-                    self.anchor(anchor);
-                }
+        for attribute in attributes {
+            let field = fields.iter().find(|(field, _)| attribute.name == *field);
+            field.inspect(|(_, anchor)| self.anchor(anchor));
+            self.attribute(name, attribute);
+            field.inspect(|_| self.anchor("FieldEnd"));
+        }
+        for (field, anchor) in fields {
+            if attributes.iter().all(|given| given.name != *field) {
+                self.anchor(anchor);
+                self.anchor("FieldEnd");
             }
         }
         self.text.push('>');
-        match &*kind {
-            _ if VOID.contains(&&*name) => return Ok(()),
-            "html" => self.anchor("Html"),
+    }
+
+    fn content(&mut self, element: &Element, kind: &str) -> Result<()> {
+        match (kind, element.children().first()) {
+            ("html", _) => self.anchor("Html"),
+            (_, None) | ("pre", Some(Node::Element(_))) => {}
             // A parser drops one line break here, which must not be the value's.
-            "textarea" if !element.children().is_empty() => self.text.push('\n'),
+            ("textarea" | "pre", _) => self.text.push('\n'),
             _ => {}
         }
-        if matches!(&*kind, "script" | "style") {
-            element.children().iter().try_for_each(|child| self.code(child, &kind))?;
+        if matches!(kind, "script" | "style") {
+            element.children().iter().try_for_each(|child| self.code(child, kind))?;
         } else {
             self.nodes(element.children())?;
         }
-        match &*kind {
+        match kind {
             "head" => self.anchor("HeadEnd"),
             "body" => self.anchor("BodyEnd"),
             _ => {}
         }
-        self.text += &format!("</{name}>");
         Ok(())
     }
 
-    fn attribute(&mut self, attribute: &Attribute) {
+    fn attribute(&mut self, tag: &str, attribute: &Attribute) {
         if let Some(markup) = fixed_attribute(attribute) {
             return self.text += &markup;
         }
@@ -62,7 +91,11 @@ impl Writer {
         self.statement(if is_handler || lower == "srcdoc" {
             quote_spanned!(span=> #private::code_attribute(&mut #view, #name, #value);)
         } else {
-            let is_url = quote!(const { #private::is_url(#name) });
+            // These are URLs to SVG's animations and to `<object>`, and plain words elsewhere.
+            let is_word =
+                tag.contains('-') && ["by", "data", "from", "to", "values"].contains(&&*lower);
+            let is_url =
+                if is_word { quote!(false) } else { quote!(const { #private::is_url(#name) }) };
             quote_spanned!(span=> #private::attribute(&mut #view, #name, #is_url, #value);)
         });
     }

@@ -126,7 +126,10 @@ impl Writer {
         };
         for attribute in jsx::distinct_attributes(element.attributes())? {
             let (name, value) = (&attribute.name, attribute.code());
-            call = if name.contains(['-', ':', '.']) {
+            // SVG's names, such as `viewBox`. Those that hold code stay unknown props.
+            let lower = name.to_lowercase();
+            let is_camel = lower != *name && !lower.starts_with("on") && lower != "srcdoc";
+            call = if is_camel || name.contains(['-', ':', '.']) {
                 let value = if attribute.value.is_some() { value } else { quote!("") };
                 quote_spanned!(attribute.span=> #call.attribute(#name, #value))
             } else {

@@ -1,4 +1,4 @@
-//! The library's own tags.
+//! The library's own tags. The list is closed: a new one would capture users' components of its name.
 
 /// A tag stands for the function of its name in snake case.
 pub(super) struct Tag {
@@ -40,7 +40,7 @@ pub(super) fn find(name: &str) -> Option<Tag> {
         "Openapi" => (&[], false),
         "Inspector" => (&["guard"], false),
         "Health" => (&["path"], false),
-        "StaticFiles" => (&["folder"], false),
+        "StaticFiles" | "Pages" => (&["folder"], false),
         "Service" => (&["prefix", "use"], false),
         "Proxy" => (&["upstream"], false),
         "Stylesheet" => (&["path", "css"], false),
@@ -50,6 +50,7 @@ pub(super) fn find(name: &str) -> Option<Tag> {
     let module = match name {
         "Layout" | "Stylesheet" | "ContentSecurityPolicy" => Some("view"),
         "Openapi" | "Hidden" | "Tagged" | "Describe" => Some("openapi"),
+        "Pages" => Some("markdown"),
         _ => None,
     };
     Some(Tag { module, arguments, takes_children })

@@ -1,6 +1,8 @@
 //! `styled!`: for each component and part, a type that is its tag and a builder for its props.
 
 mod css;
+#[cfg(test)]
+mod css_check;
 mod parse;
 
 use std::collections::HashMap;
@@ -15,6 +17,12 @@ use self::css::Sheet;
 use self::parse::{Components, Styled, Variant};
 use crate::html::escape;
 use crate::jsx::VOID;
+
+/// HTML's own flags. A variant of such a name sets the attribute too, or it would only look the part.
+const FLAGS: [&str; 9] = [
+    "checked", "disabled", "hidden", "inert", "multiple", "open", "readonly", "required",
+    "selected",
+];
 
 pub(crate) fn expand(Components(components): Components) -> Result<TokenStream> {
     components.iter().map(|(visibility, root)| component(visibility, root)).collect()
@@ -137,6 +145,12 @@ impl Styled {
             }
         });
         let (names, kinds): (Vec<_>, Vec<_>) = self.variants.iter().map(Variant::field).unzip();
+        let mirrored = self.variants.iter().map(|variant| match variant {
+            Variant::Flag { name, .. } if FLAGS.iter().any(|flag| name == flag) => {
+                quote!(let is_on = self.#name; self = #view::__private::Attributes::#name(self, is_on);)
+            }
+            _ => quote!(),
+        });
         let chosen = self.variants.iter().map(|variant| variant.class(class));
         quote! {
             #[doc(hidden)]
@@ -157,6 +171,7 @@ impl Styled {
 
                 #(#visibility fn #names(mut self, value: impl ::core::convert::Into<#kinds>) -> Self {
                     self.#names = value.into();
+                    #mirrored
                     self
                 })*
 
@@ -214,7 +229,7 @@ impl Variant {
     }
 }
 
-/// Depends on the package's name and on the component's CSS alone, so it is the same in every
+/// Depends on the package's name and on the component's source alone, so it is the same in every
 /// build. It is FNV-1a, since the standard library's hashes may change.
 fn fingerprint(root: &Styled) -> String {
     let mut text = std::env::var("CARGO_PKG_NAME").unwrap_or_default();
@@ -225,6 +240,20 @@ fn fingerprint(root: &Styled) -> String {
                 iter::once(name).chain(css.iter().map(LitStr::value)).map(|piece| piece + "\0"),
             );
         }
+    }
+    // Another component's name may mean something else in another module. A token's cannot.
+    let is_own =
+        |name: &str| iter::once(root).chain(&root.parts).any(|own| own.name == name.trim());
+    let mut references = text.split("${").skip(1).filter_map(|rest| rest.split('}').next());
+    let is_component = |name: &str| match name.trim().rsplit_once("::") {
+        Some((_, last)) => last != last.to_uppercase(),
+        None => name.trim().starts_with(char::is_uppercase),
+    };
+    if references.any(|name| is_component(name) && !is_own(name)) && proc_macro::is_available() {
+        let span = root.name.span().unwrap();
+        // The folders above `src` differ from one machine to the next.
+        let file = span.file().replace('\\', "/");
+        text += &format!("{}:{}", file.rsplit("src/").next().unwrap_or_default(), span.line());
     }
     let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
     let hash = text.bytes().fold(0xcbf2_9ce4_8422_2325, step);

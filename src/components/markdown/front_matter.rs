@@ -40,7 +40,7 @@ fn parse(yaml: &str) -> Result<Map<String, Value>, String> {
 }
 
 fn read<T: Default + DeserializeOwned>(yaml: &str) -> Result<T, String> {
-    let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+    let options = serde_saphyr::options! { strict_booleans: true, leading_zero_numbers_as_strings: true, with_snippet: false };
     let read = serde_saphyr::from_str_with_options::<Option<T>>(yaml, options);
     read.map(Option::unwrap_or_default).map_err(|error| {
         let line = error.location().map_or(2, |location| location.line());

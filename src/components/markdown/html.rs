@@ -30,6 +30,10 @@ pub(super) fn render(document: &Document, base: &str, allows_html: bool) -> Stri
                     *dest_url = format!("{base}{target}").into();
                 }
             }
+            // No heading's id has a colon.
+            Event::FootnoteReference(name) | Event::Start(Tag::FootnoteDefinition(name)) => {
+                *name = format!("note:{name}").into();
+            }
             _ if allows_html => {}
             Event::Html(text) | Event::InlineHtml(text) => event[0] = Event::Text(text.clone()),
             Event::Start(tag @ Tag::HtmlBlock) => *tag = Tag::Paragraph,

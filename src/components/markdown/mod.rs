@@ -115,6 +115,9 @@ impl Pages {
 
     /// Serves the folder's other files too, such as images, as [`static_files`] does. Private names
     /// and the Markdown files themselves are left out.
+    ///
+    /// That takes a wildcard route, so no `fallback` below it is reached. Shape the 404 with
+    /// [`on_error`](crate::on_error).
     pub fn with_files(self) -> Self {
         self.with(|settings| settings.has_files = true)
     }
@@ -205,6 +208,8 @@ fn markdown_pages(_: &mut Scope, pages: &Pages) -> Element {
         middleware(public_files)
             .child(static_files(folder).index(None).cache_control(cache_control))
     });
+    #[cfg(feature = "openapi")]
+    let files = files.map(|files| files.annotate(crate::openapi::Remark::Hidden));
     let revalidate = move |request, next| caching::revalidate(caching, request, next);
     let revalidate = middleware(revalidate).name("revalidate").deps(cache_control.clone());
     fragment().child(revalidate.child(pages.source().each(page))).child(files).into()

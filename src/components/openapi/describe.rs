@@ -110,7 +110,7 @@ describe! {
     [] Download { output(op) { op.responds("*/*") } }
     [] Sse { output(op) { op.response::<String>("text/event-stream") } }
     [T] Html<T> { output(op) { op.response::<String>("text/html") } }
-    #[cfg(feature = "view")] [] crate::view::View { output(op) { Html::<()>::output(op) } }
+    #[cfg(feature = "view")] [] crate::view::View { output(op) { <Result<Html<()>, HttpError>>::output(op) } }
     [] () { output(op) { op.responses().add(&["200"], None) } }
     [] Redirect { output(op) { op.responses().add(&["3XX"], None) } }
     [] HttpError { output(op) { op.responses().add_any_error() } }
@@ -125,7 +125,11 @@ describe! {
     [H, T: Describe, const N: usize] ([H; N], T) { output(op) { T::output(op) } }
     [H, T: Describe] (Vec<H>, T) { output(op) { T::output(op) } }
     [T: Describe, E: Describe] Result<T, E> {
-        input(op) { T::input(op) }
+        input(op) {
+            let needs_body = op.needs_body;
+            T::input(op);
+            op.needs_body = needs_body;
+        }
         output(op) {
             op.on_side(Side::Success, T::output);
             op.on_side(Side::Failure, E::output);

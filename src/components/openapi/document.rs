@@ -20,7 +20,8 @@ pub(super) fn build<'a>(settings: &Openapi, routes: impl Iterator<Item = RouteIn
     // The first to claim an operation is the one that a request would reach.
     routes.sort_by_key(|route| {
         let domain = route.domain().map(|name| (!name.starts_with('*'), name.len()));
-        (Reverse(domain), route.method().is_none())
+        let last = route.pattern().rsplit('/').next().unwrap_or_default();
+        (Reverse(domain), last.trim_start_matches('{').starts_with('*'), route.method().is_none())
     });
 
     let (mut schemas, mut items) = (Schemas::new(), HashMap::new());

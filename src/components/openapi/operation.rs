@@ -26,6 +26,7 @@ pub struct Operation<'a> {
     /// By place and name.
     parameters: BTreeMap<(&'static str, String), Value>,
     body: Map<String, Value>,
+    pub(super) needs_body: bool,
     responses: Responses,
     /// A request has to satisfy all the schemes of one of these.
     security: Vec<Vec<Scheme>>,
@@ -72,6 +73,7 @@ impl<'a> Operation<'a> {
             path: names.iter().map(|&name| (name, json!({ "type": "string" }))).collect(),
             parameters: BTreeMap::new(),
             body: Map::new(),
+            needs_body: false,
             responses: Responses::default(),
             security: vec![Vec::new()],
         }
@@ -115,10 +117,19 @@ impl<'a> Operation<'a> {
     /// Each field of `T` as a parameter in the query or the headers.
     pub(super) fn fields<T: JsonSchema>(&mut self, place: &'static str) {
         let schema = self.schemas.resolved::<T>();
+        // An enum's fields are in its alternatives, and each is wanted only with the others there.
+        let alternatives = ["allOf", "anyOf", "oneOf"].map(|key| schema[key].as_array());
+        let parts = alternatives.into_iter().flatten().flatten().chain([&schema]);
         let required = schema["required"].as_array().map_or(&[][..], Vec::as_slice);
-        for (name, field) in schema["properties"].as_object().into_iter().flatten() {
-            let is_required = required.iter().any(|other| other == name);
-            let entry = parameter(place, name, is_required, without_null(field.clone()));
+        let mut fields: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (name, field) in parts.filter_map(|part| part["properties"].as_object()).flatten() {
+            fields.entry(name).or_default().push(without_null(field.clone()));
+        }
+        for (name, mut choices) in fields {
+            choices.dedup();
+            let field =
+                if choices.len() == 1 { choices.remove(0) } else { json!({ "anyOf": choices }) };
+            let entry = parameter(place, name, required.iter().any(|other| other == name), field);
             self.parameters.insert((place, name.clone()), entry);
         }
         if schema["type"] != "null" {
@@ -128,6 +139,7 @@ impl<'a> Operation<'a> {
 
     pub(super) fn body<T: JsonSchema>(&mut self, media_type: &str) {
         let schema = self.schemas.input::<T>();
+        self.needs_body |= media_type != "text/plain";
         self.accept(media_type, json!({ "schema": schema }));
     }
 
@@ -139,6 +151,11 @@ impl<'a> Operation<'a> {
     /// For middleware whose own answer has no type to go by.
     pub(in crate::components) fn may_answer_anything(&mut self) {
         self.responses.add(&["default"], None);
+    }
+
+    /// For middleware that makes other JSON of a successful response's.
+    pub(in crate::components) fn reshapes_json(&mut self) {
+        self.responses.is_json_reshaped = true;
     }
 
     pub(super) fn responses(&mut self) -> &mut Responses {
@@ -181,8 +198,10 @@ impl<'a> Operation<'a> {
         let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
         self.fields.extend(lists.map(|(name, list)| (name.to_owned(), list.into())));
         if !self.body.is_empty() {
-            self.fields
-                .insert("requestBody".into(), json!({ "required": true, "content": self.body }));
+            self.fields.insert(
+                "requestBody".into(),
+                json!({ "required": self.needs_body, "content": self.body }),
+            );
         }
         let error = (!has_on_error).then(|| self.schemas.error());
         self.fields.insert("responses".into(), self.responses.finish(error));

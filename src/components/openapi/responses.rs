@@ -16,6 +16,7 @@ pub(super) struct Responses {
     /// What the types around the one that is being described have settled.
     pub(super) status: Option<Vec<String>>,
     pub(super) side: Side,
+    pub(super) is_json_reshaped: bool,
 }
 
 /// Where in a `Result` a type stands, which is all that is known of a status chosen at run time.
@@ -76,10 +77,13 @@ impl Responses {
             let is_http_error = applying.iter().flatten().any(|entry| entry.is_http_error);
             let bodies = applying.iter().flatten().flat_map(|entry| &entry.bodies);
             let bodies = bodies.map(|(media_type, schema)| (&**media_type, schema));
-            let content = content(
+            let mut content = content(
                 bodies.chain(error.iter().filter(|_| is_http_error).map(|error| (JSON, error))),
             );
 
+            if self.is_json_reshaped && !status.starts_with(['3', '4', '5']) {
+                content.entry(JSON).and_modify(|json| *json = json!({ "schema": {} }));
+            }
             let mut response = json!({ "description": description(status, &entry.causes) });
             let is_reshaped = is_http_error && error.is_none();
             if !content.is_empty() && !is_reshaped {

@@ -60,7 +60,11 @@ where
         head.headers.remove(ETAG);
         Ok::<_, HttpError>(Response::from_parts(head, changed.into()))
     };
-    middleware(apply).name("transform_json")
+    let layer = middleware(apply).name("transform_json");
+    #[cfg(feature = "openapi")]
+    let layer =
+        layer.annotate(crate::openapi::Remark::custom(|operation| operation.reshapes_json()));
+    layer
 }
 
 fn has_json_payload(response: &Response) -> bool {

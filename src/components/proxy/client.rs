@@ -61,6 +61,8 @@ impl Pooling {
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
         tcp.set_keepalive(Some(TCP_KEEPALIVE));
+        tcp.set_keepalive_interval(Some(TCP_KEEPALIVE / 4));
+        tcp.set_keepalive_retries(Some(4));
         // So that an address that is silent leaves time for the next.
         tcp.set_connect_timeout(Some(self.connect_timeout));
         let client = hyper_util::client::legacy::Client::builder(TokioExecutor::new())

@@ -185,6 +185,11 @@ fn was_cut_off(error: &BoxError) -> bool {
     causes(error).any(|cause| cause.downcast_ref().is_some_and(is_incomplete))
         || matches!(
             io_kind(error),
-            Some(io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe)
+            // The last is how rustls reports a close with no `close_notify`.
+            Some(
+                io::ErrorKind::ConnectionReset
+                    | io::ErrorKind::BrokenPipe
+                    | io::ErrorKind::UnexpectedEof
+            )
         )
 }

@@ -41,8 +41,8 @@ impl RedisCounts {
         Self { redis, prefix, timeout: Duration::from_millis(250) }
     }
 
-    /// How long a request may wait for Redis; the default is 250 ms. After one has waited in vain,
-    /// the others do not wait at all until Redis answers again.
+    /// How long a request may wait for Redis; the default is 250 ms, and the most 5 s. After one has
+    /// waited in vain, the others do not wait at all until Redis answers again.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout;
         self
@@ -78,10 +78,7 @@ impl RateLimitStore for RedisCounts {
                 }
                 Ok(None) => return Err("Redis cannot be reached".into()),
                 Err(_) => {
-                    // An attempt that is still connecting has a timeout of its own.
-                    if attempt.initialized() {
-                        link.give_up(&attempt, false);
-                    }
+                    link.give_up(&attempt, false);
                     return Err(format!("Redis did not answer within {:?}", self.timeout).into());
                 }
             }

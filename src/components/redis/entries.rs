@@ -2,20 +2,21 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use redis::aio::MultiplexedConnection;
-use redis::{Client, FromRedisValue, RedisResult, Script, ToRedisArgs};
+use redis::{Client, FromRedisValue, RedisError, RedisResult, Script, ToRedisArgs};
 
 use super::Redis;
-use super::link::{RETRY_PAUSE, connect};
+use super::link::{RESPONSE_TIMEOUT, RETRY_PAUSE, connect};
 use crate::components::callback::BoxFuture;
 use crate::components::source::{Change, Entries, Store};
 use crate::{BoxError, Source, SourceError};
 
 /// A replica looks this often even if the log is silent, as it is after Redis has lost it.
 const WAIT_MILLIS: u32 = 500;
+const LONGEST_PATIENCE: Duration = Duration::from_secs(160);
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     /// The entries that are kept in `redis` under `name`, which all replicas that give that name
@@ -34,6 +35,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
             hash: format!("trellis:source:{name}"),
             log: format!("trellis:log:{name}"),
             connection: None,
+            patience: RESPONSE_TIMEOUT,
             waiting: Some(Box::pin(async { None })),
             spare: None,
             position: Position { epoch: String::new(), revision: "0".into(), token: String::new() },
@@ -50,6 +52,8 @@ struct Stored {
     hash: String,
     log: String,
     connection: Option<MultiplexedConnection>,
+    /// Doubles when a Redis that is alive has not finished in time, as with a large snapshot.
+    patience: Duration,
     /// A blocking read of the log, which outlives a cancelled `changed` and gives back its
     /// connection.
     waiting: Option<BoxFuture<'static, Option<MultiplexedConnection>>>,
@@ -166,11 +170,17 @@ impl Stored {
         arguments: impl ToRedisArgs,
     ) -> Result<T, SourceError> {
         let running = async {
+            // A new connection has just answered a ping.
+            let is_new = self.connection.is_none();
             let mut connection = reuse(self.connection.take(), &self.client).await?;
             let mut call = self.script.key(&self.hash);
-            let answer = call.key(&self.log).arg(arguments).invoke_async(&mut connection).await?;
-            self.connection = Some(connection);
-            RedisResult::Ok(answer)
+            connection.set_response_timeout(self.patience);
+            let answer = call.key(&self.log).arg(arguments).invoke_async(&mut connection).await;
+            if answer.as_ref().is_err_and(RedisError::is_timeout) && is_new {
+                self.patience = (self.patience * 2).min(LONGEST_PATIENCE);
+            }
+            self.connection = answer.is_ok().then_some(connection);
+            answer
         };
         running.await.map_err(|error| {
             let address = self.client.get_connection_info().addr();

@@ -11,8 +11,8 @@ use tokio::sync::SetOnce;
 
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-/// Long enough for a snapshot. It is also how a connection that died silently is noticed.
-const RESPONSE_TIMEOUT: Duration = Duration::from_secs(5);
+/// This is how a connection that died silently is noticed.
+pub(super) const RESPONSE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// An attempt to connect, and once that is over, its connection if it made one.
 pub(super) type Attempt = SetOnce<Option<MultiplexedConnection>>;
@@ -57,7 +57,7 @@ async fn mend(link: Weak<Link>, first: Arc<Attempt>) {
         match (first.set(connection.as_ref().ok().cloned()), connection) {
             (Ok(()), Ok(_)) => return,
             (Ok(()), Err(error)) => {
-                tracing::warn!(target: "trellis_http", %error, "cannot connect to Redis");
+                tracing::warn!(target: "trellis_http", error = error.to_string(), "cannot connect to Redis");
             }
             (Err(_), Ok(connection)) => {
                 return link.attempt.store(Arc::new(SetOnce::new_with(Some(Some(connection)))));

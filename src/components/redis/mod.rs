@@ -10,7 +10,8 @@ mod link;
 use std::fmt;
 use std::sync::Arc;
 
-use redis::Client;
+use redis::io::tcp::TcpSettings;
+use redis::{Client, IntoConnectionInfo};
 
 pub use self::counts::RedisCounts;
 use self::link::Link;
@@ -38,8 +39,11 @@ impl Redis {
     ///
     /// If the URL is malformed. The error does not repeat it, since it may hold a password.
     pub fn open(url: &str) -> Result<Self, SourceError> {
+        // Requests share a connection, and none should wait for the answer to another.
+        let tcp = TcpSettings::default().set_nodelay(true);
         let client =
-            Client::open(url).map_err(|error| SourceError::invalid("the Redis URL", error));
+            url.into_connection_info().and_then(|info| Client::open(info.set_tcp_settings(tcp)));
+        let client = client.map_err(|error| SourceError::invalid("the Redis URL", error));
         Ok(Self(Arc::new(Link::new(client?))))
     }
 

@@ -1,6 +1,6 @@
 //! Looking at the files, and writing one. All of it blocks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
@@ -32,8 +32,9 @@ pub(super) struct Files {
     watch: Option<(Identity, Option<RecommendedWatcher>)>,
     /// `None` for a file that could not be read.
     known: BTreeMap<PathBuf, Option<Stamp>>,
-    /// The known files that are links. A sweep then costs nothing for the others.
-    links: BTreeSet<PathBuf>,
+    /// The known files that are reached through a link, each with its real path if that is in the
+    /// folder too, since only one of the two gets events. A sweep costs nothing for the others.
+    links: BTreeMap<PathBuf, Option<PathBuf>>,
     written: Vec<PathBuf>,
 }
 
@@ -127,11 +128,13 @@ impl Files {
         if let Some((watched, watcher)) = &self.watch
             && *watched == real
             && !has_lost_track
+            // The system may have a watch to spare again.
+            && (watcher.is_some() || look < Look::All)
         {
             return Ok(watcher.is_none() && look >= Look::Links);
         }
         let watcher = self.inbox.watch(&real.0, self.layout.is_recursive).inspect_err(|error| {
-            tracing::warn!(target: "trellis_http", %error, "a folder cannot be watched, and is polled");
+            tracing::warn!(target: "trellis_http", error = error.to_string(), "a folder cannot be watched, and is polled");
         });
         self.watch = Some((real, watcher.ok()));
         Ok(true)
@@ -148,7 +151,11 @@ impl Files {
     fn suspects(&self, look: Look) -> io::Result<Vec<PathBuf>> {
         let paths = match look {
             Look::Hints => Vec::new(),
-            Look::Links => self.links.iter().cloned().collect(),
+            Look::Links => {
+                let targets =
+                    self.links.values().flatten().filter(|real| self.known.contains_key(*real));
+                self.links.keys().chain(targets).cloned().collect()
+            }
             Look::All | Look::AllAtOnce => {
                 let mut new = self.layout.list()?;
                 new.retain(|path| !self.known.contains_key(path));
@@ -174,8 +181,9 @@ impl Files {
             self.inbox.look_again(path);
             return None;
         }
-        if full.is_symlink() {
-            self.links.insert(path.clone());
+        let mut steps = full.ancestors().take(path.iter().count());
+        if steps.any(Path::is_symlink) && full.symlink_metadata().is_ok() {
+            self.links.insert(path.clone(), self.real_path(&full));
         } else {
             self.links.remove(&path);
         }
@@ -194,6 +202,11 @@ impl Files {
         };
         self.known.insert(path, stamp);
         Some(Change { name, contents: Some(contents) })
+    }
+
+    fn real_path(&self, full: &Path) -> Option<PathBuf> {
+        let ((root, _), _) = self.watch.as_ref()?;
+        Some(full.canonicalize().ok()?.strip_prefix(root).ok()?.to_owned())
     }
 
     /// A file is an entry only under a name that `put` and `remove` would take.

@@ -171,6 +171,7 @@ pub trait TrustedValue: AttributeValue {}
 
 impl TrustedValue for Raw {}
 impl TrustedValue for Option<Raw> {}
+impl TrustedValue for bool {}
 
 /// Adds an event handler or a `srcdoc`.
 pub fn code_attribute(view: &mut View, name: &str, value: &impl TrustedValue) {

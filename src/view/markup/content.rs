@@ -109,7 +109,7 @@ impl Render for View {
     #[inline]
     fn render(self, view: &mut View) {
         if view.html.capacity() == 0 && view.slots.is_empty() {
-            *view = self;
+            *view = Self { is_bare: view.is_bare, ..self };
             return;
         }
         let start = view.html.len();

@@ -45,6 +45,8 @@ pub struct View {
     pub(super) html: String,
     /// Each with its offset in `html`, in order.
     pub(super) slots: Vec<(usize, Slot)>,
+    /// It means nothing once the view stands in another.
+    pub(super) is_bare: bool,
 }
 
 pub(super) enum Slot {
@@ -76,7 +78,6 @@ pub(super) enum Note {
     Head(Arc<HeadFields>, usize),
     HeadDone,
     Anchor(Anchor),
-    Bare,
 }
 
 pub(super) struct HeadFields {
@@ -90,10 +91,16 @@ pub(super) struct HeadFields {
 /// A place in a document that a view writes for itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Anchor {
-    /// Inside `<html>`, which has no `lang`.
+    /// Before the `lang` of `<html>`, or where that would stand.
     Lang,
-    /// Inside `<html>`, which has no `data-theme`.
+    /// The same for its `data-theme`.
     Theme,
+    /// Before a `<title>`.
+    Title,
+    /// Before a `<meta name="description">`.
+    Description,
+    /// After what any of those four stands before, which a `Head` may replace.
+    FieldEnd,
     /// After `<html>`.
     Html,
     /// Before `</head>`.
@@ -112,7 +119,7 @@ impl View {
     /// let row = get("/row", || async { html! { <tr><td>"New"</td></tr> }.bare() });
     /// ```
     pub fn bare(mut self) -> Self {
-        self.slots.insert(0, (0, Slot::Note(Note::Bare)));
+        self.is_bare = true;
         self
     }
 
@@ -124,10 +131,6 @@ impl View {
     /// If a component fails outside any [`ErrorBoundary`](super::ErrorBoundary).
     pub async fn into_string(self) -> Result<String, HttpError> {
         super::render::to_string(self).await
-    }
-
-    pub(super) fn is_bare(&self) -> bool {
-        matches!(self.slots.first(), Some((_, Slot::Note(Note::Bare))))
     }
 
     pub(super) fn of(content: impl Render) -> Self {
@@ -162,7 +165,7 @@ impl fmt::Debug for View {
 /// An empty view with room for `bytes`.
 #[inline]
 pub fn capacity(bytes: usize) -> View {
-    View { html: String::with_capacity(bytes), slots: Vec::new() }
+    View { html: String::with_capacity(bytes), ..View::default() }
 }
 
 /// Adds text that the macro has escaped.

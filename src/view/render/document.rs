@@ -136,7 +136,7 @@ impl Shell {
                 }
                 Note::HeadDone => nesting -= 1,
                 Note::Anchor(anchor) => shell.anchors.push((shell.body.len(), anchor)),
-                Note::Css(_) | Note::Script(_) | Note::Bare => {}
+                Note::Css(_) | Note::Script(_) => {}
             }
         }
         shell.body.push_str(&html[copied..]);
@@ -164,13 +164,24 @@ impl Shell {
     fn complete(&self, [lang, theme, head, scripts]: [&str; 4]) -> (String, String) {
         let has_head = self.anchors.iter().any(|(_, anchor)| *anchor == Anchor::HeadEnd);
         let mut head = Some(head);
-        let (mut html, mut copied) = (String::new(), 0);
-        let mut end = self.body.len();
+        let doctype = self.field(|head| head.doctype).filter(|_| !self.body.starts_with("<!"));
+        let (mut html, mut copied) = (doctype.unwrap_or_default().to_owned(), 0);
+        let (mut end, mut is_replaced) = (self.body.len(), false);
+        let has_title = self.field(|head| head.title.as_deref()).is_some();
+        let has_description = self.field(|head| head.description.as_deref()).is_some();
         for &(at, anchor) in &self.anchors {
-            html.push_str(&self.body[mem::replace(&mut copied, at)..at]);
+            let text = &self.body[mem::replace(&mut copied, at)..at];
+            html.push_str(if is_replaced { "" } else { text });
             match anchor {
-                Anchor::Lang => html.push_str(lang),
-                Anchor::Theme => html.push_str(theme),
+                Anchor::Lang | Anchor::Theme => {
+                    let attribute = if anchor == Anchor::Lang { lang } else { theme };
+                    html.push_str(attribute);
+                    is_replaced = !attribute.is_empty();
+                }
+                // Past the head, a title is that of an SVG.
+                Anchor::Title => is_replaced = has_title && head.is_some(),
+                Anchor::Description => is_replaced = has_description,
+                Anchor::FieldEnd => is_replaced = false,
                 Anchor::Html if has_head => {}
                 Anchor::Html | Anchor::HeadEnd => html.extend(head.take()),
                 Anchor::BodyEnd => {

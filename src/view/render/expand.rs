@@ -198,7 +198,7 @@ async fn arrive(hole: usize, content: Part, mut place: Place, depth: usize) -> A
         place = boundary.outside.clone();
     }
     if let Err(error) = &outcome {
-        tracing::error!(target: "trellis_http", %error, "a streamed view failed outside any boundary");
+        tracing::error!(target: "trellis_http", error = error.to_string(), "a streamed view failed outside any boundary");
     }
     Arrival { hole, filling: outcome.ok() }
 }

@@ -40,7 +40,7 @@ pub(super) async fn to_string(view: View) -> Result<String, HttpError> {
 
 /// Waits for the shell, which is all that stands outside every `Suspense`.
 pub(super) async fn to_body(view: View, place: Place) -> Result<Body, HttpError> {
-    let (is_bare, mut streamer) = (view.is_bare(), Streamer::new(&place));
+    let (is_bare, mut streamer) = (view.is_bare, Streamer::new(&place));
     let shell = {
         let mut shell = pin!(resolve(view, &place));
         let with_the_rest = std::future::poll_fn(|cx| {

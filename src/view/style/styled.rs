@@ -43,7 +43,7 @@ impl Styled {
         let defaults = definition.defaults.iter().filter(|(name, _)| !self.given.contains(name));
         html.extend(defaults.map(|(_, markup)| *markup));
         html.extend([&self.attributes.html, ">"]);
-        if definition.tag == "textarea" {
+        if matches!(definition.tag, "pre" | "textarea") {
             // A parser drops one line break here, which must not be the value's.
             html.push('\n');
         }
@@ -83,11 +83,13 @@ pub trait Attributes: Sized {
         disabled download draggable enctype enterkeyhint fetchpriority r#for form formaction
         formenctype formmethod formnovalidate formtarget headers height hidden high href hreflang id
         inert inputmode is ismap itemid itemprop itemref itemscope itemtype kind label lang list
-        loading r#loop low max maxlength media method min minlength multiple muted name novalidate
+        loading r#loop low max maxlength media method min minlength multiple muted name nonce novalidate
         open optimum part pattern ping placeholder playsinline popover popovertarget
         popovertargetaction poster preload readonly referrerpolicy rel required reversed role rows
         rowspan sandbox scope selected shape size sizes slot span spellcheck src srclang srcset
         start step style tabindex target title translate r#type usemap value width wrap
+
+        cx cy d fill opacity points r rx ry stroke transform x x1 x2 xmlns y y1 y2
     }
 }
 

@@ -69,8 +69,9 @@ impl fmt::Display for Token {
     }
 }
 
-/// A type that a theme's field may have. It prints as one CSS value, whatever it holds, so that a
-/// theme can be made from a tenant's settings. [`themes`] has an example.
+/// A type that a theme's field may have. It prints as one CSS value, so that a theme can be made
+/// from a tenant's settings; only a `&'static str`, which is the program's own, is not checked.
+/// [`themes`] has an example.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a theme's token",
     note = "use `Color`, `Length`, a number or a `&'static str`"

@@ -185,7 +185,7 @@ impl Rules {
         let was_away = counts.is_store_away.swap(stored.is_err(), Relaxed);
         stored.or_else(|error| {
             if !was_away {
-                tracing::warn!(target: "trellis_http", %error, "a rate limit's store failed");
+                tracing::warn!(target: "trellis_http", error = error.to_string(), "a rate limit's store failed");
             }
             if self.fails_closed { Err(StatusCode::SERVICE_UNAVAILABLE.into()) } else { Ok(local) }
         })

@@ -116,8 +116,8 @@ impl WebSocketUpgrade {
 
     /// Gives the response that opens the socket, and then runs `session` in a task.
     ///
-    /// Dropping the socket closes it. After an unmount, `session` has five seconds to finish before
-    /// it is cancelled.
+    /// Dropping the socket closes it, with 1011 after a panic. After an unmount, `session` has five
+    /// seconds to finish before it is cancelled.
     pub fn accept<F, Fut>(self, session: F) -> Response
     where
         F: FnOnce(WebSocket) -> Fut + Send + 'static,

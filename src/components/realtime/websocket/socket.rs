@@ -5,6 +5,8 @@
 
 use std::fmt;
 use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -75,7 +77,21 @@ pub struct WebSocket {
 /// The sending half of a [`WebSocket`], for other tasks. The socket closes when it and every
 /// sender have been dropped.
 #[derive(Clone, Debug)]
-pub struct WebSocketSender(mpsc::Sender<Wire>);
+pub struct WebSocketSender {
+    /// First, so that it is dropped first.
+    _witness: Witness,
+    queue: mpsc::Sender<Wire>,
+}
+
+/// Notes whether a panic dropped the last sender, so that a crash does not pass for a normal close.
+#[derive(Clone, Debug)]
+struct Witness(Arc<AtomicBool>);
+
+impl Drop for Witness {
+    fn drop(&mut self) {
+        self.0.store(std::thread::panicking(), Ordering::Relaxed);
+    }
+}
 
 impl WebSocket {
     /// The next message, or `None` once the socket has closed. It is safe to use in `select!`.
@@ -117,12 +133,12 @@ impl WebSocketSender {
             Message::Text(text) => Wire::text(text),
             Message::Binary(bytes) => Wire::Binary(bytes),
         };
-        self.0.send(message).await.map_err(|_| Disconnected)
+        self.queue.send(message).await.map_err(|_| Disconnected)
     }
 
     /// Completes when the socket has closed, for a session that is waiting on something else.
     pub async fn closed(&self) {
-        self.0.closed().await;
+        self.queue.closed().await;
     }
 
     /// Closes with a code and a reason, after what is queued. The reason is cut to 123 bytes.
@@ -130,7 +146,7 @@ impl WebSocketSender {
         let code = Some(CloseCode::from(code)).filter(|code| code.is_allowed());
         let reason = &reason[..reason.floor_char_boundary(123)];
         // It may have closed already.
-        let _ = self.0.send(close(code.unwrap_or(CloseCode::Error), reason)).await;
+        let _ = self.queue.send(close(code.unwrap_or(CloseCode::Error), reason)).await;
     }
 }
 
@@ -156,12 +172,14 @@ pub(super) async fn run<Fut: Future<Output = ()> + Send + 'static>(
     let ((received, incoming), (outgoing, queued)) =
         (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
     let mut running = JoinSet::new();
-    running
-        .spawn(async { session(WebSocket { incoming, sender: WebSocketSender(outgoing) }).await });
+    let has_panicked = Arc::<AtomicBool>::default();
+    let sender = WebSocketSender { _witness: Witness(Arc::clone(&has_panicked)), queue: outgoing };
+    running.spawn(async { session(WebSocket { incoming, sender }).await });
 
     let last = tokio::select! {
         () = &mut closing => Some(close(CloseCode::Away, "")),
-        last = relay(&mut wire, received, queued, settings.keep_alive) => last,
+        Some(Err(_)) = running.join_next() => Some(close(CloseCode::Error, "")),
+        last = relay(&mut wire, received, queued, settings.keep_alive, &has_panicked) => last,
     };
     let farewell = async {
         if let Some(last) = last {
@@ -193,6 +211,7 @@ async fn relay(
     received: mpsc::Sender<Message>,
     mut queued: mpsc::Receiver<Wire>,
     patience: Duration,
+    has_panicked: &AtomicBool,
 ) -> Option<Wire> {
     let mut silence = pin!(sleep(patience));
     let (mut unread, mut was_pinged) = (None, false);
@@ -201,6 +220,7 @@ async fn relay(
             message = queued.recv() => match message {
                 Some(message) if message.is_close() => return Some(message),
                 Some(message) => timeout(patience, wire.send(message)).await.ok()?.ok()?,
+                None if has_panicked.load(Ordering::Relaxed) => return Some(close(CloseCode::Error, "")),
                 None => return Some(close(CloseCode::Normal, "")),
             },
             // With no room ever to come, the session has stopped reading, and the message is dropped.

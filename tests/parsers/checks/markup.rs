@@ -1,0 +1,89 @@
+//! Text on its way into HTML.
+
+use std::sync::LazyLock;
+
+use tempfile::TempDir;
+use trellis_http::markdown::{Pages, pages};
+use trellis_http::prelude::*;
+use trellis_http::view::{html, json};
+
+use super::{Check, answer, block_on, fetch, mounted};
+
+/// As the URL standard reads one: blanks at the start, and tabs and line breaks anywhere, are skipped.
+fn runs_a_script(url: &str) -> bool {
+    let url =
+        url.trim_start_matches(|c| c <= ' ').replace(['\t', '\n', '\r'], "").to_ascii_lowercase();
+    ["javascript:", "vbscript:", "data:text/html", "data:image/svg"]
+        .iter()
+        .any(|start| url.starts_with(start))
+}
+
+fn unescaped(text: &str) -> String {
+    let entities = [("&lt;", "<"), ("&gt;", ">"), ("&quot;", "\""), ("&#39;", "'"), ("&amp;", "&")];
+    entities
+        .iter()
+        .fold(text.to_owned(), |text, (entity, character)| text.replace(entity, character))
+}
+
+pub(super) const VIEW: Check = Check {
+    samples: &[
+        " JavaScript:alert(1)",
+        "data:image/png;base64,AA",
+        "https://a.test/?a=\"&b=<",
+        "</script><!--",
+    ],
+    run: |input| {
+        let Ok(text) = str::from_utf8(input) else { return };
+        let view = html! { <a title={text} href={text}>{text}</a><script>{json(text)}</script> };
+        let html = block_on(view.into_string()).unwrap();
+        let tags: Vec<_> = html.split(['<', '>']).collect();
+        let ["", start, content, "/a", "", "script", data, "/script", ""] = tags[..] else {
+            panic!("{html}")
+        };
+        let ["a title=", title, " href=", href, ""] = start.split('"').collect::<Vec<_>>()[..]
+        else {
+            panic!("{html}")
+        };
+        assert_eq!(
+            [unescaped(content), unescaped(title), serde_json::from_str(data).unwrap()],
+            [text; 3]
+        );
+        assert!(!runs_a_script(&unescaped(href)), "{html}");
+    },
+};
+
+pub(super) const MARKDOWN: Check = Check {
+    samples: &[
+        "---\ntitle: \"a\"\ndescription: b\nlist: [1, {c: &d e}, *d]\n---\n# Head\n[a](../b%20c.md#d) ![e](f.png \"g\")",
+        "\u{feff}<script>x</script>\r\n\r\n[a][b] <javascript:x> <b onclick=x>\r\n\r\n[b]: java&#9;script:x",
+        "|a|b|\n|-:|-|\n|`c`|[^d]|\n\n[^d]: - [x] ~~e~~\n\n```f\"g\nh\n```",
+    ],
+    run: |input| {
+        const TAGS: &str = "a blockquote br code del div em h1 h2 h3 h4 h5 h6 hr img input li ol p pre strong sup \
+                            table tbody td th thead tr ul";
+        static SITE: LazyLock<(Root, Pages, TempDir)> = LazyLock::new(|| {
+            let folder = TempDir::new().unwrap();
+            let site = pages(folder.path());
+            (mounted(site.clone()), site, folder)
+        });
+        let (root, site, folder) = &*SITE;
+        std::fs::write(folder.path().join("next"), input).unwrap();
+        std::fs::rename(folder.path().join("next"), folder.path().join("a.md")).unwrap();
+        block_on(site.sync()).unwrap();
+        if let Some(error) = site.errors().get("a") {
+            return assert!(!error.to_string().contains("panicked"));
+        }
+        let (_, page) = answer(root, fetch(b"/a").unwrap());
+        let (_, body) = str::from_utf8(&page).unwrap().split_once("<body>").unwrap();
+        for tag in body.strip_suffix("</body></html>").unwrap().split('<').skip(1) {
+            let (tag, _) = tag.split_once('>').unwrap();
+            let name = tag.trim_start_matches('/').split(' ').next().unwrap();
+            assert!(TAGS.split(' ').any(|known| known == name), "{tag}");
+            for pair in tag.split('"').collect::<Vec<_>>().chunks_exact(2) {
+                let is_url = pair[0].ends_with(" href=") || pair[0].ends_with(" src=");
+                assert!(!pair[0].contains(" on"), "{tag}");
+                assert!(!(is_url && runs_a_script(&unescaped(pair[1]))), "{tag}");
+            }
+        }
+    },
+};

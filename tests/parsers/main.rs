@@ -1,0 +1,62 @@
+//! Each parser of ours against seeded mutations of its samples. `fuzz/` runs the same checks under
+//! libFuzzer, and `PARSER_ROUNDS=100000` runs these for longer.
+#![cfg(feature = "full")]
+
+mod checks;
+
+use fastrand::Rng;
+
+/// Pieces that mean something to one parser or another.
+const PIECES: [&str; 34] = [
+    "/", "%", "%2F", "%2e", "%00", "%C3", ".", "..", ":", "*", "{", "}", "{a}", "?", "#", "\n",
+    "\0", "\t", " ", "\"", "'", "\\", "<", ">", "&", "=", ";", ",", "[", "]", "(", "---", "é",
+    "\u{feff}",
+];
+
+fn mutated(samples: &[&str], random: &mut Rng) -> Vec<u8> {
+    let mut input = random.choice(samples).unwrap().as_bytes().to_vec();
+    for _ in 0..random.usize(..6) {
+        let start = random.usize(..=input.len());
+        let end = (start + random.usize(..3)).min(input.len());
+        let other = random.choice(samples).unwrap().as_bytes();
+        let piece = match random.u8(..8) {
+            0 => Vec::new(),
+            1 => vec![random.u8(..)],
+            2 => other[random.usize(..other.len())..].to_vec(),
+            _ => random.choice(PIECES).unwrap().into(),
+        };
+        input.splice(start..end, piece);
+    }
+    input
+}
+
+fn run(name: &str, share: usize) {
+    let check = checks::named(name).unwrap();
+    let rounds = std::env::var("PARSER_ROUNDS").map_or(5000, |rounds| rounds.parse().unwrap());
+    let mut random = Rng::with_seed(1);
+    for _ in 0..rounds / share {
+        let input = mutated(check.samples, &mut random);
+        let outcome = std::panic::catch_unwind(|| (check.run)(&input));
+        assert!(outcome.is_ok(), "for the input b\"{}\"", input.escape_ascii());
+    }
+}
+
+macro_rules! tests {
+    ($($test:ident: $name:literal / $share:literal,)+) => {$(
+        #[test]
+        fn $test() {
+            run($name, $share);
+        }
+    )+};
+}
+
+tests! {
+    a_pattern_is_refused_or_matches_what_it_describes: "pattern" / 1,
+    a_path_is_refused_or_captured_as_a_plain_decoder_reads_it: "path" / 1,
+    a_host_reaches_the_domain_that_plain_text_rules_give: "host" / 1,
+    no_header_fails_a_component_that_reads_it: "headers" / 2,
+    a_body_is_refused_or_read_as_it_was_written: "body" / 1,
+    the_upstream_sees_no_path_outside_its_prefix: "proxy" / 2,
+    a_view_keeps_text_as_text: "view" / 1,
+    a_markdown_file_is_refused_or_holds_only_our_markup: "markdown" / 5,
+}

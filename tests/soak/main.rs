@@ -1,0 +1,124 @@
+//! Traffic of every kind on loopback, during random commits of which a tenth are invalid.
+//!
+//! `cargo test --release --features websocket --test soak -- [--seconds N] [--commits N] [--seed N]`
+//!
+//! It needs Linux. Any fault ends it at once, with a message and a status other than zero.
+
+mod app;
+mod changes;
+#[path = "../support/sockets.rs"]
+#[allow(dead_code, reason = "each test binary uses a part of it")]
+mod sockets;
+#[path = "../support/mod.rs"]
+mod support;
+mod traffic;
+#[path = "../support/usage.rs"]
+mod usage;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Runtime};
+use tokio::time::{Instant, sleep_until};
+
+use self::changes::Changes;
+use self::support::until;
+use self::traffic::Traffic;
+
+const USAGE: &str = "usage: soak [--seconds N] [--commits N] [--seed N]";
+const STAGES: u32 = 10;
+
+struct Options {
+    seconds: u32,
+    commits: u32,
+    seed: u32,
+}
+
+fn options() -> Option<Options> {
+    let mut options = Options { seconds: 600, commits: 100_000, seed: fastrand::u32(..) };
+    let mut arguments = std::env::args().skip(1);
+    while let Some(flag) = arguments.next() {
+        let value = arguments.next()?.parse().ok()?;
+        match &*flag {
+            "--seconds" => options.seconds = value,
+            "--commits" if value >= 1000 => options.commits = value,
+            "--seed" => options.seed = value,
+            _ => return None,
+        }
+    }
+    Some(options)
+}
+
+/// Of the server's runtime, and of the whole process.
+#[derive(Clone, Copy, Debug, Default)]
+struct Held {
+    tasks: usize,
+    descriptors: usize,
+    kilobytes: usize,
+}
+
+impl Held {
+    fn now() -> Self {
+        Self {
+            tasks: usage::tasks(),
+            descriptors: usage::descriptors(),
+            kilobytes: usage::resident_bytes() >> 10,
+        }
+    }
+}
+
+async fn soak(Options { seconds, commits, seed }: Options, clients: &Runtime) {
+    println!("{commits} commits in {seconds} s, seed {seed}");
+    let (root, address, controls) = app::start().await;
+    let mut changes = Changes::new(root.clone(), controls, seed);
+    let at_rest = Held::now();
+    let traffic = Traffic::start(address, clients).await;
+
+    let (began, mut stages) = (Instant::now(), Vec::new());
+    for number in 1..=commits {
+        sleep_until(began + Duration::from_secs(seconds.into()) * number / commits).await;
+        changes.make_one().await;
+        if number % (commits / STAGES) == 0 {
+            stages.push(Held::now());
+            println!(
+                "{:>4.0} s  {number:>7} commits  {:?}",
+                began.elapsed().as_secs_f64(),
+                Held::now()
+            );
+        }
+    }
+    traffic.stop().await;
+    changes.finish().await;
+
+    // The first stages fill the tenants and the allocator's pools. Tenants come and go, hence the slack.
+    let (warm, last) = (stages[2], stages[stages.len() - 1]);
+    assert!(last.kilobytes <= warm.kilobytes + 2048, "memory grew from {warm:?} to {last:?}");
+    let most = at_rest.tasks.max(at_rest.descriptors) + app::TENANTS as usize + 100;
+    assert!(stages.iter().all(|held| held.tasks.max(held.descriptors) <= most), "{stages:?}");
+    until(async || (usage::tasks(), usage::descriptors()) == (at_rest.tasks, at_rest.descriptors))
+        .await;
+    println!("at rest again, with {} tasks and {} descriptors", at_rest.tasks, at_rest.descriptors);
+    root.shutdown().await;
+}
+
+fn main() -> ExitCode {
+    let Some(options) = options() else {
+        eprintln!(
+            "{USAGE}\nThe defaults are 600 seconds and 100,000 commits; the fewest is 1,000."
+        );
+        return ExitCode::FAILURE;
+    };
+    // In any task and on any thread, so that no fault is swallowed by the server or by a runtime.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.payload_as_str() != Some(app::PLANNED_PANIC) {
+            report(panic);
+            std::process::exit(1);
+        }
+    }));
+    let runtime = || Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
+    let (server, clients) = (runtime(), runtime());
+    server.block_on(soak(options, &clients));
+    println!("passed");
+    ExitCode::SUCCESS
+}
