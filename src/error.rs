@@ -10,6 +10,12 @@ use std::sync::Arc;
 pub(crate) type Source = &'static Location<'static>;
 
 /// Any error, as users hand them to the library.
+///
+/// ```
+/// fn port(text: &str) -> Result<u16, trellis_http::BoxError> {
+///     Ok(text.trim().parse()?)
+/// }
+/// ```
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Why a tree or an update was rejected. Whatever was serving before still is.
@@ -52,6 +58,18 @@ pub(crate) struct Place {
 }
 
 /// The class of an [`Error`].
+///
+/// ```
+/// use trellis_http::{Error, ErrorKind, prelude::*};
+///
+/// fn status(error: &Error) -> StatusCode {
+///     match error.kind() {
+///         ErrorKind::Conflict => StatusCode::CONFLICT,
+///         ErrorKind::Overloaded | ErrorKind::Stopped => StatusCode::SERVICE_UNAVAILABLE,
+///         _ => StatusCode::UNPROCESSABLE_ENTITY,
+///     }
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {

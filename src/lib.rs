@@ -25,7 +25,30 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The manual is in the package's `docs/` folder.
+//! The manual is in the package's `docs/` folder, and starts at `index.md`.
+//!
+//! # Features
+//!
+//! None is on by default, and `full` turns on all.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `compression` | `compression` |
+//! | `cookies` | `Cookies`, `Cookie`, `CookieKey` |
+//! | `inspector` | `inspector` |
+//! | `links` | `Link` |
+//! | `macros` | `routes!` |
+//! | `markdown` | `markdown::pages`, with `static-files`, `view` and `watch` |
+//! | `multipart` | `Multipart`, `Uploads`, `file_upload` |
+//! | `openapi` | `openapi` |
+//! | `proxy` | `proxy` |
+//! | `redis` | `Redis`, `Source::redis` |
+//! | `static-files` | `static_files`, `Download::file` |
+//! | `tls` | `Certificate`, `Server::tls`, and `rediss://` URLs |
+//! | `validate` | `Valid` |
+//! | `view` | `view`, with `macros` |
+//! | `watch` | `Source::folder`, `folder_tree` and `file` |
+//! | `websocket` | `WebSocketUpgrade` |
 
 #![forbid(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -148,6 +171,8 @@ pub mod prelude {
 mod manual {
     #[doc = include_str!("../docs/components.md")]
     struct Components;
+    #[doc = include_str!("../docs/from-axum.md")]
+    struct FromAxum;
     #[doc = include_str!("../docs/handlers.md")]
     struct Handlers;
     #[cfg(feature = "full")]

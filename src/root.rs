@@ -89,6 +89,21 @@ pub fn serve(element: impl Into<Element>) -> impl Future<Output = Result<(), Err
 }
 
 /// A mounted tree. Clones share it, and dropping the last one shuts it down in the background.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
+/// let app = |path| server().port(0).child(get(path, || async {}));
+/// let root = mount(app("/old")).await?;
+/// let addresses = root.listen().await?;
+///
+/// root.render(app("/new")).await?;
+/// assert_eq!(root.listen().await?, addresses);
+/// assert!(root.outline().await.ends_with("GET /new\n"));
+/// root.shutdown().await;
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 #[must_use = "the tree shuts down when its last root is dropped"]
 pub struct Root(Arc<Inner>);

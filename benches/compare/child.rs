@@ -29,6 +29,10 @@ impl Server {
         Ok(Self { child, output, address })
     }
 
+    pub(crate) fn resident(&self) -> Result<u64> {
+        resident(self.child.id())
+    }
+
     /// Gives what it printed after its address.
     pub(crate) fn stop(mut self) -> Result<String> {
         let status = self.child.wait()?;
@@ -53,4 +57,11 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
 
 pub(crate) fn missing(command: &Command, error: &std::io::Error) -> String {
     format!("cannot run {}; is it installed? ({error})", command.get_program().display())
+}
+
+/// The bytes that a process has in memory.
+pub(crate) fn resident(process: u32) -> Result<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status"))?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).ok_or("no VmRSS")?;
+    Ok(line.trim().trim_end_matches(" kB").parse::<u64>()? * 1024)
 }

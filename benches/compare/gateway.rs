@@ -149,9 +149,7 @@ impl Process {
     }
 
     fn resident_megabytes(&self) -> Result<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).ok_or("no VmRSS")?;
-        Ok(line.trim().trim_end_matches(" kB").parse::<f64>()? * 1024.0 / 1e6)
+        Ok(crate::child::resident(self.child.id())? as f64 / 1e6)
     }
 }
 

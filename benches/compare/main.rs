@@ -2,9 +2,14 @@
 //!
 //! `docs/performance.md` gives the command, the options and the method.
 
+mod build;
 mod child;
 mod commits;
 mod gateway;
+mod growth;
+mod idle;
+#[path = "../../tests/faults/inputs.rs"]
+mod inputs;
 mod instructions;
 mod lookup;
 mod mounting;
@@ -13,6 +18,7 @@ mod report;
 mod servers;
 mod tenants;
 mod throughput;
+mod tools;
 mod views;
 
 use std::path::PathBuf;
@@ -22,11 +28,12 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount lookup instructions throughput gateway views (default: all)";
+sections: commits mount lookup instructions throughput gateway views tools idle growth build
+(default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 7] = [
+const SECTIONS: [(&str, Section); 11] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
     ("lookup", |options| lookup::run(&options.routes)),
@@ -34,6 +41,10 @@ const SECTIONS: [(&str, Section); 7] = [
     ("throughput", |_| throughput::run()),
     ("gateway", |_| gateway::run()),
     ("views", |_| views::run()),
+    ("tools", |_| tools::run()),
+    ("idle", |_| idle::run()),
+    ("growth", |_| growth::run()),
+    ("build", |_| build::run()),
 ];
 
 #[derive(Default)]

@@ -45,7 +45,7 @@ pub(crate) fn run() -> Result {
 /// Runs in a fresh process, and prints the seconds and the resident bytes that the routes took.
 pub(crate) fn measure(name: &str) -> Result {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let (before, started) = (resident()?, Instant::now());
+    let (before, started) = (child::resident(std::process::id())?, Instant::now());
     let all = tenants::many(TENANTS, 10);
     let app: Box<dyn Send> = match name {
         "axum" => Box::new(tenants::axum_router(all)),
@@ -53,15 +53,13 @@ pub(crate) fn measure(name: &str) -> Result {
             Box::new(runtime.block_on(mount(server().child(each(&tenants::collect(all), tenant))))?)
         }
     };
-    println!("{} {}", started.elapsed().as_secs_f64(), resident()? - before);
+    println!(
+        "{} {}",
+        started.elapsed().as_secs_f64(),
+        child::resident(std::process::id())? - before
+    );
     black_box(app);
     Ok(())
-}
-
-fn resident() -> Result<u64> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).ok_or("no VmRSS")?;
-    Ok(line.trim().trim_end_matches(" kB").parse::<u64>()? * 1024)
 }
 
 /// The new child falls anywhere in the list, and the parent's own render is part of the time.

@@ -30,7 +30,7 @@ async fn run() -> Result<(), BoxError> {
         [folder] => pages(folder),
         _ => return Err(USAGE.into()),
     };
-    let site = site.with_files();
+    let site = site.serve_files();
     let routes = route("/")
         .child(content_security_policy(POLICY))
         .child(layout(shell::shell))

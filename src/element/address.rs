@@ -9,6 +9,14 @@ use crate::reconciler::Shared;
 ///
 /// It also takes a `std::net::TcpListener` that is bound already, as from systemd. In a component,
 /// keep that in a [`Shared`].
+///
+/// ```
+/// use std::net::Ipv4Addr;
+/// use trellis_http::server;
+///
+/// let public = server().bind(Ipv4Addr::UNSPECIFIED).port(8080);
+/// let private = server().bind("[::1]:9090");
+/// ```
 #[derive(Clone, Debug)]
 pub struct Address(pub(super) Parsed);
 

@@ -33,6 +33,17 @@ where
 
 /// One instance of the component `function` for each entry of a [`Collection`], with the entry's
 /// key as its key and the value as its props.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn plugin(_: &mut Scope, name: &String) -> Element {
+///     get(literal(name), || async { "running" }).into()
+/// }
+///
+/// let plugins = Collection::from_iter([(1, "search".to_owned())]);
+/// let app = route("/plugins").child(each(&plugins, plugin));
+/// ```
 #[track_caller]
 pub fn each<F, K, V>(collection: &Collection<K, V>, function: F) -> Element
 where

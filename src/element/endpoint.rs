@@ -8,6 +8,15 @@ use crate::host::{EndpointProps, Props, RouteProps};
 use crate::reconciler::{Kind, Value};
 
 /// A handler with its method and path, made by [`get`] and its kin, or by [`fallback`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn greeting(_: &mut Scope, &text: &&'static str) -> Element {
+///     // A render with the same text leaves the endpoint as it is.
+///     post("/greet", move || async move { text }).deps(text).body_limit(1024).into()
+/// }
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Endpoint {
     draft: Draft,

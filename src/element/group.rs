@@ -8,6 +8,15 @@ use crate::host::Props;
 use crate::reconciler::{Child, Fallback, Kind, Value};
 
 /// Children under a [`fragment`], [`provide`], [`annotate`], [`error_boundary`] or [`suspense`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let pages = fragment()
+///     .child(get("/", || async {}))
+///     .children(["/about", "/help"].map(|path| get(path, || async {}).key(path)))
+///     .key("pages");
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Group {
     draft: Draft,
@@ -56,6 +65,16 @@ pub fn fragment() -> Group {
 ///
 /// When a render provides another value, only those that read it are touched. To provide something
 /// that has no `PartialEq`, such as a pool, wrap it in [`Shared`](crate::Shared).
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// #[derive(Clone, PartialEq)]
+/// struct Region(&'static str);
+///
+/// let app = provide(Region("eu"))
+///     .child(get("/region", |Context(Region(name))| async move { name }));
+/// ```
 #[track_caller]
 pub fn provide<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group {
     Group::new(Kind::Provider(Value::new(value)))

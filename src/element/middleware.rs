@@ -6,6 +6,16 @@ use crate::host::{MiddlewareProps, Props};
 use crate::reconciler::{Kind, Value};
 
 /// A function around handlers, made by [`middleware`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let version = 2;
+/// let stamp = middleware(move |request, next: Next| async move {
+///     ([("x-version", version.to_string())], next.run(request).await)
+/// });
+/// let api = stamp.name("version").deps(version).path("/api");
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Middleware {
     draft: Draft,

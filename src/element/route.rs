@@ -5,6 +5,12 @@ use crate::host::{Props, RouteProps};
 use crate::reconciler::Kind;
 
 /// A scope made by [`route`] or [`domain`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// let uploads = route("/uploads").body_limit(50 << 20).child(put("/:name", |_: Bytes| async {}));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Route {
     draft: Draft,

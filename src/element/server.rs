@@ -14,6 +14,19 @@ use crate::reconciler::Kind;
 ///
 /// A render can change any setting. A new address is bound before the old one is closed, and with
 /// the same address the socket and its connections stay.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::prelude::*;
+///
+/// let app = server()
+///     .bind("0.0.0.0:8080")
+///     .target_limit(2 << 10)
+///     .body_limit(1 << 20)
+///     .header_timeout(Duration::from_secs(10))
+///     .drain_timeout(Duration::from_secs(30))
+///     .child(get("/", || async { "Hello" }));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Server {
     draft: Draft,

@@ -7,7 +7,25 @@ use super::{IntoResponse, MiddlewareFn, Next, Request};
 use crate::reconciler::ContextType;
 
 /// What a handler's extractors and response need from the tree. A need that is not met fails the
-/// commit. [`FromRequest`](crate::FromRequest) has an example.
+/// commit.
+///
+/// ```
+/// use trellis_http::{Needs, prelude::*};
+///
+/// struct Secret(String);
+///
+/// impl IntoResponse for Secret {
+///     fn into_response(self) -> Response {
+///         self.0.into_response()
+///     }
+///
+///     fn declare(needs: &mut Needs) {
+///         needs.middleware("no_store", |request, next: Next| async move {
+///             ([("cache-control", "no-store")], next.run(request).await)
+///         });
+///     }
+/// }
+/// ```
 pub struct Needs {
     pub(crate) contexts: Vec<ContextType>,
     pub(crate) wants_all_contexts: bool,

@@ -11,6 +11,16 @@ use super::{Body, HttpError, Needs};
 use crate::error::BoxError;
 
 /// An HTTP response with a [`Body`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// async fn teapot() -> Response {
+///     let mut response = "short and stout".into_response();
+///     *response.status_mut() = StatusCode::IM_A_TEAPOT;
+///     response
+/// }
+/// ```
 pub type Response = http::Response<Body>;
 
 /// Something that a handler or a middleware can answer with.

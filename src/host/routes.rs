@@ -111,6 +111,16 @@ impl fmt::Debug for Routes {
 }
 
 /// What [`Routes::find`] found.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
+/// let routes = mount(get("/files/*path", || async {})).await?.routes();
+/// let found = routes.find(&Method::GET, "/files/a/b").ok_or("no match")?;
+/// assert_eq!((found.pattern(), found.params().next()), ("/files/*path", Some(("path", "a/b"))));
+/// # Ok(()) }
+/// ```
 pub struct Match<'a> {
     endpoint: &'a Endpoint,
     path: &'a str,

@@ -26,6 +26,17 @@ pub(crate) struct Published {
 ///
 /// Updates that were queued close together may share one commit, and then its figures cover them
 /// all. For a change to a collection that no root has mounted, every figure is zero.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
+/// let root = mount(get("/old", || async {})).await?;
+/// let commit = root.render(get("/new", || async {})).await?;
+/// assert_eq!((commit.added(), commit.removed()), (1, 1));
+/// assert_eq!(commit.version(), root.routes().version());
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Commit {
     published: Published,
@@ -94,6 +105,17 @@ impl Commit {
 }
 
 /// What [`Root::subscribe`](crate::Root::subscribe) reports.
+///
+/// ```
+/// use trellis_http::{Event, prelude::*};
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
+/// let root = mount(fragment()).await?;
+/// let mut events = root.subscribe();
+/// root.render(fail("not today"));
+/// assert!(matches!(events.recv().await?, Event::Rejected(_)));
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event {

@@ -10,6 +10,18 @@ use super::{Host, NodeId, Tree};
 use crate::error::panic_text;
 
 /// What an effect returns: a closure that undoes it, or `()` if there is nothing to undo.
+///
+/// ```
+/// use tokio::task::JoinHandle;
+///
+/// struct Abort(JoinHandle<()>);
+///
+/// impl trellis_http::Cleanup for Abort {
+///     fn clean_up(self) {
+///         self.0.abort();
+///     }
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "an effect cannot return `{Self}`",
     note = "return a closure that cleans up, or end the effect with `;` to return `()`",

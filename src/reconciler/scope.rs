@@ -59,6 +59,14 @@ impl Scope {
     }
 
     /// The result of `compute`, which runs again only when `deps` change.
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// fn blocklist(cx: &mut Scope, text: &String) -> Element {
+    ///     let names = cx.use_memo(text.clone(), || Shared::new(text.lines().map(String::from).collect::<Vec<_>>()));
+    ///     get("/blocked", move || async move { names.len().to_string() }).into()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_memo<D, T>(&mut self, deps: D, compute: impl FnOnce() -> T) -> T
     where
@@ -75,6 +83,15 @@ impl Scope {
     /// A value made once for each mount, such as a pool or a counter, to share with handlers.
     ///
     /// Changing what is inside renders nothing, and is not undone when a commit fails.
+    ///
+    /// ```
+    /// # use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+    /// # use trellis_http::prelude::*;
+    /// fn visits(cx: &mut Scope, _: &()) -> Element {
+    ///     let count = cx.use_ref(AtomicU64::default);
+    ///     get("/", move || async move { count.fetch_add(1, Relaxed).to_string() }).into()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_ref<T: Send + Sync + 'static>(&mut self, make: impl FnOnce() -> T) -> Shared<T> {
         self.hook::<T>("use_ref").get_or_insert_with(|| Shared::new(make()))
@@ -85,6 +102,17 @@ impl Scope {
     ///
     /// Both run on the root's own thread, inside the tokio runtime's context. They hold up later
     /// commits for as long as they take, but no requests.
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// fn plugin(cx: &mut Scope, &name: &&'static str) -> Element {
+    ///     cx.use_effect(name, move || {
+    ///         println!("{name} is live");
+    ///         move || println!("{name} has gone")
+    ///     });
+    ///     Element::default()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_effect<D, C>(&mut self, deps: D, effect: impl FnOnce() -> C + Send + 'static)
     where
@@ -98,6 +126,18 @@ impl Scope {
     }
 
     /// Spawns a task after the commit, and aborts it on unmount or when `deps` change.
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// fn trial(cx: &mut Scope, &length: &std::time::Duration) -> Element {
+    ///     let (is_open, set_open) = cx.use_state(|| true);
+    ///     cx.use_task(length, move || async move {
+    ///         tokio::time::sleep(length).await;
+    ///         set_open.set(false);
+    ///     });
+    ///     is_open.then(|| get("/trial", || async {})).into()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_task<D, F>(&mut self, deps: D, task: impl FnOnce() -> F + Send + 'static)
     where
@@ -115,6 +155,15 @@ impl Scope {
     /// While it is `None`, the nearest [`suspense`](crate::suspense) shows its fallback, and the
     /// component may return at once without calling its remaining hooks. A load that is no longer
     /// wanted is aborted. One that panics fails the component.
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// # async fn fetch_paths() -> Vec<String> { Vec::new() }
+    /// fn catalogue(cx: &mut Scope, _: &()) -> Element {
+    ///     let Some(paths) = cx.use_resource((), fetch_paths) else { return Element::default() };
+    ///     fragment().children(paths.iter().map(|path| get(literal(path), || async {}))).into()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_resource<D, T, F>(
         &mut self,
@@ -148,6 +197,13 @@ impl Scope {
 
     /// The value of a tokio `watch` channel. Each new value renders the component again; if that
     /// commit is rejected, the component keeps the last value that landed.
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// fn beta(cx: &mut Scope, flag: &Shared<tokio::sync::watch::Receiver<bool>>) -> Element {
+    ///     cx.use_watch(flag).then(|| get("/beta", || async {})).into()
+    /// }
+    /// ```
     #[track_caller]
     pub fn use_watch<T>(&mut self, receiver: &watch::Receiver<T>) -> T
     where

@@ -11,6 +11,18 @@ use super::{Receipt, Value};
 
 /// Changes the state that [`Scope::use_state`](crate::Scope::use_state) gave it with, from any
 /// thread. Setters of the same state are equal, so passing one as a prop causes no render.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn switch(cx: &mut Scope, _: &()) -> Element {
+///     let (is_on, set) = cx.use_state(|| false);
+///     let toggle = move || async move {
+///         set.update(|is_on| !is_on).await.map(drop).map_err(HttpError::internal)
+///     };
+///     route("/lamp").child(post("", toggle)).child(is_on.then(|| get("", || async {}))).into()
+/// }
+/// ```
 pub struct Setter<T> {
     queue: Arc<Queue>,
     slot: Slot,

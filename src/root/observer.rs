@@ -100,7 +100,15 @@ impl fmt::Debug for Observer {
     }
 }
 
-/// A node of the mounted tree. [`Observer::read_tree`] gives the top one, and has an example.
+/// A node of the mounted tree. [`Observer::read_tree`] gives the top one.
+///
+/// ```
+/// use trellis_http::TreeNode;
+///
+/// fn endpoints(node: TreeNode<'_>) -> usize {
+///     usize::from(node.route().is_some()) + node.children().map(endpoints).sum::<usize>()
+/// }
+/// ```
 #[derive(Clone, Copy)]
 pub struct TreeNode<'a> {
     tree: &'a Tree<Http>,

@@ -55,7 +55,19 @@ pub fn use_response() -> ResponseHead {
 /// The value of the nearest [`Provide`](super::Provide) of this type, or else of the nearest
 /// [`provide`](crate::provide) in the route tree. With neither, it fails the view.
 ///
-/// That unwinds; under `panic = "abort"`, call [`try_use_context`]. `Provide` has an example.
+/// That unwinds; under `panic = "abort"`, call [`try_use_context`].
+///
+/// ```
+/// use trellis_http::view::{View, html, use_context, view};
+///
+/// #[derive(Clone)]
+/// struct Shop(String);
+///
+/// #[view]
+/// fn Banner() -> View {
+///     html! { <h1>{use_context::<Shop>().0}</h1> }
+/// }
+/// ```
 pub fn use_context<T: Clone + 'static>() -> T {
     try_use_context()
         .unwrap_or_else(|| give_up(format!("nothing provides the context `{}`", type_name::<T>())))
@@ -91,6 +103,15 @@ fn give_up(reason: String) -> ! {
 }
 
 /// What [`use_response`] gives. Each method tells whether it came in time.
+///
+/// ```
+/// use trellis_http::view::{View, html, use_response};
+///
+/// async fn page() -> View {
+///     let is_in_time = use_response().set_header("cache-control", "no-store");
+///     html! { <p>{is_in_time}</p> }
+/// }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct ResponseHead(Arc<Mutex<Option<Changes>>>);
 

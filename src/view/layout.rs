@@ -38,6 +38,14 @@ where
 }
 
 /// The node that [`layout`] makes.
+///
+/// ```
+/// use trellis_http::prelude::*;
+/// use trellis_http::view::{View, html, layout};
+///
+/// let framed = layout(|page: View| html! { <main>{page}</main> })
+///     .child(get("/framed", || async { html! { "Only this page" } }));
+/// ```
 #[derive(PartialEq)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Layout {

@@ -3,6 +3,7 @@
 mod commits;
 mod errors;
 mod extract;
+mod layout;
 mod macros;
 mod middleware;
 mod oracle;

@@ -55,7 +55,7 @@ async fn files_become_routes_and_private_ones_do_not() {
         "guide/map.png",
     ];
     let folder = folder(&names.map(|name| (name, "text")));
-    let root = serve(&pages(folder.path()).with_files(), route("/d")).await;
+    let root = serve(&pages(folder.path()).serve_files(), route("/d")).await;
     for path in
         ["", "/guide/", "/guide/setup", "/a%20b", "/caf%C3%A9", "/cafe%CC%81", "/:x/*", "/50%25"]
     {

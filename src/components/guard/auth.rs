@@ -125,6 +125,13 @@ where
 ///
 /// Listed secrets are compared in constant time, and appear in no log, error or outline. An empty
 /// list admits nobody, and an empty secret fails the commit.
+///
+/// ```
+/// use trellis_http::{api_key, prelude::*};
+///
+/// let auth = api_key(["k-123"]).header("x-token").realm("Reports").path("/reports");
+/// let app = server().child(auth);
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Auth {
     policy: Rules,

@@ -11,6 +11,15 @@ use crate::components::openapi::Remark;
 use crate::{Handler, HttpError, IntoResponse, Next, Request, Response, Shared};
 
 /// An async function from `&Request` to `bool`. A closure has to name its argument's type.
+///
+/// ```
+/// use trellis_http::{guard, prelude::*};
+///
+/// let beta = guard(|request: &Request| {
+///     let has_opted_in = request.headers().contains_key("x-beta");
+///     async move { has_opted_in }
+/// });
+/// ```
 #[diagnostic::on_unimplemented(
     message = "this is not a guard's condition",
     note = "write `async fn check(request: &Request) -> bool`, or `|request: &Request| {{ ..; async move {{ .. }} }}`"
@@ -49,6 +58,18 @@ where
 }
 
 /// The settings of [`guard`].
+///
+/// ```
+/// use trellis_http::{guard, prelude::*};
+///
+/// async fn has_session(request: &Request) -> bool {
+///     request.headers().contains_key("cookie")
+/// }
+///
+/// let account = guard(has_session)
+///     .otherwise(|| async { Redirect::to("/login") })
+///     .child(get("/account", || async { "yours" }));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Guard {
     policy: Rules,

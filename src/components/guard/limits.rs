@@ -70,6 +70,12 @@ pub fn concurrency_limit(most: usize) -> ConcurrencyLimit {
 }
 
 /// The settings of [`concurrency_limit`].
+///
+/// ```
+/// use trellis_http::{concurrency_limit, prelude::*};
+///
+/// let exports = concurrency_limit(4).child(post("/exports", || async {}));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct ConcurrencyLimit {
     policy: Most,

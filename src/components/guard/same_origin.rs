@@ -25,6 +25,10 @@ pub fn same_origin() -> SameOrigin {
 }
 
 /// The settings of [`same_origin`].
+///
+/// ```
+/// let forms = trellis_http::same_origin().allow(["https://pay.example.com"]).path("/forms");
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct SameOrigin {
     policy: Allowed,

@@ -68,6 +68,16 @@ fn parse(pair: &[u8]) -> Option<cookie::Cookie<'static>> {
 ///
 /// It starts as `Path=/; HttpOnly; SameSite=Lax`. The name and the value are percent-encoded, so
 /// they may hold any text.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::{Cookie, prelude::*};
+///
+/// async fn accept() -> impl IntoResponse {
+///     let consent = Cookie::new("consent", "yes").max_age(Duration::from_secs(86_400)).secure(true);
+///     ([consent, Cookie::removal("banner")], Redirect::to("/"))
+/// }
+/// ```
 #[derive(Clone)]
 #[must_use = "it does nothing unless a handler returns it"]
 pub struct Cookie {
@@ -76,6 +86,12 @@ pub struct Cookie {
 }
 
 /// When a browser sends a cookie with a request that another site began.
+///
+/// ```
+/// use trellis_http::{Cookie, SameSite};
+///
+/// let cookie = Cookie::new("cart", "3").same_site(SameSite::Strict);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SameSite {
@@ -196,6 +212,13 @@ impl<T: IntoResponse, const N: usize> IntoResponse for ([Cookie; N], T) {
 }
 
 /// The secret that signs cookies. Every replica, and every restart, needs the same one.
+///
+/// ```
+/// use trellis_http::{Cookie, CookieKey};
+///
+/// let key = CookieKey::new("thirty-two bytes or more, from a secret store").unwrap();
+/// let session = Cookie::new("user", "7").signed(&key);
+/// ```
 #[derive(Clone, PartialEq)]
 pub struct CookieKey(cookie::Key);
 

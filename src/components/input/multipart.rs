@@ -98,6 +98,18 @@ impl Multipart {
 }
 
 /// One field of a [`Multipart`] body.
+///
+/// ```
+/// use trellis_http::{Field, HttpError};
+///
+/// async fn length(mut field: Field<'_>) -> Result<usize, HttpError> {
+///     let mut bytes = 0;
+///     while let Some(chunk) = field.chunk().await? {
+///         bytes += chunk.len();
+///     }
+///     Ok(bytes)
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Field<'a> {
     form: &'a mut Multipart,

@@ -34,6 +34,10 @@ pub fn file_upload() -> FileUpload {
 }
 
 /// The settings of [`file_upload`].
+///
+/// ```
+/// let avatars = trellis_http::file_upload().max_files(1).max_size(1 << 20).types(["image/png"]);
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct FileUpload {
     policy: Limits,
@@ -105,6 +109,14 @@ impl Policy for Limits {
 ///
 /// The text fields may number 1,000, and together be as long as the route lets a body be buffered.
 /// The files are removed when they are dropped, also when the request fails or its client leaves.
+///
+/// ```
+/// use trellis_http::{Uploads, prelude::*};
+///
+/// let album = post("/album", |form: Uploads| async move {
+///     format!("{} files for {:?}", form.files().len(), form.field("title"))
+/// });
+/// ```
 #[derive(Debug)]
 pub struct Uploads {
     files: Vec<UploadedFile>,
@@ -217,6 +229,16 @@ fn too_large(message: String) -> HttpError {
 }
 
 /// One file of [`Uploads`]. Only the process's own user can read it.
+///
+/// ```
+/// use trellis_http::UploadedFile;
+///
+/// // Under a name of ours, since the client's could be any path.
+/// async fn keep(file: UploadedFile, id: u64) -> std::io::Result<()> {
+///     println!("{:?} has {} bytes", file.name(), file.size());
+///     file.persist(format!("uploads/{id}")).await
+/// }
+/// ```
 #[derive(Debug)]
 pub struct UploadedFile {
     field: String,

@@ -44,6 +44,17 @@ pub fn inspector(guard: impl Gate) -> Element {
 
 /// What may stand before the [`inspector`]: any of the [`Auth`] components, or a
 /// [`guard`](crate::guard) with a condition of your own.
+///
+/// ```
+/// use trellis_http::{guard, inspector, prelude::*};
+///
+/// async fn is_local(request: &Request) -> bool {
+///     request.peer_addr().is_some_and(|peer| peer.ip().is_loopback())
+/// }
+///
+/// // Behind a proxy on the same machine, every request would be local.
+/// let tools = route("/_inspect").child(inspector(guard(is_local)));
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot guard the inspector",
     note = "pass `basic_auth(..)`, another of the auth components, or `guard(condition)`"

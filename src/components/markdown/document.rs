@@ -4,7 +4,15 @@ use serde_json::{Map, Value};
 
 use super::{front_matter, html, links};
 
-/// A page's front matter and Markdown. [`Pages::transform`](super::Pages::transform) has an example.
+/// A page's front matter and Markdown.
+///
+/// ```
+/// use trellis_http::markdown::Pages;
+///
+/// fn menu(site: &Pages) -> Vec<(String, String)> {
+///     site.documents().iter().map(|document| (document.title(), document.path())).collect()
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Document {
     /// The front matter, which may be empty.

@@ -51,7 +51,7 @@ use crate::{
 /// ```
 /// use trellis_http::{markdown::pages, prelude::*};
 ///
-/// let manual = route("/manual").child(pages("docs").with_files().stylesheet("look.css"));
+/// let manual = route("/manual").child(pages("docs").serve_files().stylesheet("look.css"));
 /// ```
 pub fn pages(folder: impl Into<PathBuf>) -> Pages {
     let settings = Settings {
@@ -69,6 +69,13 @@ pub fn pages(folder: impl Into<PathBuf>) -> Pages {
 /// The settings of [`pages`], and the way to what it has loaded.
 ///
 /// Clones share the pages. Changing a setting makes a set of its own, which reads the folder anew.
+///
+/// ```
+/// let site = trellis_http::markdown::pages("docs").script("search.js").cache_control("max-age=60");
+/// for (name, error) in site.errors() {
+///     eprintln!("{name} is out of date: {error}");
+/// }
+/// ```
 #[derive(Clone)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Pages {
@@ -118,7 +125,7 @@ impl Pages {
     ///
     /// That takes a wildcard route, so no `fallback` below it is reached. Shape the 404 with
     /// [`on_error`](crate::on_error).
-    pub fn with_files(self) -> Self {
+    pub fn serve_files(self) -> Self {
         self.with(|settings| settings.has_files = true)
     }
 

@@ -65,6 +65,12 @@ pub fn openapi() -> Openapi {
 }
 
 /// The settings of [`openapi`].
+///
+/// ```
+/// let document = trellis_http::openapi::openapi()
+///     .description("Orders and **refunds**.")
+///     .base_url("https://example.com/shop");
+/// ```
 #[derive(Debug, PartialEq)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Openapi {

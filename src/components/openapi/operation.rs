@@ -16,7 +16,16 @@ pub(super) const JSON: &str = "application/json";
 /// Each guard with two ways in doubles the list, so past this only its first way is listed.
 const MAX_ALTERNATIVES: usize = 16;
 
-/// What is known of one endpoint. [`Describe`](super::Describe) has an example of adding to it.
+/// What is known of one endpoint.
+///
+/// ```
+/// use trellis_http::{openapi::describe, prelude::*};
+///
+/// let reports = describe(|operation| {
+///     operation.responds("text/csv");
+///     operation.error(StatusCode::PAYMENT_REQUIRED, "The plan has no reports");
+/// });
+/// ```
 pub struct Operation<'a> {
     schemas: &'a mut Schemas,
     fields: Map<String, Value>,

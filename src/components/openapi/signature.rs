@@ -41,6 +41,15 @@ impl<H: Handler<Args> + Signature<Args>, Args: 'static> Handler<Args> for Docume
 }
 
 /// A function whose argument and return types are all [`Describe`]. It is what [`documented`] takes.
+///
+/// ```
+/// use trellis_http::openapi::{Signature, documented};
+/// use trellis_http::{Endpoint, Handler, get};
+///
+/// fn public<Args: 'static>(path: &str, handler: impl Handler<Args> + Signature<Args>) -> Endpoint {
+///     get(path, documented(handler)).tag("public")
+/// }
+/// ```
 pub trait Signature<Args>: sealed::Signature<Args> {}
 
 impl<F: sealed::Signature<Args>, Args> Signature<Args> for F {}

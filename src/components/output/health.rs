@@ -25,6 +25,16 @@ pub fn health(path: impl AsRef<str>) -> Health {
 }
 
 /// The settings of [`health`].
+///
+/// ```
+/// use std::time::Duration;
+///
+/// async fn ping_database() -> std::io::Result<()> {
+///     Ok(())
+/// }
+///
+/// let ready = trellis_http::health("/ready").check("db", ping_database).timeout(Duration::from_secs(1));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Health {
     path: String,

@@ -30,6 +30,14 @@ pub fn request_id() -> Middleware {
 }
 
 /// The id that [`request_id`] gave a request.
+///
+/// ```
+/// use trellis_http::{RequestId, prelude::*};
+///
+/// async fn help(Extension(id): Extension<RequestId>) -> String {
+///     format!("Quote {} when you write to us.", id.as_str())
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RequestId(String);
 

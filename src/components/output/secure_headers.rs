@@ -41,6 +41,12 @@ pub fn secure_headers() -> SecureHeaders {
 }
 
 /// The settings of [`secure_headers`].
+///
+/// ```
+/// let headers = trellis_http::secure_headers()
+///     .set("referrer-policy", "same-origin")
+///     .remove("strict-transport-security");
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct SecureHeaders {
     policy: Defaults,

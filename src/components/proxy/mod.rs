@@ -51,6 +51,16 @@ pub fn proxy(upstream: impl AsRef<str>) -> Proxy {
 }
 
 /// The settings of [`proxy`]. One that cannot work fails the commit.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let upstream = trellis_http::proxy("http://127.0.0.1:8080/v2")
+///     .connect_timeout(Duration::from_secs(2))
+///     .timeout(Duration::from_secs(15))
+///     .trusted_proxies(["10.0.0.0/8"])
+///     .refuse_encoded_slashes();
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Proxy(Result<Settings, String>);
 

@@ -17,6 +17,14 @@ use crate::components::callback::BoxFuture;
 use crate::{Body, FromRequest, IntoResponse, Request, Response};
 
 /// One event of an [`Sse`] stream. Whatever text it is given, it stays one event.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::SseEvent;
+///
+/// let event = SseEvent::json(&[1, 2])?.name("scores").id(7).retry(Duration::from_secs(5));
+/// # Ok::<_, serde_json::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "it does nothing until it is sent"]
 pub struct SseEvent {
@@ -195,6 +203,16 @@ impl fmt::Debug for Sse {
 }
 
 /// The [id](SseEvent::id) of the last event that a reconnecting client had, if it is one.
+///
+/// ```
+/// use trellis_http::{LastEventId, Sse, SseEvent};
+///
+/// async fn numbers(LastEventId(last): LastEventId) -> Sse {
+///     let seen = last.and_then(|id| id.parse::<u8>().ok());
+///     let rest = (0..10).filter(move |&number| Some(number) > seen);
+///     Sse::new(futures_util::stream::iter(rest.map(|n| SseEvent::text("tick").id(n))))
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LastEventId(pub Option<String>);
 

@@ -28,6 +28,15 @@ static HIT: LazyLock<Script> = LazyLock::new(|| {
 });
 
 /// The rate-limit store that [`Redis::counts`] gives. A hit is one round trip.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let redis = trellis_http::Redis::open("redis://redis.example.com")?;
+/// let counts = redis.counts("login").timeout(Duration::from_millis(50));
+/// let limit = trellis_http::rate_limit(10, Duration::from_secs(60)).store(counts).fail_closed();
+/// # Ok::<_, trellis_http::SourceError>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct RedisCounts {
     redis: Redis,

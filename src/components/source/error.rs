@@ -10,6 +10,16 @@ use crate::BoxError;
 ///
 /// Its text starts with the file or key at fault: `tenants/acme.toml: line 3: unknown field`. Its
 /// `source` is the parser's error, the commit's [`Error`](crate::Error), or the store's.
+///
+/// ```
+/// use trellis_http::{SourceError, prelude::*};
+///
+/// fn refusal(error: SourceError) -> (StatusCode, String) {
+///     let is_ours = error.is_unavailable();
+///     let status = if is_ours { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::BAD_REQUEST };
+///     (status, error.to_string())
+/// }
+/// ```
 #[derive(Clone)]
 pub struct SourceError {
     place: Arc<str>,

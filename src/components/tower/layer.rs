@@ -38,6 +38,15 @@ where
 }
 
 /// The settings of [`layer`].
+///
+/// ```
+/// use tower::limit::ConcurrencyLimitLayer;
+/// use trellis_http::{layer, prelude::*};
+///
+/// fn limited(_: &mut Scope, &most: &usize) -> Element {
+///     layer(ConcurrencyLimitLayer::new(most)).deps(most).child(get("/", || async {})).into()
+/// }
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct TowerLayer<L> {
     layer: Shared<L>,
@@ -105,6 +114,12 @@ where
 struct Rest(Arc<ArcSwapOption<(Request, Next)>>);
 
 /// The service that a [`layer`] wraps: the rest of the chain. It can be called once for a request.
+///
+/// ```
+/// use trellis_http::{NextService, layer};
+///
+/// let limit = layer(tower::layer::layer_fn(|next: NextService| tower::limit::ConcurrencyLimit::new(next, 8)));
+/// ```
 #[derive(Clone, Debug)]
 pub struct NextService(());
 

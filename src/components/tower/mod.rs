@@ -16,6 +16,16 @@ use crate::{Body, BoxError, HttpError, IntoResponse, Request, Response};
 ///
 /// Each request gets a clone, so one that is not `Clone` has to go behind tower's `Buffer`. Its
 /// error is a logged 500, unless it is an [`HttpError`].
+///
+/// ```
+/// use trellis_http::{Element, HttpService, service};
+///
+/// fn legacy(app: impl HttpService) -> Element {
+///     service("/v1", app).into()
+/// }
+///
+/// let mounted = legacy(axum::Router::new());
+/// ```
 pub trait HttpService: sealed::Answer {}
 
 impl<S: sealed::Answer> HttpService for S {}

@@ -25,6 +25,10 @@ pub fn service<S: HttpService>(prefix: impl AsRef<str>, service: S) -> TowerServ
 }
 
 /// The settings of [`service`].
+///
+/// ```
+/// let files = trellis_http::service("/objects", axum::Router::new()).allow_encoded_slashes();
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct TowerService<S> {
     pattern: String,

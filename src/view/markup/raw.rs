@@ -5,6 +5,16 @@ use serde::Serialize;
 use super::{Render, View};
 
 /// Text that is written as it is. [`raw`] and [`json`] make it.
+///
+/// ```
+/// use trellis_http::view::{Raw, html, raw};
+///
+/// fn logo() -> Raw {
+///     raw("<svg></svg>")
+/// }
+///
+/// let header = html! { <header>{logo()}</header> };
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Raw(pub(super) String);
 

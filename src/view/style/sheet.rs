@@ -28,6 +28,14 @@ pub fn stylesheet(path: impl Into<String>, css: impl IntoIterator<Item = Css>) -
 }
 
 /// The settings of [`stylesheet`].
+///
+/// ```
+/// use trellis_http::prelude::*;
+/// use trellis_http::view::{Css, stylesheet};
+///
+/// let sheet = stylesheet("/app.css", [Css::new("a { color: teal }")]).href("/shop/app.css");
+/// let shop = route("/shop").child(sheet);
+/// ```
 #[derive(Debug, PartialEq)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Stylesheet {

@@ -5,6 +5,17 @@ use std::fmt;
 use super::{Css, Text};
 
 /// A struct whose fields are CSS variables. Derive it, and see [`themes`].
+///
+/// ```
+/// use trellis_http::view::{Color, Theme};
+///
+/// #[derive(Theme)]
+/// struct Look {
+///     ink: Color,
+/// }
+///
+/// assert!(Look { ink: Color::hex(0x222222) }.declarations().starts_with("--look-ink:"));
+/// ```
 pub trait Theme {
     /// Its variables as declarations: `--look-ink:#111111;`.
     fn declarations(&self) -> String;
@@ -54,7 +65,18 @@ pub fn themes<T: Theme>(themes: impl IntoIterator<Item = (impl AsRef<str>, T)>) 
     Css(Text::Made(css.into()))
 }
 
-/// A theme's variable, which prints as `var(--look-ink)`. [`themes`] has an example.
+/// A theme's variable, which prints as `var(--look-ink)`.
+///
+/// ```
+/// use trellis_http::view::{Color, Theme};
+///
+/// #[derive(Theme)]
+/// struct Look {
+///     ink: Color,
+/// }
+///
+/// assert_eq!(Look::INK.to_string(), "var(--look-ink)");
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token(&'static str);
 
@@ -71,7 +93,20 @@ impl fmt::Display for Token {
 
 /// A type that a theme's field may have. It prints as one CSS value, so that a theme can be made
 /// from a tenant's settings; only a `&'static str`, which is the program's own, is not checked.
-/// [`themes`] has an example.
+///
+/// ```
+/// use std::fmt;
+///
+/// struct Millis(u32);
+///
+/// impl fmt::Display for Millis {
+///     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+///         write!(f, "{}ms", self.0)
+///     }
+/// }
+///
+/// impl trellis_http::view::TokenValue for Millis {}
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a theme's token",
     note = "use `Color`, `Length`, a number or a `&'static str`"

@@ -22,7 +22,7 @@ fn readers() -> (Root, TempDir) {
     for name in ["page.md", "file.txt"] {
         std::fs::write(folder.path().join(name), "0123456789").unwrap();
     }
-    let site = pages(folder.path()).with_files();
+    let site = pages(folder.path()).serve_files();
     let read = |cookies: Cookies, _: LastEventId, _: Headers<HashMap<String, Vec<String>>>| async move {
         cookies.get_signed("id", &CookieKey::new([7; 32]).unwrap()).unwrap_or_default()
     };

@@ -32,6 +32,19 @@ pub fn cors() -> Cors {
 }
 
 /// The settings of [`cors`]. One that cannot work fails the commit.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::prelude::*;
+///
+/// let policy = cors()
+///     .origins(["https://app.example.com"])
+///     .methods([Method::GET, Method::PUT])
+///     .headers(["content-type"])
+///     .expose_headers(["etag"])
+///     .credentials(true)
+///     .max_age(Duration::from_secs(600));
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Cors {
     policy: Rules,

@@ -59,6 +59,16 @@ pub fn rate_limit(requests: u64, window: Duration) -> RateLimit {
 }
 
 /// The settings of [`rate_limit`].
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let minute = Duration::from_secs(60);
+/// let by_address = trellis_http::rate_limit(600, minute).trusted_proxies(["10.0.0.0/8"]);
+/// let by_tenant = trellis_http::rate_limit(600, minute)
+///     .by(|request| request.param("tenant").map(str::to_owned))
+///     .max_keys(10_000);
+/// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct RateLimit {
     policy: Rules,

@@ -44,6 +44,13 @@ impl<S: RateLimitStore> RateLimitStore for Shared<S> {
 }
 
 /// How much of its window a key has used.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let usage = trellis_http::Usage::new(3, Duration::from_secs(40));
+/// assert_eq!((usage.count, usage.resets_in.as_secs()), (3, 40));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {

@@ -41,6 +41,10 @@ pub fn static_files(folder: impl Into<PathBuf>) -> StaticFiles {
 }
 
 /// The settings of [`static_files`].
+///
+/// ```
+/// let app = trellis_http::static_files("dist").index(None).spa("index.html");
+/// ```
 #[derive(Debug, PartialEq)]
 #[must_use = "an element does nothing until it is mounted"]
 pub struct StaticFiles {

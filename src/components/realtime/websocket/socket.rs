@@ -32,6 +32,13 @@ const FAREWELL: Duration = Duration::from_secs(2);
 const GRACE: Duration = Duration::from_secs(5);
 
 /// What a [`WebSocket`] carries. Pings and closing are taken care of.
+///
+/// ```
+/// use trellis_http::Message;
+///
+/// assert_eq!(Message::from("hi"), Message::Text("hi".into()));
+/// assert!(matches!(Message::from(vec![1, 2]), Message::Binary(_)));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Message {
@@ -55,6 +62,17 @@ messages_from!(Text: String, &str);
 messages_from!(Binary: Bytes, Vec<u8>);
 
 /// The socket has closed, so the message was not sent.
+///
+/// ```
+/// use trellis_http::{Disconnected, WebSocket};
+///
+/// async fn count_down(socket: WebSocket) -> Result<(), Disconnected> {
+///     for number in ["3", "2", "1"] {
+///         socket.send(number).await?;
+///     }
+///     Ok(())
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Disconnected;
@@ -68,6 +86,18 @@ impl fmt::Display for Disconnected {
 impl std::error::Error for Disconnected {}
 
 /// The server's end of a WebSocket, from [`WebSocketUpgrade::accept`](crate::WebSocketUpgrade::accept).
+///
+/// ```
+/// use trellis_http::{Message, WebSocket};
+///
+/// async fn shout(mut socket: WebSocket) {
+///     while let Some(Message::Text(text)) = socket.recv().await {
+///         if socket.send(text.to_uppercase()).await.is_err() {
+///             break;
+///         }
+///     }
+/// }
+/// ```
 #[derive(Debug)]
 pub struct WebSocket {
     incoming: mpsc::Receiver<Message>,
@@ -76,6 +106,14 @@ pub struct WebSocket {
 
 /// The sending half of a [`WebSocket`], for other tasks. The socket closes when it and every
 /// sender have been dropped.
+///
+/// ```
+/// async fn turn_away(socket: trellis_http::WebSocket) {
+///     let sender = socket.into_sender();
+///     sender.close(4000, "the room is full").await;
+///     sender.closed().await;
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct WebSocketSender {
     /// First, so that it is dropped first.
