@@ -6,8 +6,8 @@
 use std::fmt;
 
 use http::Method;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde_core::Serialize;
+use serde_core::de::DeserializeOwned;
 
 use self::__link::TakesLink;
 use super::{Endpoint, on};
@@ -177,7 +177,7 @@ impl From<LinkError> for HttpError {
 /// What the derive expands to. It is no part of the API, and changes with that.
 #[allow(missing_docs, reason = "it is hidden")]
 pub mod __link {
-    use serde::Serialize;
+    use serde_core::Serialize;
 
     use super::{Link, LinkError, query};
     use crate::handler::{FromRequest, HttpError, Path, Request};

@@ -13,7 +13,7 @@ use http_body::{Body as HttpBody, Frame, SizeHint};
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 use hyper::body::Incoming;
-use sync_wrapper::SyncWrapper;
+use parking_lot::Mutex;
 
 use super::HttpError;
 use super::guarded::{Guarded, too_large};
@@ -44,7 +44,8 @@ enum Kind {
 /// Most streams are not `Sync`, and a request has to be. The hints are therefore read while there
 /// is exclusive access, after each poll.
 struct Other {
-    body: SyncWrapper<UnsyncBoxBody<Bytes, BoxError>>,
+    /// Never locked: it is reached through `get_mut`, and only makes the body `Sync`.
+    body: Mutex<UnsyncBoxBody<Bytes, BoxError>>,
     size: SizeHint,
     is_done: bool,
 }
@@ -72,7 +73,7 @@ impl Body {
             Self(Kind::Other(Box::new(Other {
                 size: body.size_hint(),
                 is_done: body.is_end_stream(),
-                body: SyncWrapper::new(body.map_err(Into::into).boxed_unsync()),
+                body: Mutex::new(body.map_err(Into::into).boxed_unsync()),
             })))
         })
     }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use http::header::CONNECTION;
 use http::{HeaderValue, StatusCode};
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_core::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
 use super::{IntoResponse, Json, Response};

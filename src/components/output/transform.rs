@@ -3,7 +3,7 @@
 use http::StatusCode;
 use http::header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, ETAG};
 use http_body::Body as _;
-use serde::Serialize;
+use serde_core::Serialize;
 use serde_json::Value;
 
 use crate::{HttpError, IntoResponse, Middleware, Next, Request, Response, middleware};

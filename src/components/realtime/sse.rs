@@ -9,7 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_core::Stream;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderName};
-use serde::Serialize;
+use serde_core::Serialize;
 use tokio::sync::{broadcast, mpsc};
 use tokio::time::{Sleep, sleep};
 

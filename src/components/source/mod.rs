@@ -20,7 +20,9 @@ use tokio::sync::{mpsc, oneshot};
 pub use self::error::SourceError;
 use self::follower::{Command, Follower, Reply};
 use self::mirror::{Mirror, Report};
-pub(super) use self::store::{Change, Entries, Store, check_name};
+#[cfg(feature = "watch")]
+pub(super) use self::store::check_name;
+pub(super) use self::store::{Change, Entries, Store};
 #[cfg(feature = "watch")]
 pub(super) use self::text::MAX_BYTES;
 use crate::components::callback::BoxFuture;

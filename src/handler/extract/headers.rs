@@ -1,7 +1,7 @@
 //! Headers as a typed value.
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
-use serde::de::{self, DeserializeOwned, Deserializer, Visitor};
+use serde_core::de::{self, DeserializeOwned, Deserializer, Visitor};
 
 use super::FromRequest;
 use super::content::utf8;
@@ -69,7 +69,7 @@ impl<'de> Deserializer<'de> for FieldNames<'_> {
         self.deserialize_any(visitor)
     }
 
-    serde::forward_to_deserialize_any! {
+    serde_core::forward_to_deserialize_any! {
         bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
         unit_struct newtype_struct seq tuple tuple_struct map enum identifier ignored_any
     }

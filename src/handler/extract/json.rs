@@ -2,8 +2,8 @@
 
 use http::HeaderValue;
 use mime::Mime;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde_core::Serialize;
+use serde_core::de::DeserializeOwned;
 
 use super::FromRequest;
 use super::content::{Content, invalid};

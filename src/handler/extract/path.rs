@@ -1,6 +1,6 @@
 //! The `Path` extractor.
 
-use serde::de::DeserializeOwned;
+use serde_core::de::DeserializeOwned;
 
 use super::FromRequest;
 use super::params::{Mismatch, Params};

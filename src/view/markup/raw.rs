@@ -1,6 +1,6 @@
 //! The two ways past escaping: text that the program vouches for, and JSON.
 
-use serde::Serialize;
+use serde_core::Serialize;
 
 use super::{Render, View};
 
