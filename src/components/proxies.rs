@@ -68,6 +68,14 @@ mod tests {
             let verdicts = [inside, outside].map(|ip| proxies.include(Some(ip.parse().unwrap())));
             assert_eq!(verdicts, [true, false], "{network}");
         }
+        let mut random = fastrand::Rng::with_seed(1);
+        for bits in (0..=32).cycle().take(3300) {
+            let (own, flipped) = (random.u32(..), random.u32(..32));
+            let network = format!("{}/{bits}", std::net::Ipv4Addr::from(own));
+            let peer = IpAddr::V4((own ^ (1 << 31 >> flipped)).into());
+            let proxies = TrustedProxies::parse([&network]).unwrap();
+            assert_eq!(proxies.include(Some(peer)), flipped >= bits, "{peer} in {network}");
+        }
         for wrong in ["", "10.0.0.0/", "10.0.0.0/33", "::/129", "10.0.0.0/-1", "10/8", "::/8/8"] {
             assert!(TrustedProxies::parse([wrong]).is_err(), "{wrong}");
         }

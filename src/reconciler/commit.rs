@@ -130,7 +130,7 @@ pub enum Event {
 /// Await it to learn that the change is live and its effects have run, or why it was rejected.
 /// Dropping it cancels nothing.
 ///
-/// Awaiting also sets the pace. A thread that goes on queueing while 16,384 changes are waiting is
+/// Awaiting also sets the pace. A thread that goes on queueing while 16,384 updates are waiting is
 /// blocked until the root has taken them.
 ///
 /// ```

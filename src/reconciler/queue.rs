@@ -21,7 +21,7 @@ use super::setter::Change;
 use super::{Key, NodeId, Value};
 use crate::error::{Error, ErrorKind};
 
-/// How many changes may wait for the writer.
+/// How many jobs may wait for the writer.
 const CAPACITY: usize = 16_384;
 /// How many more each thread may add, so that one thread's flood holds up no other.
 const SHARE: usize = 1_024;
@@ -77,6 +77,8 @@ pub(super) enum Job {
     Update(Update),
     /// Is staged for its outcome alone, and then rolled back.
     Trial(Update),
+    /// Tells subscribers that updates were turned away.
+    Refused(Error),
     /// A watched channel has a new value.
     Wake(Slot),
     /// Runs on the `Writer<H>` once everything queued before it has been committed.
@@ -102,9 +104,7 @@ struct Inbox {
     /// What the writer's own renders and effects have queued.
     cascade: Vec<Job>,
     closed: bool,
-    /// The changes in `jobs` that callers have submitted.
-    load: usize,
-    /// Who has added how many of them past the capacity.
+    /// Who has added how many updates past the capacity.
     excess: HashMap<ThreadId, usize>,
     /// The progress at which a caller gave up, so that the next does not wait all over again.
     stalled_at: Option<u64>,
@@ -119,22 +119,15 @@ impl Queue {
     /// As `push`, for a caller's update, of which there may be any number.
     pub(super) fn submit(&self, update: Update) {
         let mut inbox = self.inbox.lock();
-        if inbox.load < CAPACITY || self.is_writer() || self.make_room(&mut inbox, update.ops.len())
-        {
-            inbox.load += if self.is_writer() { 0 } else { update.ops.len() };
+        if inbox.jobs.len() < CAPACITY || self.is_writer() || self.make_room(&mut inbox) {
             return self.push_locked(inbox, Job::Update(update));
         }
         drop(inbox);
-        let error = Error::new(
-            ErrorKind::Overloaded,
-            format!("{CAPACITY} changes are waiting, and nothing has rendered for {PATIENCE:?}"),
-            "look for a render, an effect or a cleanup that blocks; await receipts to set the pace",
-        );
-        update.answer(&Err(error));
+        update.answer(&Err(overloaded()));
     }
 
     /// Waits, if this thread has had its share of a full inbox. False if the writer has stalled.
-    fn make_room(&self, inbox: &mut MutexGuard<'_, Inbox>, changes: usize) -> bool {
+    fn make_room(&self, inbox: &mut MutexGuard<'_, Inbox>) -> bool {
         let thread = thread::current().id();
         while inbox.excess.get(&thread).is_some_and(|&added| added >= SHARE) && !inbox.closed {
             let progress = self.progress.load(Ordering::Relaxed);
@@ -145,13 +138,14 @@ impl Queue {
                 && self.progress.load(Ordering::Relaxed) == progress
                 && inbox.stalled_at.replace(progress) != Some(progress)
             {
+                inbox.jobs.push(Job::Refused(overloaded()));
                 MutexGuard::unlocked(inbox, || {
                     tracing::error!(target: "trellis_http", "commits have stalled; refusing updates");
                 });
             }
         }
-        if inbox.load >= CAPACITY {
-            *inbox.excess.entry(thread).or_default() += changes;
+        if inbox.jobs.len() >= CAPACITY {
+            *inbox.excess.entry(thread).or_default() += 1;
         }
         true
     }
@@ -200,7 +194,7 @@ impl Queue {
         }
         let jobs = mem::take(&mut inbox.jobs);
         self.note_progress();
-        if mem::take(&mut inbox.load) >= CAPACITY {
+        if jobs.len() >= CAPACITY {
             inbox.excess.clear();
             self.emptied.notify_all();
         }
@@ -225,4 +219,12 @@ impl Queue {
     pub(super) fn is_closed(&self) -> bool {
         self.inbox.lock().closed
     }
+}
+
+fn overloaded() -> Error {
+    Error::new(
+        ErrorKind::Overloaded,
+        format!("{CAPACITY} updates are waiting, and nothing has rendered for {PATIENCE:?}"),
+        "look for a render, an effect or a cleanup that blocks; await receipts to set the pace",
+    )
 }

@@ -154,6 +154,10 @@ impl<H: Host> Writer<H> {
                     self.rehearse(update);
                     continue;
                 }
+                Job::Refused(error) => {
+                    self.report(Vec::new(), &Err(error));
+                    continue;
+                }
                 Job::Call(call) => {
                     self.finish(mem::take(&mut group), depth);
                     shield("a call to the writer", || call(self));

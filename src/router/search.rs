@@ -32,6 +32,13 @@ impl Captures {
     }
 }
 
+struct Search<F> {
+    select: F,
+    /// Whether the path needs no decoding, once a wildcard has read it to its end. What lies before
+    /// any node has matched, so the answer holds for every other wildcard.
+    is_sound: Option<bool>,
+}
+
 impl<V> Trie<V> {
     /// Offers `select` each value whose pattern matches, best first, until it takes one.
     ///
@@ -41,12 +48,13 @@ impl<V> Trie<V> {
         &'t self,
         path: &[u8],
         captures: &mut Captures,
-        mut select: impl FnMut(&'t V) -> Option<T>,
+        select: impl FnMut(&'t V) -> Option<T>,
     ) -> Option<T> {
         if path.first() != Some(&b'/') || u32::try_from(path.len()).is_err() {
             return None;
         }
-        let found = descend(&self.root, Words::new(path), 1, captures, &mut select);
+        let search = &mut Search { select, is_sound: None };
+        let found = descend(&self.root, Words::new(path), 1, captures, search);
         if found.is_none() {
             captures.0.clear();
         }
@@ -60,11 +68,11 @@ fn descend<'t, V, T>(
     path: Words<'_>,
     mut at: usize,
     captures: &mut Captures,
-    select: &mut impl FnMut(&'t V) -> Option<T>,
+    search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
 ) -> Option<T> {
     loop {
         if at >= path.bytes.len()
-            && let Some(found) = node.value.as_ref().and_then(&mut *select)
+            && let Some(found) = node.value.as_ref().and_then(&mut search.select)
         {
             return Some(found);
         }
@@ -79,13 +87,13 @@ fn descend<'t, V, T>(
                 continue;
             }
             let captured = captures.0.len();
-            if let Some(found) = descend(child, path, next, captures, select) {
+            if let Some(found) = descend(child, path, next, captures, search) {
                 return Some(found);
             }
             captures.0.truncate(captured);
         }
         if let Some(rare) = &node.rare {
-            return descend_rare(node, rare, path, at, captures, select);
+            return descend_rare(node, rare, path, at, captures, search);
         }
         node = node.parameter.as_ref()?;
         let end = segment_end(path, at)?;
@@ -101,7 +109,7 @@ fn descend_rare<'t, V, T>(
     path: Words<'_>,
     at: usize,
     captures: &mut Captures,
-    select: &mut impl FnMut(&'t V) -> Option<T>,
+    search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
 ) -> Option<T> {
     if let Some(end) = segment_end(path, at) {
         let mixed = rare.mixed.iter().map(|(shape, child)| (&**shape, child));
@@ -110,7 +118,7 @@ fn descend_rare<'t, V, T>(
         for (shape, child) in mixed.chain(parameter) {
             let capture = |span: Range<usize>| captures.push(at + span.start..at + span.end);
             if mixed::matches(shape, &path.bytes[at..end], capture)
-                && let Some(found) = descend(child, path, end + 1, captures, select)
+                && let Some(found) = descend(child, path, end + 1, captures, search)
             {
                 return Some(found);
             }
@@ -119,13 +127,20 @@ fn descend_rare<'t, V, T>(
     }
     let value = rare.wildcard.as_ref()?;
     let start = at.min(path.bytes.len());
-    let (mut next, mut end) = (start, start);
-    while next < path.bytes.len() {
-        end = segment_end(path, next)?;
-        next = end + 1;
+    let end = path.bytes.len() - usize::from(path.bytes.ends_with(b"/"));
+    if !*search.is_sound.get_or_insert_with(|| is_sound(path, start)) {
+        return None;
     }
-    captures.push(start..end);
-    select(value)
+    captures.push(start..end.max(start));
+    (search.select)(value)
+}
+
+fn is_sound(path: Words<'_>, mut at: usize) -> bool {
+    while at < path.bytes.len() {
+        let Some(end) = segment_end(path, at) else { return false };
+        at = end + 1;
+    }
+    true
 }
 
 /// Where the segment that starts at `at` ends, if it can be captured as it stands.

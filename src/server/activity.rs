@@ -146,9 +146,8 @@ impl Watch {
         Self { last: activity.waiting(), activity, since: Instant::now() }
     }
 
-    /// Has the timeouts begin anew.
-    pub(super) fn restart(&mut self, now: Instant) {
-        self.since = now;
+    pub(super) fn is_unused(&self) -> bool {
+        self.activity.begun.load(Relaxed) == 0
     }
 
     /// How often to `check`. A timeout runs over by two of these at most.

@@ -20,9 +20,9 @@ use super::socket::{Accepted, Acceptor};
 use crate::handler::Peer;
 use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
 
-/// In a drain, how long a connection with no request has to go. hyper would wait for ever for the
-/// rest of a head, or for the answer to the ping that follows a GOAWAY.
-const DRAINING_IDLE: Duration = Duration::from_secs(2);
+/// In a drain, how long a connection has to finish its first head; hyper would wait for ever. One
+/// that has had a response gets the usual time, since the kernel may still be sending that.
+const LAST_CALL: Duration = Duration::from_secs(2);
 
 /// Knows when every listener of a root has closed its last connection.
 #[derive(Clone, Default)]
@@ -143,7 +143,7 @@ impl Supervisor {
                 }
                 () = &mut tick => {
                     self.read_settings();
-                    self.close_overdue();
+                    self.close_overdue(false);
                     is_paused = false;
                     tick.as_mut().reset(Instant::now() + Watch::period(&self.limits));
                 }
@@ -176,13 +176,14 @@ impl Supervisor {
         self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
     }
 
-    fn close_overdue(&mut self) {
+    fn close_overdue(&mut self, also_unused: bool) {
         let now = Instant::now();
         for client in self.clients.values_mut() {
             match client.watch.check(now, &self.limits) {
                 // Asked first, so that an HTTP/2 client hears of it. The next check is the end.
                 Some(Overdue::Idle) if client.close.is_some() => client.close = None,
                 Some(_) => client.task.abort(),
+                None if also_unused && client.watch.is_unused() => client.task.abort(),
                 None => {}
             }
         }
@@ -190,18 +191,15 @@ impl Supervisor {
 
     async fn drain(mut self) {
         self.read_settings();
-        self.limits.header_timeout = self.limits.header_timeout.min(DRAINING_IDLE);
-        for client in self.clients.values_mut() {
-            client.close = None;
-            client.watch.restart(Instant::now());
-        }
+        self.clients.values_mut().for_each(|client| client.close = None);
+        let began = Instant::now();
         let (patience, mut ticks) =
             (self.limits.drain_timeout, interval(Watch::period(&self.limits)));
         let all_closed = async {
             while !self.tasks.is_empty() {
                 tokio::select! {
                     Some(ended) = self.tasks.join_next_with_id() => self.forget(ended),
-                    _ = ticks.tick() => self.close_overdue(),
+                    _ = ticks.tick() => self.close_overdue(began.elapsed() >= LAST_CALL),
                 }
             }
         };

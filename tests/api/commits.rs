@@ -26,7 +26,7 @@ async fn the_same_configuration_again_swaps_nothing() {
         server()
             .child(logger())
             .child(cors().origins(["https://a.test"]))
-            .child(cors().origin_fn(|origin| origin.is_empty()).path("/x"))
+            .child(cors().origins_with(|origin| origin.is_empty()).path("/x"))
             .child(on_error(|error| error))
             .child(fallback(echo))
             .child(error_boundary(|_| text("/failed", "")).child(fail("on purpose")))

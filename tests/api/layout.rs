@@ -36,7 +36,16 @@ fn check(path: &Path, own: usize) -> usize {
         } else {
             module.is_some_and(|used| used >= own)
         };
-        assert!(is_allowed, "{} uses crate::{:.40}", path.display(), rest);
+        let group =
+            rest.strip_prefix('{').and_then(|rest| rest.split(';').next()).unwrap_or_default();
+        let mut grouped =
+            group.split([',', ' ']).filter_map(|path| layer(path.split_once("::")?.0));
+        assert!(
+            is_allowed && grouped.all(|used| used == 0),
+            "{} uses crate::{:.40}",
+            path.display(),
+            rest
+        );
     }
     1
 }

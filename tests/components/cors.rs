@@ -65,7 +65,9 @@ async fn every_setting_reaches_its_header() {
 async fn a_preflight_gets_the_policy_of_the_endpoint_that_it_asks_about() {
     let app = fragment()
         .child(cors().child(get("/x", || async {})))
-        .child(cors().origin_fn(|origin| origin.ends_with(".test")).child(put("/x", || async {})))
+        .child(
+            cors().origins_with(|origin| origin.ends_with(".test")).child(put("/x", || async {})),
+        )
         .child(delete("/x", || async { StatusCode::IM_A_TEAPOT }));
     let root = mount(app).await.unwrap();
     for (origin, method, expected) in
@@ -100,7 +102,7 @@ async fn settings_that_cannot_work_fail_the_commit() {
         (cors().origins([APP, "*"]).credentials(true), "any origin"),
         (cors().origins(["app.test"]), "not an origin"),
         (cors().origins(["https://app.test/page"]), "not an origin"),
-        (cors().origins(["https://*.app.test"]), "`origin_fn`"),
+        (cors().origins(["https://*.app.test"]), "`origins_with`"),
         (cors().headers(["x-a\r\nx-b"]), "not a header name"),
     ];
     for (policy, cause) in cases {

@@ -150,7 +150,7 @@ async fn settings_that_cannot_work_fail_the_commit() {
         (bearer_auth([""]).into(), "bearer_auth: a secret is empty"),
         (basic_auth([("admin", "")]).into(), "a password is empty"),
         (api_key(["k"]).header("x y").into(), "not a header name"),
-        (same_origin().allow(["*"]).into(), "every site"),
+        (same_origin().allow_origins(["*"]).into(), "every site"),
         (secure_headers().set("x-a", "1\r\nx-b: 2").into(), "not valid in a header"),
         (secure_headers().remove("x-frame-option").into(), "not one of"),
         (trellis_http::rate_limit(1, Duration::ZERO).into(), "window is zero"),
@@ -167,7 +167,7 @@ async fn settings_that_cannot_work_fail_the_commit() {
 
 #[tokio::test]
 async fn same_origin_stops_what_another_sites_page_sends() {
-    let root = behind(same_origin().allow(["https://friend.test"])).await;
+    let root = behind(same_origin().allow_origins(["https://friend.test"])).await;
     let cases = [
         ("POST /", 200),
         ("POST /\nsec-fetch-site: same-origin", 200),

@@ -30,10 +30,9 @@ fn pieces(
 }
 
 async fn list(uploads: Uploads) -> String {
-    let files = uploads
-        .files()
-        .iter()
-        .map(|file| format!("[{}={}]", file.name(), std::fs::read_to_string(file.path()).unwrap()));
+    let files = uploads.files().iter().map(|file| {
+        format!("[{}={}]", file.file_name(), std::fs::read_to_string(file.path()).unwrap())
+    });
     files.chain(uploads.fields().map(|(name, value)| format!("({name}={value})"))).collect()
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use trellis_http::prelude::*;
@@ -149,4 +149,56 @@ async fn an_upload_that_is_not_being_read_stalls_no_other_on_its_connection() {
     // h2 ends a connection whose unread small frames outweigh half of its window.
     let lines = stream::repeat(Ok::<_, Infallible>("line\n")).take(10_000);
     assert_eq!(client.send("POST /count", Body::from_stream(lines)).await.text, "50000");
+}
+
+#[tokio::test]
+async fn a_drain_does_not_cut_a_response_that_the_kernel_is_still_sending() {
+    let (root, address) =
+        start(server().port(0).child(get("/", || async { vec![b'a'; 100_000] }))).await;
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(4096).unwrap();
+    let (mut wire, (near, far)) = (socket.connect(address).await.unwrap(), tokio::io::duplex(1024));
+    let (mut from_client, mut to_client) = tokio::io::split(far);
+    // At 25 kB a second, the client's window update comes after the drain's last call.
+    tokio::spawn(async move {
+        let (mut from_server, mut to_server) = wire.split();
+        let slowly = async {
+            let mut buffer = [0; 1024];
+            while let Ok(count @ 1..) = from_server.read(&mut buffer).await {
+                to_client.write_all(&buffer[..count]).await.unwrap();
+                tokio::time::sleep(Duration::from_millis(40)).await;
+            }
+            to_client.shutdown().await
+        };
+        tokio::join!(slowly, tokio::io::copy(&mut from_client, &mut to_server))
+    });
+    let mut builder = hyper::client::conn::http2::Builder::new(TokioExecutor::new());
+    builder.initial_stream_window_size(120_000).initial_connection_window_size(120_000);
+    let (mut sender, connection) = builder.handshake(TokioIo::new(near)).await.unwrap();
+    tokio::spawn(connection);
+    let response = sender.send_request(request("GET http://a/", "")).await.unwrap();
+    let (reply, ()) = soon(async { tokio::join!(Reply::read(response), root.shutdown()) }).await;
+    assert_eq!(reply.text.len(), 100_000);
+}
+
+#[tokio::test]
+async fn one_connection_runs_two_hundred_requests_at_once_and_the_next_waits() {
+    let (begun, mut beginnings) = mpsc::unbounded_channel();
+    let hold = move || async move {
+        let (release, released) = tokio::sync::oneshot::channel::<()>();
+        begun.send(release).unwrap();
+        let _ = released.await;
+    };
+    let (_root, address) = start(server().port(0).child(get("/", hold))).await;
+    let mut client = Client::connect(address, Protocol::Http2).await;
+    // By its answer, the client has the server's settings.
+    client.call("GET /first").await;
+    let Client::Http2(mut sender) = client else { unreachable!() };
+    let _responses: Vec<_> =
+        (0..201).map(|_| sender.send_request(request("GET http://a/", ""))).collect();
+    until(async || beginnings.len() >= 200).await;
+    Client::connect(address, Protocol::Http2).await.call("GET /later").await;
+    assert_eq!(beginnings.len(), 200);
+    drop(beginnings.recv().await);
+    until(async || beginnings.len() == 200).await;
 }

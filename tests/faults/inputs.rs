@@ -100,6 +100,7 @@ inputs! {
     "Segments under a wildcard", 400, 200, |n| fetch(format!("/rest{}", "/a".repeat(n)));
     "Escapes in a path", 135, 200, |n| fetch(format!("/rest/{}", "%C3%A9".repeat(n)));
     "Backtracking past 250 wildcards", 400, 405, |n| fetch(format!("/ladder{}", "/a".repeat(n)));
+    "Backtracking at every segment", 25, 405, |n| fetch(format!("/ladder{}", "/a".repeat(n)));
     "Backtracking through 1,024 patterns", 810, 404, |n| fetch(format!("/maze{}/{}", "/a".repeat(10), "a".repeat(n)));
     "Near misses in a mixed segment", 810, 404, |n| fetch(format!("/mixed/{}", "a".repeat(n)));
     "Keys in a query", 90, 200, |n| fetch(format!("/query?{}", numbered(n, |key| format!("{key}=1&"))));

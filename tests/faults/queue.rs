@@ -6,8 +6,8 @@ use std::thread;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use trellis_http::ErrorKind;
 use trellis_http::prelude::*;
+use trellis_http::{ErrorKind, Event, Source};
 
 use crate::support::*;
 
@@ -80,6 +80,7 @@ async fn a_bulk_load_that_never_yields_lands_whole_but_for_its_bad_entries() {
 async fn a_stalled_writer_refuses_the_thread_that_floods_it_and_no_other() {
     let (traces, _guard) = Traces::capture();
     let (root, shared, setter) = counting().await;
+    let mut events = root.subscribe();
     let mut receipts: Vec<_> = {
         let _stall = shared.gate.lock().unwrap();
         setter.set(1);
@@ -95,6 +96,8 @@ async fn a_stalled_writer_refuses_the_thread_that_floods_it_and_no_other() {
         assert_eq!(receipt.await.unwrap_err().kind(), ErrorKind::Overloaded);
     }
     assert_eq!(traces.take().matches("commits have stalled").count(), 1);
+    let rejections = std::iter::from_fn(|| events.try_recv().ok());
+    assert_eq!(rejections.filter(|event| matches!(event, Event::Rejected(_))).count(), 1);
     setter.update(|count| count + 1).await.unwrap();
     assert_eq!(call(&root, "GET /").await.text, (bound(1) + 3).to_string());
 }
@@ -127,4 +130,30 @@ async fn a_mount_that_is_cancelled_leaves_nothing_behind() {
         drop(mount(component(holder, Arc::clone(&token))).now_or_never());
     }
     until(async || Arc::strong_count(&token) == 1).await;
+}
+
+#[tokio::test]
+async fn a_source_that_a_stalled_root_turned_away_tries_again() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("old.txt"), "").unwrap();
+    let source = Source::folder(folder.path(), "txt", |_, _| Ok::<_, String>(()));
+    let shared = Shared::new(Counter::default());
+    let app = fragment().child(component(counter, shared.clone()));
+    let _root = mount(app.child(source.each(|_, ()| Element::default()))).await.unwrap();
+    source.sync().await.unwrap();
+
+    let ((release, released), staller) = (std::sync::mpsc::channel(), shared.clone());
+    thread::spawn(move || {
+        let _stall = staller.gate.lock().unwrap();
+        staller.setter.get().unwrap().set(1);
+        released.recv()
+    });
+    until(async || shared.renders.load(SeqCst) == 2).await;
+    (0..bound(1)).for_each(|_| drop(shared.setter.get().unwrap().set(1)));
+    std::fs::remove_file(folder.path().join("old.txt")).unwrap();
+    source.sync().await.unwrap();
+    assert!(source.errors()["old"].is_unavailable());
+
+    release.send(()).unwrap();
+    until(async || source.collection().is_empty() && source.errors().is_empty()).await;
 }

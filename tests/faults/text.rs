@@ -55,7 +55,9 @@ async fn it_starts_no_header_field_or_tag() {
             let has_new_line = wire.split(['\r', '\n']).any(|line| line.starts_with("forged"));
             assert!(place == "html" || !has_new_line, "{wire}");
             assert!(place != "cookie" || !wire.contains("; forged"), "{wire}");
-            assert!(place != "html" || !wire.contains("<forged"), "{wire}");
+            let body = wire.split_once("<body>").unwrap_or_default().1;
+            let marks = body.replace(|mark| !"<>\"".contains(mark), "");
+            assert!(place != "html" || marks == r#"<""""><><><>"#, "{wire}");
         }
     }
 }

@@ -86,6 +86,16 @@ async fn it_is_usable_at_a_hundred_thousand_routes() {
     browser.reads(".hit .label", "GET /p3").await;
     browser.click(".hit .label").await;
     browser.shows(&has_text("node", "tenant[10000]"), true).await;
+    // A commit between a press and its release loses no click.
+    let at = browser.run("const { x, y } = document.querySelector('.label').getBoundingClientRect(); return [x + 5, y + 5]").await;
+    for (step, number) in [("mousePressed", 20_000), ("mouseReleased", 20_001)] {
+        let event = serde_json::json!({ "type": step, "x": at[0], "y": at[1], "button": "left", "clickCount": 1 });
+        browser.devtools("Input.dispatchMouseEvent", event).await;
+        tenants.insert(number, number).await.unwrap();
+        tokio::time::sleep(std::time::Duration::from_millis(1000)).await;
+    }
+    browser.shows(&has_text("node", "nodeserver"), true).await;
+    browser.click(".hit .label").await;
     tenants.remove(&10_000).await.unwrap();
     browser.shows(&has_text("node", "no longer mounted"), true).await;
     assert_eq!(browser.errors().await, [""; 0]);

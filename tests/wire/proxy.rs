@@ -269,10 +269,10 @@ async fn streams_outlast_the_timeout_and_an_update_and_end_cleanly_on_unmount() 
 async fn an_https_upstream_has_to_show_a_trusted_certificate_for_its_name() {
     let (_back, back) = start(upstream(secure(FIRST))).await;
     let url = format!("https://localhost:{}", back.port());
-    let (root, address) = start(front(proxy(&url).trust(FIRST[0]))).await;
+    let (root, address) = start(front(proxy(&url).root_certificates(FIRST[0]))).await;
     assert_eq!(call(&root, "GET /p/x").await.status, 200);
     round_trip(&mut open(address, "/p/socket").await).await;
-    root.render(front(proxy(&url).trust(SECOND[0]))).await.unwrap();
+    root.render(front(proxy(&url).root_certificates(SECOND[0]))).await.unwrap();
     assert_eq!(call(&root, "GET /p/x").await.status, 502);
 }
 
@@ -284,7 +284,7 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
         (proxy("http://user:s3cret@localhost"), "a password"),
         (proxy("http://localhost/?a=1"), "a query"),
         (proxy("http://localhost:99999"), "upstream"),
-        (proxy("https://localhost").trust("junk"), "PEM"),
+        (proxy("https://localhost").root_certificates("junk"), "PEM"),
         (proxy("http://localhost").trusted_proxies(["x"]), "not an address"),
     ] {
         let error = mount(proxy).await.unwrap_err().to_string();
@@ -301,7 +301,7 @@ async fn a_silent_handshake_is_a_504_and_an_endless_body_is_cut_after_an_unmount
     assert!(soon(response.into_body().to_bytes(100)).await.is_err());
 
     let silent = proxy(format!("https://{}", listener.local_addr().unwrap()));
-    root.render(front(silent.trust(FIRST[0]).connect_timeout(SHORT))).await.unwrap();
+    root.render(front(silent.root_certificates(FIRST[0]).connect_timeout(SHORT))).await.unwrap();
     assert_eq!(soon(call(&root, "GET /p")).await.status, 504);
 }
 
@@ -330,6 +330,6 @@ async fn a_tls_upstream_that_closes_without_a_word_is_asked_again() {
             stream.flush().await.unwrap();
         }
     });
-    let root = mount(proxy(upstream).trust(chain.to_vec())).await.unwrap();
+    let root = mount(proxy(upstream).root_certificates(chain.to_vec())).await.unwrap();
     assert_eq!(call(&root, "GET /").await.status, 204);
 }

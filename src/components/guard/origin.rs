@@ -27,7 +27,7 @@ fn origin(text: &str) -> Result<String, String> {
     sent.ok_or_else(|| {
         format!(
             "{text:?} is not an origin; write a scheme and a host, as in `https://app.example.com`, \
-             with no wildcard; `cors` can match several with `origin_fn`"
+             with no wildcard; `cors` can match several with `origins_with`"
         )
     })
 }

@@ -18,7 +18,7 @@ use crate::{HttpError, IntoResponse, Next, Request, Shared};
 /// ```
 /// use trellis_http::{prelude::*, same_origin};
 ///
-/// let app = server().child(same_origin().allow(["https://admin.example.com"]));
+/// let app = server().child(same_origin().allow_origins(["https://admin.example.com"]));
 /// ```
 pub fn same_origin() -> SameOrigin {
     SameOrigin { policy: Allowed(Vec::new()), coverage: Coverage::default() }
@@ -27,7 +27,7 @@ pub fn same_origin() -> SameOrigin {
 /// The settings of [`same_origin`].
 ///
 /// ```
-/// let forms = trellis_http::same_origin().allow(["https://pay.example.com"]).path("/forms");
+/// let forms = trellis_http::same_origin().allow_origins(["https://pay.example.com"]).path("/forms");
 /// ```
 #[must_use = "an element does nothing until it is mounted"]
 pub struct SameOrigin {
@@ -39,7 +39,7 @@ covers!(policy SameOrigin);
 
 impl SameOrigin {
     /// Other origins whose pages may send such requests.
-    pub fn allow(mut self, allowed: impl IntoIterator<Item: AsRef<str>>) -> Self {
+    pub fn allow_origins(mut self, allowed: impl IntoIterator<Item: AsRef<str>>) -> Self {
         self.policy.0 = self.coverage.check(origins(allowed)).unwrap_or_default();
         if self.policy.0.iter().any(|origin| origin == "*" || origin == "null") {
             self.coverage.refuse("`*` and `null` would let every site in; list the origins");

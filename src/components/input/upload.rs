@@ -22,7 +22,7 @@ const MAX_FIELDS: usize = 1000;
 ///
 /// async fn store(uploads: Uploads) -> Result<String, HttpError> {
 ///     let photo = uploads.into_files().pop().ok_or(StatusCode::BAD_REQUEST)?;
-///     let answer = format!("{} has {} bytes", photo.name(), photo.size());
+///     let answer = format!("{} has {} bytes", photo.file_name(), photo.size());
 ///     photo.persist("photos/latest").await.map_err(HttpError::internal)?;
 ///     Ok(answer)
 /// }
@@ -235,7 +235,7 @@ fn too_large(message: String) -> HttpError {
 ///
 /// // Under a name of ours, since the client's could be any path.
 /// async fn keep(file: UploadedFile, id: u64) -> std::io::Result<()> {
-///     println!("{:?} has {} bytes", file.name(), file.size());
+///     println!("{:?} has {} bytes", file.file_name(), file.size());
 ///     file.persist(format!("uploads/{id}")).await
 /// }
 /// ```
@@ -255,7 +255,7 @@ impl UploadedFile {
     }
 
     /// Its whole name on the client. The client chose it, so it is never a safe path.
-    pub fn name(&self) -> &str {
+    pub fn file_name(&self) -> &str {
         &self.name
     }
 

@@ -19,10 +19,20 @@ function setStatus(text) {
   byId("status").className = text === "live" ? text : "";
 }
 
+// A click is lost if its element is replaced between the press and the release, so answers wait.
+let press = null;
+addEventListener("pointerdown", () => {
+  press = new Promise((done) => {
+    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => setTimeout(done), { once: true });
+    setTimeout(done, 2000);
+  });
+});
+
 async function ask(question) {
   const headers = { "content-type": "application/json" };
   const response = await fetch(here, { method: "POST", headers, body: JSON.stringify(question) });
   const answer = await response.json();
+  await press;
   if (!response.ok) throw new Error(answer.message ?? answer.error);
   return answer;
 }
@@ -156,7 +166,9 @@ const showHistory = panel(async () => {
 
 function entry(time, title, open, ...content) {
   const clock = time && element("time", {}, `${new Date(time).toLocaleTimeString("en-GB")}  `);
-  return [element("details", { open }, element("summary", {}, clock, title), ...content)];
+  const made = element("details", { open, className: "untouched" }, element("summary", {}, clock, title), ...content);
+  made.onclick = () => made.classList.remove("untouched");
+  return [made];
 }
 
 // Keeps the elements of entries that are still there, and with them what is open or selected.
@@ -170,6 +182,7 @@ function fill(id, entries, make) {
   if (String([...made.keys()]) === String([...(holder.made?.keys() ?? [])])) return;
   holder.made = made;
   holder.replaceChildren(...[...made.values()].flat());
+  for (const older of holder.querySelectorAll(".untouched:not(:first-child)")) older.open = false;
 }
 
 byId("search").oninput = () => {

@@ -30,8 +30,9 @@ const TCP_KEEPALIVE: Duration = Duration::from_secs(60);
 // Shared, since there may be a proxy for each of 10,000 tenants.
 static PLAIN: LazyLock<Tls> = LazyLock::new(|| tls(RootCertStore::empty()));
 static SYSTEM: LazyLock<Tls> = LazyLock::new(|| {
-    trusting(rustls_native_certs::load_native_certs().certs)
-        .unwrap_or_else(|| Err("the system has no root certificates; give some to `trust`".into()))
+    trusting(rustls_native_certs::load_native_certs().certs).unwrap_or_else(|| {
+        Err("the system has no root certificates; give some to `root_certificates`".into())
+    })
 });
 
 /// The settings that a pool depends on.
@@ -52,7 +53,7 @@ impl Pooling {
             Some(pem) => {
                 let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
                 trusting(CertificateDer::pem_slice_iter(pem).flatten())
-                    .ok_or("`trust` was given no well-formed PEM certificate")?
+                    .ok_or("`root_certificates` was given no well-formed PEM certificate")?
             }
             None if self.is_tls => SYSTEM.clone(),
             None => PLAIN.clone(),

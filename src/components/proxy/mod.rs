@@ -96,7 +96,7 @@ impl Proxy {
     }
 
     /// Trusts the certificates in `pem`, and not the system's, to vouch for an `https` upstream.
-    pub fn trust(self, pem: impl Into<Vec<u8>>) -> Self {
+    pub fn root_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
         self.with(|settings| settings.pooling.roots = Some(pem.into()))
     }
 

@@ -15,6 +15,9 @@ use crate::{BoxError, Collection, Commit, ErrorKind, Receipt, batch};
 
 type Parser<V> = Arc<dyn Fn(&str, &str) -> Result<V, BoxError> + Send + Sync>;
 
+/// How many entries are queued singly before they are awaited, so as not to flood the root.
+const AT_A_TIME: usize = 512;
+
 /// By name; `None` is a removal.
 type Edits<V> = BTreeMap<String, Option<V>>;
 
@@ -34,6 +37,8 @@ pub(super) struct Mirror<V> {
     hasher: RandomState,
     /// Those that wait for another entry to give up a route.
     blocked: Edits<V>,
+    /// Those that a stalled root turned away. They go with the next changes, even if there are none.
+    postponed: Edits<V>,
 }
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
@@ -43,14 +48,15 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         parser: Parser<V>,
         report: Arc<Mutex<Report>>,
     ) -> Self {
-        let (hashes, hasher, blocked) = Default::default();
-        Self { entries, collection, parser, report, hashes, hasher, blocked }
+        let (hashes, hasher, blocked, postponed) = Default::default();
+        Self { entries, collection, parser, report, hashes, hasher, blocked, postponed }
     }
 
     pub(super) async fn apply(&mut self, changes: Vec<Change>) {
-        let (mut edits, mut texts) = (Edits::new(), Vec::new());
+        let (mut edits, mut texts) = (mem::take(&mut self.postponed), Vec::new());
         for Change { name, contents } in changes {
             self.blocked.remove(&name);
+            edits.remove(&name);
             match contents {
                 Some(Ok(bytes)) => {
                     let hash = self.hasher.hash_one(&bytes);
@@ -143,24 +149,32 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             edits.keys().for_each(|name| drop(report.errors.remove(name)));
             return frees(commit);
         }
-        let receipts: Vec<_> = edits.iter().map(|edit| self.send(edit)).collect();
-        let mut has_freed = false;
-        for ((name, value), receipt) in edits.into_iter().zip(receipts) {
-            match receipt.await {
-                Ok(commit) => {
-                    self.report.lock().errors.remove(&name);
-                    has_freed |= frees(commit);
-                }
-                Err(error) => {
-                    if error.kind() == ErrorKind::Conflict {
-                        self.blocked.insert(name.clone(), value);
+        let (mut edits, mut has_freed) = (edits.into_iter().peekable(), false);
+        while edits.peek().is_some() {
+            let sent = edits.by_ref().take(AT_A_TIME);
+            let sent: Vec<_> =
+                sent.map(|(name, value)| (self.send((&name, &value)), name, value)).collect();
+            for (receipt, name, value) in sent {
+                match receipt.await {
+                    Ok(commit) => {
+                        self.report.lock().errors.remove(&name);
+                        has_freed |= frees(commit);
                     }
-                    let error = self.rejection(&name, error);
-                    self.refuse(name, error);
+                    Err(error) => self.hold_back(name, value, error),
                 }
             }
         }
         has_freed
+    }
+
+    fn hold_back(&mut self, name: String, value: Option<V>, error: crate::Error) {
+        match error.kind() {
+            ErrorKind::Conflict => drop(self.blocked.insert(name.clone(), value)),
+            ErrorKind::Overloaded => drop(self.postponed.insert(name.clone(), value)),
+            _ => {}
+        }
+        let error = self.rejection(&name, error);
+        self.refuse(name, error);
     }
 
     fn send(&self, (name, value): (&String, &Option<V>)) -> Receipt {
@@ -172,7 +186,9 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
 
     fn rejection(&self, name: &str, error: crate::Error) -> SourceError {
         match error.kind() {
-            ErrorKind::Stopped => SourceError::unavailable(self.entries.place(name), error),
+            ErrorKind::Overloaded | ErrorKind::Stopped => {
+                SourceError::unavailable(self.entries.place(name), error)
+            }
             _ => SourceError::invalid(self.entries.place(name), error),
         }
     }

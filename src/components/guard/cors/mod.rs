@@ -63,7 +63,7 @@ impl Cors {
     }
 
     /// Allows the origins for which `predicate` returns true.
-    pub fn origin_fn<F>(mut self, predicate: F) -> Self
+    pub fn origins_with<F>(mut self, predicate: F) -> Self
     where
         F: Fn(&str) -> bool + Send + Sync + 'static,
     {
