@@ -153,20 +153,20 @@ async fn an_upload_that_is_not_being_read_stalls_no_other_on_its_connection() {
 
 #[tokio::test]
 async fn a_drain_does_not_cut_a_response_that_the_kernel_is_still_sending() {
-    let (root, address) =
-        start(server().port(0).child(get("/", || async { vec![b'a'; 100_000] }))).await;
+    let page = get("/", || async { vec![b'a'; 100_000] });
+    let (root, address) = start(server().port(0).drain_timeout(Duration::MAX).child(page)).await;
     let socket = tokio::net::TcpSocket::new_v4().unwrap();
     socket.set_recv_buffer_size(4096).unwrap();
     let (mut wire, (near, far)) = (socket.connect(address).await.unwrap(), tokio::io::duplex(1024));
     let (mut from_client, mut to_client) = tokio::io::split(far);
-    // At 25 kB a second, the client's window update comes after the drain's last call.
+    // At 15 kB a second, the client's window update comes after the drain's last call.
     tokio::spawn(async move {
         let (mut from_server, mut to_server) = wire.split();
         let slowly = async {
             let mut buffer = [0; 1024];
             while let Ok(count @ 1..) = from_server.read(&mut buffer).await {
                 to_client.write_all(&buffer[..count]).await.unwrap();
-                tokio::time::sleep(Duration::from_millis(40)).await;
+                tokio::time::sleep(Duration::from_millis(65)).await;
             }
             to_client.shutdown().await
         };
