@@ -48,7 +48,7 @@ pub(crate) fn tree() -> Element {
                 .child(cors())
                 .child(limit)
                 .child(compression())
-                .child(get("", || async {})),
+                .child(get("", || async { "text".repeat(100) })),
         )
         .child(post("/json", |_: Json<Value>| async {}))
         .child(post("/form", |_: Form<HashMap<String, Vec<String>>>| async {}))
@@ -107,7 +107,7 @@ inputs! {
     "One key many times", 200, 200, |n| fetch(format!("/query?{}", "a=1&".repeat(n)));
     "Header fields", 10, 200, |n| headed("/headers", (0..n).map(|n| (format!("x-{n:03}"), "a".repeat(600))));
     "Cookies", 600, 200, |n| headed("/headers", [("cookie".into(), numbered(n, |key| format!("{key}=1; ")))]);
-    "Forwarded addresses", 600, 200, |n| headed("/guarded", [("x-forwarded-for".into(), "10.0.0.1, ".repeat(n))]);
+    "Forwarded addresses", 600, 200, |n| headed("/guarded", [("x-forwarded-for".into(), vec!["10.0.0.1"; n].join(", "))]);
     "Accepted encodings", 500, 200, |n| headed("/guarded", [("accept-encoding".into(), "gzip;q=0.5, ".repeat(n))]);
     "JSON keys", 18_000, 200, |n| upload("/json", JSON, format!("{{{}\"a\":1}}", numbered(n, |key| format!("\"{key}\":1,"))));
     "JSON nesting", 12, 200, |n| upload("/json", JSON, "[".repeat(n) + &"]".repeat(n));

@@ -13,6 +13,7 @@ use crate::{Commit, Error, Event, Observer, Sse, SseEvent};
 
 /// Of each kind, so that a run of commits does not push a rejection out.
 const KEPT: usize = 100;
+const NAP: Duration = Duration::from_millis(2);
 const TICK: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
@@ -65,6 +66,10 @@ impl Recorder {
                 Ok(Event::Rejected(event)) => keep(&mut history.rejections, Entry { time, event }),
                 Err(_) => history.missed += count,
             });
+            // Left waiting on the channel, it would have each commit of a burst wake a thread.
+            if events.is_empty() {
+                tokio::time::sleep(NAP).await;
+            }
         }
     }
 
