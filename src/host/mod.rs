@@ -57,7 +57,7 @@ pub(crate) struct Http {
     /// Replaced tables, kept until the last reader has let go so that no request has to free one.
     retired: Vec<Arc<Table>>,
     /// Cloned by whoever wants commits to list their changes.
-    pub(crate) listeners: Arc<()>,
+    pub(crate) change_readers: Arc<()>,
     /// Dropped last, which tells the root that everything has been unmounted.
     _running: watch::Sender<()>,
 }
@@ -69,7 +69,7 @@ impl Http {
             live,
             sockets: Sockets::new(bind),
             retired: Vec::new(),
-            listeners: Arc::default(),
+            change_readers: Arc::default(),
             _running: running,
         }
     }
@@ -155,7 +155,7 @@ impl Host for Http {
         let table = self.live.load();
         self.sockets.publish(tree, &table);
         unmounted.iter().for_each(|lifetime| lifetime.end());
-        tally::tally(tree, table.version, Arc::strong_count(&self.listeners) > 1)
+        tally::tally(tree, table.version, Arc::strong_count(&self.change_readers) > 1)
     }
 
     fn discard(&mut self) {

@@ -59,7 +59,7 @@ impl Observer {
     ///
     /// If the root has shut down.
     pub async fn list_changes(&self) -> Result<impl Send + Sync + use<>, Error> {
-        let asking = self.writer()?.call(|writer| Arc::clone(&writer.host.listeners));
+        let asking = self.writer()?.call(|writer| Arc::clone(&writer.host.change_readers));
         asking.await
     }
 
