@@ -51,7 +51,7 @@ struct Details {
 }
 
 /// Where a node stands in the tree, and where the user wrote it.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Place {
     pub(crate) path: String,
     pub(crate) source: Source,
@@ -83,9 +83,9 @@ pub enum ErrorKind {
     MissingContext,
     /// A node stands where it cannot work, or has a setting that cannot.
     Invalid,
-    /// A component returned [`fail`](crate::fail).
+    /// A component returned [`fail`](crate::fail), or an `Err`.
     Render,
-    /// A component, an updater or a resource panicked.
+    /// A component, an updater, an effect, a task or a resource panicked.
     Panic,
     /// A component called other hooks than in its last render.
     HookOrder,
@@ -103,6 +103,8 @@ pub enum ErrorKind {
     Overloaded,
     /// The root has shut down, or could not start.
     Stopped,
+    /// A resource's load returned an error.
+    Resource,
 }
 
 impl Error {
@@ -151,6 +153,12 @@ impl Error {
     pub(crate) fn caused_by(mut self, cause: Arc<dyn std::error::Error + Send + Sync>) -> Self {
         self.0.cause = Some(cause);
         self
+    }
+
+    /// Whether both would print the same.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        let (a, b) = (&*self.0, &*other.0);
+        (a.kind, &a.message, &a.place, &a.rival) == (b.kind, &b.message, &b.place, &b.rival)
     }
 
     /// The class of the error.

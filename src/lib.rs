@@ -63,8 +63,10 @@ mod root;
 mod router;
 mod server;
 mod signal;
+pub mod state;
 #[cfg(feature = "macros")]
 mod sugar;
+pub mod tree;
 #[cfg(feature = "view")]
 pub mod view;
 
@@ -111,8 +113,7 @@ pub use self::components::realtime::{
 pub use self::components::realtime::{LastEventId, Sse, SseEvent};
 #[cfg(feature = "redis")]
 pub use self::components::redis::{Redis, RedisCounts};
-#[cfg(any(feature = "redis", feature = "watch"))]
-pub use self::components::source::{Source, SourceError};
+pub use self::components::source::{self, Source, SourceError};
 pub use self::components::tower::{
     HttpService, NextService, TowerLayer, TowerService, layer, service,
 };

@@ -16,7 +16,7 @@ use crate::element::Element;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{Body, Request, Response};
 use crate::host::{Http, Live, Props, Routes, hook_failed};
-use crate::reconciler::{self, Event, Handle, Kind, Receipt, Value};
+use crate::reconciler::{self, Event, Handle, Kind, Receipt, Value, Waiting};
 use crate::server::{self, Drain, Service};
 
 /// Renders `element` and commits it. Nothing is bound until [`Root::listen`].
@@ -138,7 +138,7 @@ impl Root {
         }
         let listening = self.0.writer.call(|writer| {
             if writer.host.listen(prepared) {
-                writer.commit()?;
+                writer.commit().inspect_err(|_| writer.host.cancel_listen())?;
             }
             writer.host.addresses().ok_or_else(Error::stopped)
         });
@@ -192,6 +192,12 @@ impl Root {
     /// The tree as it is now, one node a line and indented. It is empty after shutdown.
     pub async fn outline(&self) -> String {
         self.0.writer.call(|writer| writer.tree.outline()).await.unwrap_or_default()
+    }
+
+    /// Whatever keeps the table from following the data, oldest first, each with its reason. It is
+    /// empty when all is well, and after shutdown.
+    pub async fn waiting(&self) -> Vec<Waiting> {
+        self.0.writer.call(|writer| writer.waiting()).await.unwrap_or_default()
     }
 
     /// Follows commits and rejections from now on. A receiver more than 256 events behind loses

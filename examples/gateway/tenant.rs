@@ -21,7 +21,7 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
     route(format!("/t/{}", literal(&tenant.name)))
         .child(counter)
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
-        .child(tenant.api_keys.as_ref().map(api_key))
+        .child(tenant.api_keys.as_ref().map(|keys| api_key(keys).end_revoked_streams()))
         .child(limit)
         .children(tenant.rules.iter().map(endpoint))
         .into()

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    Element, IntoResponse, Key, Next, Request, Scope, Shared, component, fail, middleware,
+    Element, IntoResponse, Key, Next, Request, Scope, Shared, component, fail, fragment, middleware,
 };
 
 /// What a middleware covers, and the first of its settings that cannot work.
@@ -46,21 +46,31 @@ impl Coverage {
     }
 
     #[track_caller]
-    pub(super) fn mount<P: Policy>(mut self, policy: P) -> Element {
+    pub(super) fn mount<P: Policy>(self, policy: P) -> Element {
+        if self.mistake.is_some() || size_of::<P::State>() > 0 {
+            return self.mount_as(stateful, policy);
+        }
+        let element = self.cover(&Arc::new(policy), Shared::new(P::State::default()));
+        self.key.into_iter().fold(element, Element::key)
+    }
+
+    /// As a component, which has to [`cover`](Self::cover) in its turn.
+    #[track_caller]
+    pub(super) fn mount_as<P: Policy>(
+        mut self,
+        function: impl Fn(&mut Scope, &(Self, Arc<P>)) -> Element + Send + Sync + 'static,
+        policy: P,
+    ) -> Element {
         if let Some(mistake) = &self.mistake {
-            return fail(format!("{}: {mistake}", policy.name()));
+            let failure = fail(format!("{}: {mistake}", policy.name()));
+            return if self.children.is_empty() { failed_middleware(failure) } else { failure };
         }
         let key = self.key.take();
-        let element = if size_of::<P::State>() == 0 {
-            self.cover(&Arc::new(policy), Shared::new(P::State::default()))
-        } else {
-            component(stateful, (self, Arc::new(policy)))
-        };
-        key.into_iter().fold(element, Element::key)
+        key.into_iter().fold(component(function, (self, Arc::new(policy))), Element::key)
     }
 
     #[track_caller]
-    fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
+    pub(super) fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
         let own = Arc::clone(policy);
         let apply = move |request, next| async move {
             own.apply(&state, request, next).await.into_response()
@@ -75,6 +85,14 @@ impl Coverage {
         let layer = self.prefix.iter().fold(layer, |layer, prefix| layer.path(prefix));
         self.children.iter().fold(layer, |layer, child| layer.child(child.clone())).into()
     }
+}
+
+/// The failure of a childless middleware. A bare one would let a boundary contain it, and leave the
+/// routes of its scope unguarded. With a middleware beside it, that is refused as for a valid one.
+#[track_caller]
+pub(crate) fn failed_middleware(failure: Element) -> Element {
+    let closed = middleware(|_, _| async { http::StatusCode::INTERNAL_SERVER_ERROR });
+    fragment().child(failure).child(closed).into()
 }
 
 fn stateful<P: Policy>(cx: &mut Scope, (coverage, policy): &(Coverage, Arc<P>)) -> Element {

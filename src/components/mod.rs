@@ -4,7 +4,7 @@
 //! to an app that does not mount it. Those with heavy dependencies are behind features.
 
 mod callback;
-mod coverage;
+pub(crate) mod coverage;
 pub(crate) mod guard;
 pub(crate) mod input;
 #[cfg(feature = "inspector")]
@@ -21,8 +21,7 @@ pub(crate) mod realtime;
 #[cfg(feature = "redis")]
 pub(crate) mod redis;
 mod remainder;
-#[cfg(any(feature = "redis", feature = "watch"))]
-pub(crate) mod source;
+pub mod source;
 pub(crate) mod tower;
 #[cfg(feature = "watch")]
 mod watch;

@@ -55,6 +55,52 @@ where
     Element::new(Draft::new(Kind::list(collection, function)))
 }
 
+/// As [`component`], for a function that returns a `Result`. An `Err` is as [`fail`].
+///
+/// ```
+/// use trellis_http::{prelude::*, tree::try_component};
+///
+/// fn listener(_: &mut Scope, port: &String) -> Result<Element, std::num::ParseIntError> {
+///     Ok(server().port(port.parse()?).into())
+/// }
+///
+/// let app = try_component(listener, "8080".to_owned());
+/// ```
+#[track_caller]
+pub fn try_component<F, P, E>(function: F, props: P) -> Element
+where
+    F: Fn(&mut Scope, &P) -> Result<Element, E> + Send + Sync + 'static,
+    P: PartialEq + Send + Sync + 'static,
+    E: Into<BoxError>,
+{
+    const { refuse_captures::<F>() };
+    Element::new(Draft::new(Kind::component(function, props)))
+}
+
+/// As [`each`], for a function that returns a `Result`. An `Err` is as [`fail`].
+///
+/// ```
+/// use trellis_http::{BoxError, prelude::*, tree::try_each};
+///
+/// fn status_page(_: &mut Scope, code: &u16) -> Result<Element, BoxError> {
+///     let status = StatusCode::from_u16(*code)?;
+///     Ok(get(code.to_string(), move || async move { status }).into())
+/// }
+///
+/// let app = try_each(&Collection::from_iter([("teapot", 418)]), status_page);
+/// ```
+#[track_caller]
+pub fn try_each<F, K, V, E>(collection: &Collection<K, V>, function: F) -> Element
+where
+    F: Fn(&mut Scope, &V) -> Result<Element, E> + Send + Sync + 'static,
+    K: 'static,
+    V: 'static,
+    E: Into<BoxError>,
+{
+    const { refuse_captures::<F>() };
+    Element::new(Draft::new(Kind::list(collection, function)))
+}
+
 const fn refuse_captures<F>() {
     assert!(
         size_of::<F>() == 0,
@@ -64,6 +110,7 @@ const fn refuse_captures<F>() {
 }
 
 /// Fails the commit with `cause`, unless an [`error_boundary`](crate::error_boundary) contains it.
+/// A [`try_component`] can use `?` instead.
 ///
 /// ```
 /// use trellis_http::prelude::*;

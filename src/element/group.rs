@@ -105,8 +105,10 @@ pub fn annotate(value: impl PartialEq + Send + Sync + 'static) -> Group {
 /// reason to reject them. They are unmounted, what `fallback` returns stands in their place, and
 /// the rest of the commit lands.
 ///
-/// The children are tried again when they are rendered differently, or when a context, collection
-/// or watched channel that they were reading changes.
+/// The children are tried again when they are rendered differently, when a context, collection or
+/// watched channel that they were reading changes, or when the route, domain or port that they
+/// conflicted with is given up. The fallback can ask for a try through the context
+/// [`Retry`](crate::state::Retry).
 ///
 /// ```
 /// use trellis_http::prelude::*;

@@ -1,8 +1,8 @@
 //! Code that runs around handlers.
 
 use super::{Draft, Element, builder};
-use crate::handler::{Annotations, IntoResponse, MiddlewareFn, Next, Request};
-use crate::host::{MiddlewareProps, Props};
+use crate::handler::{Annotations, IntoResponse, MiddlewareFn, MiddlewareHandler, Next, Request};
+use crate::host::{Declare, MiddlewareProps, Props};
 use crate::reconciler::{Kind, Value};
 
 /// A function around handlers, made by [`middleware`].
@@ -25,6 +25,34 @@ pub struct Middleware {
 builder!(parent Middleware);
 
 impl Middleware {
+    /// As [`middleware`], for a function that takes up to six [extractors](crate::FromRequest)
+    /// before the request. A [`Context`](crate::Context) among them is the nearest above the
+    /// middleware itself, and with none the commit fails.
+    ///
+    /// ```
+    /// use trellis_http::{Middleware, prelude::*};
+    ///
+    /// #[derive(Clone, PartialEq)]
+    /// struct Maintenance(bool);
+    ///
+    /// async fn gate(Context(Maintenance(on)): Context<Maintenance>, request: Request, next: Next) -> Response {
+    ///     if on { StatusCode::SERVICE_UNAVAILABLE.into_response() } else { next.run(request).await }
+    /// }
+    ///
+    /// let app = provide(Maintenance(false)).child(server().child(Middleware::from_fn(gate)));
+    /// ```
+    #[track_caller]
+    pub fn from_fn<F: MiddlewareHandler<Args>, Args: 'static>(function: F) -> Self {
+        Self::new::<F>(MiddlewareFn::extracting(function), Declare(Some(F::declare)))
+    }
+
+    #[track_caller]
+    fn new<F>(function: MiddlewareFn, declare: Declare) -> Self {
+        let (name, annotations) = (std::any::type_name::<F>(), Annotations::default());
+        let props = MiddlewareProps { function, declare, name, prefix: None, annotations };
+        Self { draft: Draft::new(Kind::Fragment), props }
+    }
+
     /// Narrows it to requests whose path is `prefix` or lies below it. The prefix is a pattern,
     /// relative to the enclosing route, and is matched against the path as the router decoded it.
     pub fn path(mut self, prefix: impl AsRef<str>) -> Self {
@@ -67,6 +95,8 @@ impl From<Middleware> for Element {
 /// it. Once `child` or `children` has been called, even with nothing, it covers only those. Outer
 /// scopes run first, and within a scope the order is that of declaration.
 ///
+/// To take a [`Context`](crate::Context) or another extractor too, use [`Middleware::from_fn`].
+///
 /// ```
 /// use trellis_http::prelude::*;
 ///
@@ -85,13 +115,5 @@ where
     F: FnOnce(Request, Next) -> Fut + Clone + Send + Sync + 'static,
     Fut: Future<Output: IntoResponse> + Send + 'static,
 {
-    Middleware {
-        draft: Draft::new(Kind::Fragment),
-        props: MiddlewareProps {
-            function: MiddlewareFn::new(function),
-            name: std::any::type_name::<F>(),
-            prefix: None,
-            annotations: Annotations::default(),
-        },
-    }
+    Middleware::new::<F>(MiddlewareFn::new(function), Declare(None))
 }

@@ -20,7 +20,7 @@ use std::iter::Map;
 use std::sync::Arc;
 
 pub use address::Address;
-pub use component::{component, each, fail};
+pub use component::{component, each, fail, try_component, try_each};
 pub use endpoint::{
     Endpoint, any, delete, fallback, get, head, on, on_error, options, patch, post, put,
 };
@@ -29,8 +29,9 @@ pub use middleware::{Middleware, middleware};
 pub use route::{Route, domain, route};
 pub use server::{Server, server};
 
+use crate::error::BoxError;
 use crate::host::Http;
-use crate::reconciler::{self, Child, Key, Kind};
+use crate::reconciler::{self, Child, Key, Kind, Rendered};
 
 type Draft = reconciler::Element<Http>;
 
@@ -98,6 +99,12 @@ where
 impl From<Element> for Child<Http> {
     fn from(element: Element) -> Self {
         element.0
+    }
+}
+
+impl Rendered<Http> for Element {
+    fn into_child(self) -> Result<Child<Http>, BoxError> {
+        Ok(self.0)
     }
 }
 

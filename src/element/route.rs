@@ -1,6 +1,7 @@
 //! Scopes below a server: a path prefix, or a virtual host.
 
 use super::{Draft, Element, builder};
+use crate::error::BoxError;
 use crate::host::{Props, RouteProps};
 use crate::reconciler::Kind;
 
@@ -21,8 +22,39 @@ builder!(parent Route);
 impl Route {
     /// The most that a handler in this scope may buffer of a request's body, in bytes.
     pub fn body_limit(mut self, bytes: usize) -> Self {
-        if let Kind::Host(Props::Route(props) | Props::Domain(props)) = &mut self.draft.kind {
+        if let Kind::Host(Props::Route(props) | Props::Domain { name: props, .. }) =
+            &mut self.draft.kind
+        {
             props.body_limit = Some(bytes);
+        }
+        self
+    }
+
+    /// Makes a [`domain`] the one owner of its name on its server. No route that is declared outside
+    /// it answers on its hosts, and another `domain` for any of them conflicts with it. On a
+    /// [`route`], this fails the commit.
+    ///
+    /// It keeps the name while it is hidden by a [`suspense`](crate::suspense), and while a failed
+    /// [`error_boundary`](crate::error_boundary) or a loading component stands in its place. Their
+    /// fallbacks may use the name.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+    /// let acme = domain("acme.example").exclusive().child(get("/", || async {}));
+    /// let root = mount(server().child(acme).child(get("/admin", || async {}))).await?;
+    /// assert!(root.routes().find_on("acme.example", &Method::GET, "/admin").is_none());
+    /// # Ok(()) }
+    /// ```
+    pub fn exclusive(mut self) -> Self {
+        match &mut self.draft.kind {
+            Kind::Host(Props::Domain { is_exclusive, .. }) => *is_exclusive = true,
+            kind => {
+                let mistake =
+                    BoxError::from("`exclusive` is for a `domain`, and this is a `route`");
+                *kind = Kind::Fail(mistake.into());
+            }
         }
         self
     }
@@ -56,7 +88,7 @@ pub fn route(path: impl AsRef<str>) -> Route {
 /// them. `*.example.com` matches every name below `example.com`. Case and port are ignored.
 ///
 /// A request that its host's routes do not match goes on to those of a wildcard domain, and then
-/// to those with no domain.
+/// to those with no domain, unless the domain is [exclusive](Route::exclusive).
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -67,6 +99,6 @@ pub fn route(path: impl AsRef<str>) -> Route {
 /// ```
 #[track_caller]
 pub fn domain(name: impl AsRef<str>) -> Route {
-    let draft = Draft::new(Kind::Host(Props::Domain(RouteProps::new(name.as_ref()))));
-    Route { draft }
+    let name = RouteProps::new(name.as_ref());
+    Route { draft: Draft::new(Kind::Host(Props::Domain { name, is_exclusive: false })) }
 }

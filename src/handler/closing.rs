@@ -1,12 +1,14 @@
 //! Telling open-ended responses that their endpoint has gone.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http_body::Body as HttpBody;
+use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use super::Body;
@@ -23,6 +25,11 @@ impl Lifetime {
         let _ = self.0.set(());
     }
 
+    /// Whether a stream is waiting for its end.
+    pub(crate) fn is_awaited(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
+
     pub(crate) fn closing(&self) -> Closing {
         let ended = Arc::clone(&self.0);
         Closing(Some(Box::pin(async move { *ended.wait().await })))
@@ -30,7 +37,8 @@ impl Lifetime {
 }
 
 /// Completes when the request's endpoint is unmounted, or the root begins to shut down. An update
-/// of the endpoint, or of anything else, does not complete it.
+/// of the endpoint, or of anything else, does not complete it. Middleware can add
+/// [reasons of its own](crate::Request::close_when).
 ///
 /// A `text/event-stream` response is ended at that moment by itself. Any other is left to finish,
 /// since a download that was cut short cleanly would pass for a whole one. One that has no end of
@@ -49,6 +57,16 @@ impl Lifetime {
 pub struct Closing(Option<Pin<Box<dyn Future<Output = ()> + Send + Sync>>>);
 
 impl Closing {
+    /// Completes with `self` or with `other`, whichever is first.
+    pub(super) fn or(mut self, other: impl Future<Output = ()> + Send + 'static) -> Self {
+        // Never locked. It is there because a `Closing` is `Sync`, and `other` need not be.
+        let mut other = Mutex::new(Box::pin(other));
+        Self(Some(Box::pin(poll_fn(move |cx| match Pin::new(&mut self).poll(cx) {
+            Poll::Pending => other.get_mut().as_mut().poll(cx),
+            ready => ready,
+        }))))
+    }
+
     /// A body that ends, between two frames, once this completes.
     pub(crate) fn end(self, body: Body) -> Body {
         Body::new(Until { body, closing: self })

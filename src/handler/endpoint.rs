@@ -9,7 +9,7 @@ use http::Method;
 use super::function::Handle;
 use super::{Annotations, Lifetime, MiddlewareFn, ShaperFn};
 use crate::error::{Place, Source};
-use crate::reconciler::{NodeId, Owner, Value, short_name};
+use crate::reconciler::{Contexts, NodeId, Owner, Value, short_name};
 use crate::router::{Domain, Pattern};
 
 #[derive(Clone)]
@@ -20,7 +20,10 @@ pub(crate) struct Endpoint {
     pub(crate) pipeline: Arc<Pipeline>,
     /// The contexts that the handler's extractors asked for.
     pub(crate) contexts: Box<[Value]>,
+    /// The providers of all the other contexts that its requests can read, nearest first.
+    pub(crate) providers: Option<Arc<[NodeId]>>,
     pub(crate) lifetime: Lifetime,
+    pub(crate) node: NodeId,
     pub(crate) owner: Option<Arc<Owner>>,
     pub(crate) source: Source,
     /// Its server, or the root. `None` for an answer of the library's own.
@@ -53,6 +56,10 @@ pub(crate) struct Pipeline {
     pub(crate) layers: Vec<Layer>,
     pub(crate) shaper: Option<ShaperFn>,
     pub(crate) limits: BodyLimits,
+    /// Those above its middleware, which need not be above its endpoints.
+    pub(crate) providers: Vec<NodeId>,
+    /// The context that the root provides.
+    pub(crate) ambient: Option<Value>,
     pub(crate) annotations: Annotations,
 }
 
@@ -63,6 +70,8 @@ pub(crate) struct Layer {
     pub(crate) name: &'static str,
     /// Requests for other paths pass it by.
     pub(crate) prefix: Option<Arc<Pattern>>,
+    /// The contexts that the function's extractors asked for.
+    pub(crate) contexts: Option<Contexts>,
     pub(crate) annotations: Annotations,
 }
 
@@ -86,9 +95,11 @@ impl Endpoint {
             role: Role::Fallback { depth: 0 },
             pattern: Pattern::default(),
             handler,
-            pipeline,
             contexts: Box::default(),
+            providers: Some(&*pipeline.providers).filter(|ids| !ids.is_empty()).map(Arc::from),
+            pipeline,
             lifetime: Lifetime::default(),
+            node: NodeId::default(),
             owner: None,
             source: std::panic::Location::caller(),
             site: None,

@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 use std::pin::Pin;
 use std::sync::Arc;
 
-use super::{FromRequest, HttpError, IntoResponse, Needs, Next, Request, Response};
+use super::{
+    FromRequest, HttpError, IntoResponse, MiddlewareHandler, Needs, Next, Request, Response,
+};
 use crate::reconciler::Value;
 
 pub(super) type Answer = Pin<Box<dyn Future<Output = Response> + Send>>;
@@ -124,6 +126,10 @@ impl<F: ?Sized> Function<F> {
         }
     }
 
+    pub(crate) fn same_type(&self, other: &Self) -> bool {
+        (self.type_id)() == (other.type_id)()
+    }
+
     pub(crate) fn declare_captures(&mut self, deps: Value) {
         self.captures = Captures::Declared(deps);
     }
@@ -145,6 +151,10 @@ impl MiddlewareFn {
             let function = function.clone();
             Box::pin(async move { function(request, next).await.into_response() })
         }))
+    }
+
+    pub(crate) fn extracting<F: MiddlewareHandler<Args>, Args: 'static>(function: F) -> Self {
+        Self::of::<F>(Arc::new(move |request, next| Box::pin(function.clone().call(request, next))))
     }
 }
 
@@ -171,7 +181,7 @@ impl<F: ?Sized> Clone for Function<F> {
 impl<F: ?Sized> PartialEq for Function<F> {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.erased, &other.erased)
-            || (self.type_id)() == (other.type_id)()
+            || self.same_type(other)
                 && match (&self.captures, &other.captures) {
                     (Captures::Nothing, Captures::Nothing) => true,
                     (Captures::Declared(old), Captures::Declared(new)) => old == new,

@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::fmt;
 
-use super::{IntoResponse, MiddlewareFn, Next, Request};
-use crate::reconciler::ContextType;
+use super::{IntoResponse, Layer, MiddlewareFn, Next, Request};
+use crate::reconciler::{ContextType, NodeId};
 
 /// What a handler's extractors and response need from the tree. A need that is not met fails the
 /// commit.
@@ -42,6 +42,14 @@ impl Needs {
             layers: Vec::new(),
             annotations: None,
         }
+    }
+
+    /// The middleware that has been asked for, as layers of the node that asked.
+    pub(crate) fn into_layers(self, node: NodeId) -> impl Iterator<Item = Layer> {
+        self.layers.into_iter().map(move |(name, function)| {
+            let (prefix, contexts, annotations) = Default::default();
+            Layer { node, function, name, prefix, contexts, annotations }
+        })
     }
 
     /// Asks for the nearest [`provide`](crate::provide) of type `T`.

@@ -38,6 +38,11 @@ impl Next {
     pub fn run(self, request: Request) -> impl Future<Output = Response> + Send + 'static {
         Step { endpoint: self.endpoint, state: State::Waiting(request, self.position) }
     }
+
+    /// The position in the chain of the middleware that was given this.
+    pub(super) fn layer(&self) -> usize {
+        self.position - 1
+    }
 }
 
 impl fmt::Debug for Next {

@@ -9,8 +9,10 @@ use bytes::Bytes;
 use http::header::HOST;
 use http::request::Parts;
 use http::{Extensions, HeaderMap, Method, Uri, Version};
+use smallvec::SmallVec;
 
 use super::{Body, Closing, Endpoint, HttpError, Layer};
+use crate::reconciler::{NodeId, Value};
 use crate::router::{Captures, DecodedPath};
 
 /// A request, as middleware, extractors and handlers see it.
@@ -35,6 +37,12 @@ struct Inner {
     matched: Matched,
     /// Set by middleware, for the body however it is read.
     body_limit: Option<usize>,
+    /// The values of the endpoint's `providers`.
+    provided: SmallVec<[Value; 2]>,
+    /// The position of the middleware whose arguments are being extracted.
+    layer: Option<usize>,
+    /// Adds middleware's reasons to a `Closing`.
+    close_when: Option<Arc<dyn Fn(Closing) -> Closing + Send + Sync>>,
 }
 
 /// The connection that a request came on.
@@ -56,7 +64,8 @@ pub(crate) struct Matched {
 impl Request {
     #[inline]
     pub(crate) fn new(head: Parts, body: Body, peer: Peer, matched: Matched) -> Self {
-        Self(Box::new(Inner { head, body, peer, matched, body_limit: None }))
+        let (body_limit, provided, layer, close_when) = Default::default();
+        Self(Box::new(Inner { head, body, peer, matched, body_limit, provided, layer, close_when }))
     }
 
     /// The method. A HEAD request that a GET handler answers still says HEAD.
@@ -184,13 +193,61 @@ impl Request {
 
     /// A copy with no body, to keep after the request itself has been handed on.
     pub fn clone_head(&self) -> Self {
-        let Inner { head, peer, matched, .. } = &*self.0;
-        Self::new(head.clone(), Body::empty(), *peer, matched.clone())
+        let Inner { head, peer, matched, provided, close_when, .. } = &*self.0;
+        let mut copy = Self::new(head.clone(), Body::empty(), *peer, matched.clone());
+        (copy.0.provided, copy.0.close_when) = (provided.clone(), close_when.clone());
+        copy
     }
 
     /// A future that completes when this request's endpoint is unmounted.
     pub fn closing(&self) -> Closing {
-        self.endpoint().lifetime.closing()
+        let unmounted = self.endpoint().lifetime.closing();
+        self.0.close_when.iter().fold(unmounted, |closing, add_reasons| add_reasons(closing))
+    }
+
+    /// Has every [`closing`](Self::closing) from now on complete also when a future from `signal`
+    /// does. That closes the request's WebSocket. To end the response's body too, wrap it.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use trellis_http::prelude::*;
+    ///
+    /// async fn an_hour_at_most(mut request: Request, next: Next) -> Response {
+    ///     request.close_when(|| tokio::time::sleep(Duration::from_secs(3600)));
+    ///     next.run(request).await
+    /// }
+    /// ```
+    pub fn close_when<F>(&mut self, signal: impl Fn() -> F + Send + Sync + 'static)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let earlier = self.0.close_when.take();
+        self.0.close_when = Some(Arc::new(move |closing| {
+            earlier.iter().fold(closing, |closing, add_reasons| add_reasons(closing)).or(signal())
+        }));
+    }
+
+    /// Takes the values of the endpoint's providers, while the table is still at hand.
+    #[inline]
+    pub(crate) fn take_provided<'t>(&mut self, value: impl Fn(NodeId) -> Option<&'t Value>) {
+        let Inner { matched, provided, .. } = &mut *self.0;
+        for &provider in matched.endpoint.providers.as_deref().unwrap_or_default() {
+            if let Some(value) = value(provider) {
+                provided.push(value.clone());
+            }
+        }
+    }
+
+    /// Every context that the request can read. Of two with one type, the first counts.
+    pub(super) fn contexts(&self) -> impl Iterator<Item = &Value> {
+        let Endpoint { pipeline, contexts, .. } = &**self.endpoint();
+        let layer = self.0.layer.and_then(|layer| pipeline.layers.get(layer)?.contexts.as_ref());
+        let declared = layer.into_iter().flat_map(|contexts| &*contexts.0).chain(contexts);
+        declared.chain(&self.0.provided).chain(&pipeline.ambient)
+    }
+
+    pub(super) fn extract_for(&mut self, layer: Option<usize>) {
+        self.0.layer = layer;
     }
 
     pub(crate) fn endpoint(&self) -> &Arc<Endpoint> {

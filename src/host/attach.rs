@@ -20,7 +20,7 @@ pub(super) fn attach(tree: &mut Tree<Http>, id: NodeId) -> Result<Option<NodeId>
     let is_shaper = |id: NodeId| matches!(tree[id].props(), Some(Props::OnError(_)));
     let between = || tree.ancestors(id).take_while(|&above| above != scope);
     if !tree[id].is_removed() && !is_shaper(id) && between().any(|above| tree.is_boundary(above)) {
-        return Err(unguarded(scope, tree.place(id)));
+        return Err(unguarded(tree, id, scope, tree.place(id)));
     }
     let attached = tree[scope].host().map_or(&[][..], NodeState::attached);
     if attached.contains(&id) || !tree.is_shown(id) {
@@ -29,10 +29,10 @@ pub(super) fn attach(tree: &mut Tree<Http>, id: NodeId) -> Result<Option<NodeId>
     if let Some(&rival) = attached.iter().find(|&&other| is_shaper(id) && is_shaper(other)) {
         let fix = "keep one, or put the other in a `route` of its own";
         let error = Error::new(ErrorKind::Conflict, "one scope has two `on_error`s", fix);
-        return Err(tree.blame(id, error.against(tree.place(rival))));
+        return Err(tree.blame(id, error.against(tree.place(rival))).against([rival]));
     }
     if attached.len() > MAX_LAYERS {
-        return Err(tree.blame(id, too_many_layers()));
+        return Err(tree.blame(id, too_many_layers()).against(attached.iter().copied()));
     }
     edit_attached(tree, scope, |attached| attached.push(id));
     Ok(Some(scope))
@@ -51,8 +51,8 @@ fn edit_attached(tree: &mut Tree<Http>, scope: NodeId, edit: impl FnOnce(&mut Ve
     }
 }
 
-/// Applies the rule of `attach` to content that failed before it could get there. A render stops
-/// at its failure, so this looks through elements too, which may never have become nodes.
+/// Applies the rule of `attach` to content that failed before it could get there. This looks
+/// through elements too, since those among duplicate keys never become nodes.
 pub(super) fn check_failed_content(tree: &Tree<Http>, boundary: NodeId) -> Result<(), Failure> {
     let mut elements = Vec::new();
     tree.walk(boundary, &mut |id| {
@@ -64,7 +64,7 @@ pub(super) fn check_failed_content(tree: &Tree<Http>, boundary: NodeId) -> Resul
         match &element.kind {
             Kind::Host(Props::Middleware(_)) => {
                 let place = Place { source: element.source, ..tree.place(id) };
-                return Err(unguarded(scope_above(tree, boundary), place));
+                return Err(unguarded(tree, id, scope_above(tree, boundary), place));
             }
             Kind::Host(props) if props.is_scope() => {}
             _ if seen.insert(Arc::as_ptr(element)) => {
@@ -76,7 +76,7 @@ pub(super) fn check_failed_content(tree: &Tree<Http>, boundary: NodeId) -> Resul
     Ok(())
 }
 
-fn unguarded(scope: NodeId, place: Place) -> Failure {
+fn unguarded(tree: &Tree<Http>, id: NodeId, scope: NodeId, place: Place) -> Failure {
     let error = Error::new(
         ErrorKind::Invalid,
         "a middleware inside an `error_boundary` or `suspense` covers routes outside it, \
@@ -84,5 +84,5 @@ fn unguarded(scope: NodeId, place: Place) -> Failure {
         "move it out of the boundary, put it in a `route` inside the boundary, or give it children",
     );
     // That very boundary must not contain this, or it would do what the rule is to prevent.
-    Failure { error: error.at(place), below: Some(scope) }
+    tree.blame(id, error.at(place)).only_above(Some(scope))
 }

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::provided::providers_above;
 use super::{Http, MiddlewareProps, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Endpoint, Layer, Pipeline};
-use crate::reconciler::{Failure, NodeId, Tree};
+use crate::handler::{Endpoint, Layer, Needs, Pipeline};
+use crate::reconciler::{Contexts, Failure, Kind, NodeId, Tree};
 use crate::router::{Domain, Pattern};
 
 /// Each layer of a chain nests the request's future one level deeper on a worker's stack.
@@ -69,18 +70,19 @@ impl Placed<'_> {
 
 impl Env {
     /// What the scope or wrapper `id` hands down, given that it is handed `self`.
-    pub(super) fn below(&self, tree: &Tree<Http>, id: NodeId) -> Result<Self, Failure> {
+    pub(super) fn below(&self, tree: &mut Tree<Http>, id: NodeId) -> Result<Self, Failure> {
         let mut env = self.clone();
-        match tree[id].props() {
-            Some(Props::Wrapper(props)) => env.add_layer(tree, id, props)?,
-            Some(Props::Annotation(value)) => {
+        let element = Arc::clone(tree[id].element());
+        match &element.kind {
+            Kind::Host(Props::Wrapper(props)) => env.add_layer(tree, id, props)?,
+            Kind::Host(Props::Annotation(value)) => {
                 Arc::make_mut(&mut env.pipeline).annotations.push(value.clone());
             }
-            Some(props) => {
+            Kind::Host(props) => {
                 env.enter(tree, id, props).map_err(|error| tree.blame(id, error))?;
                 env.attach(tree, id)?;
             }
-            None => {}
+            _ => {}
         }
         Ok(env)
     }
@@ -89,7 +91,10 @@ impl Env {
         self.depth += 1;
         self.inherited = self.pipeline.layers.len();
         match props {
-            Props::Top => self.site = id,
+            Props::Top => {
+                self.site = id;
+                Arc::make_mut(&mut self.pipeline).ambient = Some(tree.ambient.clone());
+            }
             Props::Server(_) if self.site != tree.root() => {
                 let fix = "make the two servers siblings, in a `fragment()`";
                 return Err(Error::new(ErrorKind::Invalid, "a server is inside a server", fix));
@@ -103,7 +108,7 @@ impl Env {
                 self.prefix = self.prefix.join(&route.path)?;
                 limit_body(&mut self.pipeline, route.body_limit);
             }
-            Props::Domain(name) => {
+            Props::Domain { name, .. } => {
                 let inner = Domain::parse(&name.path)?;
                 limit_body(&mut self.pipeline, name.body_limit);
                 if let Some(outer) = self.domain.as_ref().filter(|outer| !outer.contains(&inner)) {
@@ -118,11 +123,13 @@ impl Env {
         Ok(())
     }
 
-    fn attach(&mut self, tree: &Tree<Http>, scope: NodeId) -> Result<(), Failure> {
-        for &id in tree[scope].host().map_or(&[][..], NodeState::attached) {
-            match tree[id].props() {
-                Some(Props::Middleware(props)) => self.add_layer(tree, id, props)?,
-                Some(Props::OnError(shaper)) => {
+    fn attach(&mut self, tree: &mut Tree<Http>, scope: NodeId) -> Result<(), Failure> {
+        let attached = tree[scope].host().and_then(|state| state.attached.clone());
+        for &id in attached.iter().flat_map(|attached| &**attached) {
+            let element = Arc::clone(tree[id].element());
+            match &element.kind {
+                Kind::Host(Props::Middleware(props)) => self.add_layer(tree, id, props)?,
+                Kind::Host(Props::OnError(shaper)) => {
                     Arc::make_mut(&mut self.pipeline).shaper = Some(shaper.clone());
                 }
                 _ => {}
@@ -134,16 +141,23 @@ impl Env {
     /// After the layers of enclosing scopes, and among this scope's in declaration order.
     fn add_layer(
         &mut self,
-        tree: &Tree<Http>,
+        tree: &mut Tree<Http>,
         id: NodeId,
         props: &MiddlewareProps,
     ) -> Result<(), Failure> {
         let prefix = props.prefix.as_deref().map(|prefix| self.prefix.join(prefix));
         let prefix = prefix.transpose().map_err(|error| tree.blame(id, error))?;
-        let layers = &mut Arc::make_mut(&mut self.pipeline).layers;
-        if layers.len() == MAX_LAYERS {
-            return Err(tree.blame(id, too_many_layers()));
+        let mut needs = Needs::new();
+        props.declare.0.inspect(|declare| declare(&mut needs));
+        let contexts = tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?;
+
+        let Pipeline { layers, providers, .. } = Arc::make_mut(&mut self.pipeline);
+        if layers.len() + needs.layers.len() >= MAX_LAYERS {
+            let rivals = layers.iter().map(|layer| layer.node);
+            return Err(tree.blame(id, too_many_layers()).against(rivals));
         }
+        let new: Vec<_> = providers_above(tree, id).filter(|id| !providers.contains(id)).collect();
+        providers.splice(..0, new);
         let own = &layers[self.inherited..];
         let index =
             self.inherited + own.partition_point(|layer| tree.order(layer.node, id).is_lt());
@@ -152,9 +166,11 @@ impl Env {
             function: props.function.clone(),
             name: props.name,
             prefix: prefix.map(Arc::new),
+            contexts: (!contexts.is_empty()).then(|| Contexts(contexts.into())),
             annotations: props.annotations.clone(),
         };
-        layers.insert(index, layer);
+        let asked = needs.into_layers(id).map(|it| Layer { prefix: layer.prefix.clone(), ..it });
+        layers.splice(index..index, asked.chain([layer.clone()]));
         Ok(())
     }
 }

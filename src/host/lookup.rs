@@ -1,5 +1,6 @@
 //! Questions that a request puts to the table.
 
+use std::iter;
 use std::sync::Arc;
 
 use http::Method;
@@ -7,7 +8,7 @@ use http::Method;
 use super::Site;
 use super::table::{Leaf, Zone};
 use crate::handler::{Endpoint, Role};
-use crate::router::{Captures, Trie, host_key};
+use crate::router::{Captures, Domain, Trie, host_key};
 
 /// One host and path on one site. The path is a raw one, or the key of a decoded one.
 #[derive(Clone, Copy)]
@@ -22,6 +23,15 @@ impl Site {
     #[inline]
     pub(crate) fn has_domains(&self) -> bool {
         !self.domains.is_empty()
+    }
+
+    /// The narrowest exclusive domain that contains `domain`, as its key.
+    pub(super) fn owner_of(&self, domain: &Domain) -> Option<Vec<u8>> {
+        let wider = domain.wider_keys().collect::<Vec<_>>().into_iter().rev();
+        let mut keys = iter::once(domain.key().to_vec()).chain(wider);
+        // An edit of a clone, since only that follows a key with a wildcard in it.
+        let mut domains = self.domains.clone();
+        keys.find(|key| domains.edit(key, |zone| zone.as_ref().is_some_and(|it| it.is_exclusive)))
     }
 }
 
@@ -84,7 +94,8 @@ impl<'t> Lookup<'t, '_> {
         methods
     }
 
-    /// The exact domain, then wildcard domains from the longest, then what has no domain.
+    /// The exact domain, then wildcard domains from the longest, then what has no domain. An
+    /// exclusive one ends the search.
     #[inline]
     fn search<T>(
         self,
@@ -95,10 +106,11 @@ impl<'t> Lookup<'t, '_> {
         if let Some(authority) = self.authority
             && let Some(host) = host_key(authority)
             && let Some(found) = self.site.domains.search(&host, &mut Captures::default(), |zone| {
-                trie(zone).search(self.path, captures, &mut select)
+                let found = trie(zone).search(self.path, captures, &mut select);
+                (found.is_some() || zone.is_exclusive).then_some(found)
             })
         {
-            return Some(found);
+            return found;
         }
         trie(&self.site.any_host).search(self.path, captures, select)
     }

@@ -9,11 +9,13 @@
 mod attach;
 #[cfg(feature = "tls")]
 mod certificate;
+mod claims;
 mod env;
 mod limits;
 mod lookup;
 mod place;
 mod props;
+mod provided;
 mod route_info;
 mod routes;
 mod server;
@@ -34,18 +36,19 @@ use tokio::sync::watch;
 pub use certificate::Certificate;
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
-pub(crate) use props::{EndpointProps, MiddlewareProps, Props, RouteProps};
+pub(crate) use props::{Declare, EndpointProps, MiddlewareProps, Props, RouteProps};
 pub use route_info::RouteInfo;
 pub use routes::{Match, Routes};
 pub(crate) use server::{BeforeBind, Hooks, How, Listen, ServerProps, Tls, hook_failed};
 pub(crate) use sockets::{Bind, Socket, SocketId};
 pub(crate) use table::{Site, Table};
 
+use self::claims::Claims;
 use self::env::NodeState;
 use self::sockets::Sockets;
 use self::stage::Stage;
 use crate::error::Place;
-use crate::reconciler::{Failure, Host, Mutation, NodeId, Published, Tree};
+use crate::reconciler::{Failure, Host, Mutation, Node, NodeId, Published, Tree};
 
 /// The published table, as requests load it.
 pub(crate) type Live = Arc<ArcSwap<Table>>;
@@ -53,6 +56,7 @@ pub(crate) type Live = Arc<ArcSwap<Table>>;
 pub(crate) struct Http {
     live: Live,
     stage: Stage,
+    claims: Claims,
     sockets: Sockets,
     /// Replaced tables, kept until the last reader has let go so that no request has to free one.
     retired: Vec<Arc<Table>>,
@@ -67,6 +71,7 @@ impl Http {
         Self {
             stage: Stage::new(live.load_full()),
             live,
+            claims: Claims::default(),
             sockets: Sockets::new(bind),
             retired: Vec::new(),
             change_readers: Arc::default(),
@@ -78,6 +83,11 @@ impl Http {
     /// False if there is nothing to do. The hooks of the `prepared` servers have run already.
     pub(crate) fn listen(&mut self, prepared: Vec<NodeId>) -> bool {
         self.sockets.listen(prepared)
+    }
+
+    /// For when that commit was rejected.
+    pub(crate) fn cancel_listen(&mut self) {
+        self.sockets.cancel_listen();
     }
 
     /// The `before_bind` hooks that a first `listen` would have to run.
@@ -134,6 +144,16 @@ impl Host for Http {
         old == new
     }
 
+    fn same_demands(old: &Props, new: &Props) -> bool {
+        old.same_demands(new)
+    }
+
+    fn is_in_use(node: &Node<Self>) -> bool {
+        let endpoint = node.host().and_then(|state| state.endpoint.as_ref());
+        matches!(node.props(), Some(Props::Server(_)))
+            || endpoint.is_some_and(|endpoint| endpoint.lifetime.is_awaited())
+    }
+
     fn describe(props: &Props) -> String {
         props.to_string()
     }
@@ -143,11 +163,12 @@ impl Host for Http {
     }
 
     fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
-        self.stage.apply(tree, mutations)?;
+        self.stage.apply(tree, &mut self.claims, mutations)?;
         self.sockets.stage(tree, &mut self.stage)
     }
 
-    fn publish(&mut self, tree: &Tree<Self>) -> Published {
+    fn publish(&mut self, tree: &Tree<Self>) {
+        self.claims.commit();
         let (table, unmounted) = self.stage.finish(tree);
         if let Some(table) = table {
             self.retired.push(self.live.swap(table));
@@ -155,11 +176,16 @@ impl Host for Http {
         let table = self.live.load();
         self.sockets.publish(tree, &table);
         unmounted.iter().for_each(|lifetime| lifetime.end());
-        tally::tally(tree, table.version, Arc::strong_count(&self.change_readers) > 1)
+    }
+
+    fn tally(&self, tree: &Tree<Self>) -> Published {
+        let version = self.stage.published.version;
+        tally::tally(tree, version, Arc::strong_count(&self.change_readers) > 1)
     }
 
     fn discard(&mut self) {
         self.sockets.discard();
+        self.claims.roll_back();
         self.stage = Stage::new(self.live.load_full());
     }
 

@@ -5,12 +5,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use http::StatusCode;
+use smallvec::SmallVec;
 
 use super::env::{Env, Placed, limit_body};
+use super::provided::{providers_above, share};
 use super::stage::Stage;
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Annotations, Endpoint, HandlerFn, Layer, Lifetime, Needs, Role};
+use crate::handler::{Annotations, Endpoint, HandlerFn, Lifetime, Needs, Role};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
 
@@ -23,7 +25,7 @@ impl Stage {
         id: NodeId,
         env: Rc<Env>,
     ) -> Result<(), Failure> {
-        let mut endpoint = Arc::new(build(tree, id, &env)?);
+        let mut endpoint = Arc::new(self.build(tree, id, &env)?);
         let old = tree[id].host().and_then(|state| state.placed());
         let kept = old.filter(|old| old.same_route(Placed { env: &env, endpoint: &endpoint }));
         let is_placed = kept.is_some();
@@ -57,7 +59,7 @@ impl Stage {
         };
         if let Some(Err(rival)) = self.table_mut().edit(new, |leaf| leaf.insert(new.endpoint)) {
             let error = conflict(new, &rival).at(new.endpoint.place());
-            return Err(tree.blame(id, error));
+            return Err(tree.blame(id, error).against([rival.node]));
         }
         if inherited.is_some() {
             self.vacancies.fill(new);
@@ -73,47 +75,58 @@ impl Stage {
             self.vacancies.open(id, old);
         }
     }
-}
 
-fn build(tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failure> {
-    let depth = env.depth;
-    let mut pipeline = Arc::clone(&env.pipeline);
-    let mut annotations = Annotations::default();
-    let (role, path, handler) = match tree[id].props() {
-        Some(Props::Endpoint(props)) => {
-            limit_body(&mut pipeline, props.route.body_limit);
-            annotations = props.annotations.clone();
-            let role = match &props.role {
-                Role::Fallback { .. } => Role::Fallback { depth },
-                role => role.clone(),
-            };
-            (role, &*props.route.path, Arc::clone(&props.handler.erased))
+    fn build(&mut self, tree: &mut Tree<Http>, id: NodeId, env: &Env) -> Result<Endpoint, Failure> {
+        let depth = env.depth;
+        let mut pipeline = Arc::clone(&env.pipeline);
+        let mut annotations = Annotations::default();
+        let (role, path, handler) = match tree[id].props() {
+            Some(Props::Endpoint(props)) => {
+                limit_body(&mut pipeline, props.route.body_limit);
+                annotations = props.annotations.clone();
+                let role = match &props.role {
+                    Role::Fallback { .. } => Role::Fallback { depth },
+                    role => role.clone(),
+                };
+                (role, &*props.route.path, Arc::clone(&props.handler.erased))
+            }
+            _ => (
+                Role::Errors { depth },
+                "",
+                HandlerFn::new(|| async { StatusCode::NOT_FOUND }).erased,
+            ),
+        };
+        let pattern = env.prefix.join(path).map_err(|error| tree.blame(id, error))?;
+        let mut needs = Needs::new();
+        handler.declare(&mut needs);
+        let contexts = tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?;
+        for layer in needs.into_layers(id) {
+            Arc::make_mut(&mut pipeline).layers.push(layer);
         }
-        _ => {
-            (Role::Errors { depth }, "", HandlerFn::new(|| async { StatusCode::NOT_FOUND }).erased)
+        let mut providers = SmallVec::<[_; 4]>::new();
+        if !self.table().provided.is_empty() {
+            for provider in providers_above(tree, id).chain(pipeline.providers.iter().copied()) {
+                if !tree.reads(id, provider) && !providers.contains(&provider) {
+                    providers.push(provider);
+                }
+            }
         }
-    };
-    let pattern = env.prefix.join(path).map_err(|error| tree.blame(id, error))?;
-    let mut needs = Needs::new();
-    handler.declare(&mut needs);
-    for (name, function) in needs.layers {
-        let layer =
-            Layer { node: id, function, name, prefix: None, annotations: Annotations::default() };
-        Arc::make_mut(&mut pipeline).layers.push(layer);
+        Ok(Endpoint {
+            role,
+            pattern,
+            handler,
+            pipeline,
+            contexts,
+            providers: share(&providers, &mut self.last_providers),
+            lifetime: Lifetime::default(),
+            node: id,
+            owner: tree.owner(id).cloned(),
+            source: tree[id].element().source,
+            site: Some(env.site),
+            domain: env.domain.clone(),
+            annotations,
+        })
     }
-    Ok(Endpoint {
-        role,
-        pattern,
-        handler,
-        pipeline,
-        contexts: tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?,
-        lifetime: Lifetime::default(),
-        owner: tree.owner(id).cloned(),
-        source: tree[id].element().source,
-        site: Some(env.site),
-        domain: env.domain.clone(),
-        annotations,
-    })
 }
 
 fn conflict(new: Placed<'_>, rival: &Endpoint) -> Error {

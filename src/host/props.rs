@@ -4,7 +4,7 @@ use std::fmt;
 use std::mem;
 
 use super::ServerProps;
-use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Role, ShaperFn};
+use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Needs, Role, ShaperFn};
 use crate::reconciler::{Value, short_name};
 
 #[derive(Clone, PartialEq)]
@@ -13,8 +13,11 @@ pub(crate) enum Props {
     Top,
     Server(Box<ServerProps>),
     Route(RouteProps),
-    /// Its `path` is the name.
-    Domain(RouteProps),
+    Domain {
+        /// Its `path` is the name.
+        name: RouteProps,
+        is_exclusive: bool,
+    },
     Endpoint(EndpointProps),
     /// A middleware with no children, which covers its scope.
     Middleware(MiddlewareProps),
@@ -43,9 +46,21 @@ pub(crate) struct EndpointProps {
 #[derive(Clone, PartialEq)]
 pub(crate) struct MiddlewareProps {
     pub(crate) function: MiddlewareFn,
+    pub(crate) declare: Declare,
     pub(crate) name: &'static str,
     pub(crate) prefix: Option<Box<str>>,
     pub(crate) annotations: Annotations,
+}
+
+/// Says what a middleware's extractors need.
+#[derive(Clone, Copy)]
+pub(crate) struct Declare(pub(crate) Option<fn(&mut Needs)>);
+
+/// It follows from the type of the function, which is compared beside it.
+impl PartialEq for Declare {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl RouteProps {
@@ -59,8 +74,25 @@ impl Props {
         mem::discriminant(self) == mem::discriminant(other)
     }
 
+    /// Compares what a commit checks, which leaves out what a function captures.
+    pub(super) fn same_demands(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Server(a), Self::Server(b)) => (&a.listen, a.limits) == (&b.listen, b.limits),
+            (Self::Route(a), Self::Route(b)) => a.path == b.path,
+            (Self::Domain { .. }, Self::Domain { .. }) => self == other,
+            (Self::Endpoint(a), Self::Endpoint(b)) => {
+                (&a.role, &a.route.path) == (&b.role, &b.route.path)
+                    && a.handler.same_type(&b.handler)
+            }
+            (Self::Middleware(a), Self::Middleware(b)) | (Self::Wrapper(a), Self::Wrapper(b)) => {
+                a.prefix == b.prefix && a.function.same_type(&b.function)
+            }
+            _ => true,
+        }
+    }
+
     pub(super) fn is_scope(&self) -> bool {
-        matches!(self, Self::Top | Self::Server(_) | Self::Route(_) | Self::Domain(_))
+        matches!(self, Self::Top | Self::Server(_) | Self::Route(_) | Self::Domain { .. })
     }
 
     /// Whether the node acts on its whole scope, wherever in it it stands.
@@ -75,7 +107,8 @@ impl fmt::Display for Props {
             Self::Top => f.write_str("root"),
             Self::Server(server) => write!(f, "server {}", server.listen),
             Self::Route(route) => write!(f, "route {route}"),
-            Self::Domain(name) => write!(f, "domain {name}"),
+            Self::Domain { name, is_exclusive: false } => write!(f, "domain {name}"),
+            Self::Domain { name, is_exclusive: true } => write!(f, "domain {name} (exclusive)"),
             Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, .. }) => {
                 f.write_str("fallback")
             }

@@ -64,16 +64,26 @@ impl Routes {
     }
 
     /// Those of [`iter`](Self::iter) that every client of `request`'s endpoint can reach: the ones
-    /// of its server that have its domain, a wider one, or none.
+    /// of its server that have its domain, a wider one, or none, and that no
+    /// [exclusive](crate::Route::exclusive) domain shuts out.
     pub fn beside<'a>(
         &'a self,
         request: &Request,
     ) -> impl Iterator<Item = RouteInfo<'a>> + use<'a> {
         let Endpoint { site, domain, .. } = &**request.endpoint();
         let (site, own) = (*site, domain.clone());
+        let server = self.0.sites.iter().find(|server| Some(server.node) == site);
+        let owner = server.zip(own.as_deref()).and_then(|(server, own)| server.owner_of(own));
         self.iter().filter(move |route| {
-            let is_wider = |other: &Domain| own.as_ref().is_some_and(|own| other.contains(own));
-            Some(route.site.node) == site && route.endpoint.domain.as_deref().is_none_or(is_wider)
+            let is_reached = |other: &Domain| {
+                let is_shut_out = |owner: &Vec<u8>| {
+                    other.key() != owner && !other.wider_keys().any(|key| key == *owner)
+                };
+                own.as_ref().is_some_and(|own| other.contains(own))
+                    && !owner.as_ref().is_some_and(is_shut_out)
+            };
+            Some(route.site.node) == site
+                && route.endpoint.domain.as_deref().map_or(owner.is_none(), is_reached)
         })
     }
 

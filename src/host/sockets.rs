@@ -93,7 +93,10 @@ impl Sockets {
             let site = &stage.table().sites[index];
             if let (Some(asked), None) = (&site.listen, site.socket) {
                 let id = self.find_or_bind(tree, site.node, asked, stage.table());
-                let id = id.map_err(|error| tree.blame(site.node, error))?;
+                // Another server may hold the port by another address, such as `0.0.0.0`.
+                let bound = stage.table().sites.iter().filter(|other| other.socket.is_some());
+                let rivals = bound.map(|other| other.node);
+                let id = id.map_err(|error| tree.blame(site.node, error).against(rivals))?;
                 stage.table_mut().sites[index].socket = Some(id);
             }
         }
@@ -161,11 +164,14 @@ impl Sockets {
         }
     }
 
-    pub(super) fn discard(&mut self) {
+    pub(super) fn cancel_listen(&mut self) {
         if self.mode == Mode::Starting {
             self.mode = Mode::Unbound;
         }
         self.prepared.clear();
+    }
+
+    pub(super) fn discard(&mut self) {
         self.bound.retain(|bound| bound.is_open);
     }
 

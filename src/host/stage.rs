@@ -11,6 +11,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::attach::{attach, detach, scope_above};
+use super::claims::Claims;
 use super::env::{Env, NodeState};
 use super::place::Vacancies;
 use super::{Http, Props, Table};
@@ -29,6 +30,7 @@ pub(super) struct Stage {
     pub(super) vacancies: Vacancies,
     /// Whether a server came, went, moved or changed.
     pub(super) servers_changed: bool,
+    pub(super) last_providers: Option<Arc<[NodeId]>>,
 }
 
 impl Stage {
@@ -41,6 +43,7 @@ impl Stage {
             arrivals: VecDeque::new(),
             vacancies: Vacancies::default(),
             servers_changed: false,
+            last_providers: None,
         }
     }
 
@@ -62,6 +65,7 @@ impl Stage {
     pub(super) fn apply(
         &mut self,
         tree: &mut Tree<Http>,
+        claims: &mut Claims,
         mutations: Vec<Mutation>,
     ) -> Result<(), Failure> {
         let mut stale = Vec::new();
@@ -69,7 +73,7 @@ impl Stage {
             stale.push(tree.root());
         }
         for mutation in mutations {
-            self.read(tree, mutation, &mut stale);
+            self.read(tree, claims, mutation, &mut stale);
         }
         let mut attached = Ok(());
         while attached.is_ok()
@@ -83,27 +87,66 @@ impl Stage {
             self.stale.sort_by_key(|&id| Reverse(tree[id].depth()));
         }
         attached?;
+        claims.settle(tree)?;
         while let Some(id) = self.stale.pop() {
-            self.refresh(tree, id)?;
+            self.refresh(tree, claims, id)?;
         }
         while let Some(id) = self.arrivals.pop_front() {
             self.admit(tree, id)?;
         }
+        if claims.has_changes() {
+            claims.write(self.table_mut());
+        }
         Ok(())
     }
 
-    fn read(&mut self, tree: &mut Tree<Http>, mutation: Mutation, stale: &mut Vec<NodeId>) {
+    fn read(
+        &mut self,
+        tree: &mut Tree<Http>,
+        claims: &mut Claims,
+        mutation: Mutation,
+        stale: &mut Vec<NodeId>,
+    ) {
         match mutation {
             Mutation::Inserted(top) => {
-                self.attachments.extend(hosts(tree, top, Props::is_attachment, |_| true));
+                tree.walk(top, &mut |id| {
+                    self.note(tree, claims, id);
+                    self.attachments
+                        .extend(tree[id].props().filter(|it| it.is_attachment()).map(|_| id));
+                    true
+                });
                 stale.extend(hosts(tree, top, |_| true, |id| tree[id].props().is_none()));
             }
             Mutation::Updated(id) if tree[id].props().is_some_and(Props::is_attachment) => {
                 stale.push(scope_above(tree, id));
             }
-            Mutation::Updated(id) => stale.push(id),
-            Mutation::Removed(top) => self.withdraw(tree, top, stale),
+            Mutation::Updated(id) => {
+                self.note(tree, claims, id);
+                stale.extend(tree[id].props().map(|_| id));
+            }
+            Mutation::Removed(top) => {
+                tree.walk(top, &mut |id| {
+                    self.note(tree, claims, id);
+                    true
+                });
+                self.withdraw(tree, top, stale);
+            }
             Mutation::Reordered(parent) => self.reorder(tree, parent, stale),
+            Mutation::Resumed(id) if claims.has_exclusive() => claims.review(tree, id),
+            Mutation::Resumed(_) => {}
+        }
+    }
+
+    /// Keeps up what does not depend on a node's env: a provider's value, and claims to domains.
+    fn note(&mut self, tree: &Tree<Http>, claims: &mut Claims, id: NodeId) {
+        let node = &tree[id];
+        if let Some(value) = node.provided() {
+            self.table_mut().provided.set(id, Some(value).filter(|_| !node.is_removed()));
+        } else if node
+            .props()
+            .map_or(claims.has_exclusive(), |it| matches!(it, Props::Domain { .. }))
+        {
+            claims.review(tree, id);
         }
     }
 
@@ -136,7 +179,12 @@ impl Stage {
         }
     }
 
-    fn refresh(&mut self, tree: &mut Tree<Http>, id: NodeId) -> Result<(), Failure> {
+    fn refresh(
+        &mut self,
+        tree: &mut Tree<Http>,
+        claims: &mut Claims,
+        id: NodeId,
+    ) -> Result<(), Failure> {
         if !tree.is_shown(id) {
             return Ok(());
         }
@@ -149,13 +197,14 @@ impl Stage {
         match tree[id].props() {
             Some(Props::Endpoint(_) | Props::OnError(_)) => self.prepare(tree, id, handed),
             Some(Props::Middleware(_)) | None => Ok(()),
-            Some(_) => self.hand_down(tree, id, &handed),
+            Some(_) => self.hand_down(tree, claims, id, &handed),
         }
     }
 
     fn hand_down(
         &mut self,
         tree: &mut Tree<Http>,
+        claims: &mut Claims,
         id: NodeId,
         handed: &Env,
     ) -> Result<(), Failure> {
@@ -165,7 +214,9 @@ impl Stage {
             _ => None,
         };
         if env.site == id && !self.table().has_site(id, server, &env.pipeline) {
-            self.table_mut().set_site(id, server, &env.pipeline);
+            if self.table_mut().set_site(id, server, &env.pipeline) {
+                claims.restate(id);
+            }
             self.servers_changed = true;
         }
         if tree[id].host().and_then(|state| state.env.as_deref()) != Some(&env) {

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::env::Placed;
+use super::provided::Provided;
 use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
 use crate::handler::{Endpoint, Pipeline, Role};
 use crate::reconciler::{NodeId, Tree};
-use crate::router::Trie;
+use crate::router::{Domain, Trie};
 
 #[derive(Clone, Default)]
 pub(crate) struct Table {
@@ -20,6 +21,7 @@ pub(crate) struct Table {
     default: usize,
     /// Whether the tree has ever had a server with anything beside it.
     is_mixed: bool,
+    pub(crate) provided: Provided,
 }
 
 #[derive(Clone, Default)]
@@ -42,6 +44,8 @@ pub(super) struct Zone {
     pub(super) routes: Trie<Leaf>,
     /// Fallbacks and `on_error`s, each matching every path under its prefix.
     pub(super) scopes: Trie<Leaf>,
+    /// Whether a request that it has no answer for stops here.
+    pub(super) is_exclusive: bool,
 }
 
 /// The endpoints that share one shape.
@@ -104,12 +108,14 @@ impl Table {
         })
     }
 
+    /// True if the site is new.
     pub(super) fn set_site(
         &mut self,
         node: NodeId,
         server: Option<&ServerProps>,
         pipeline: &Arc<Pipeline>,
-    ) {
+    ) -> bool {
+        let count = self.sites.len();
         let index = self.sites.iter().position(|site| site.node == node).unwrap_or_else(|| {
             self.sites.push(Site { node, ..Site::default() });
             self.sites.len() - 1
@@ -123,6 +129,7 @@ impl Table {
             site.limits = server.limits;
             site.tls.clone_from(&server.tls);
         }
+        index == count
     }
 
     /// Edits the leaf where an endpoint belongs. `None` if its whole server has been taken out.
@@ -135,12 +142,13 @@ impl Table {
         let Some(domain) = &env.domain else {
             return Some(site.any_host.edit(endpoint, change));
         };
-        Some(site.domains.edit(domain.key(), |slot| {
-            let zone = slot.get_or_insert_default();
-            let result = zone.edit(endpoint, change);
-            slot.take_if(|zone| zone.is_empty());
-            result
-        }))
+        Some(site.edit_domain(domain, |zone| zone.edit(endpoint, change)))
+    }
+
+    pub(super) fn set_exclusive(&mut self, site: NodeId, domain: &Domain, is_exclusive: bool) {
+        if let Some(site) = self.sites.iter_mut().find(|other| other.node == site) {
+            site.edit_domain(domain, |zone| zone.is_exclusive = is_exclusive);
+        }
     }
 
     pub(super) fn sealed(mut self, tree: &Tree<Http>) -> Self {
@@ -160,6 +168,14 @@ impl Site {
         self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
     }
 
+    fn edit_domain<R>(&mut self, domain: &Domain, change: impl FnOnce(&mut Zone) -> R) -> R {
+        self.domains.edit(domain.key(), |slot| {
+            let result = change(slot.get_or_insert_default());
+            slot.take_if(|zone| zone.is_empty());
+            result
+        })
+    }
+
     pub(super) fn has_routes(&self) -> bool {
         !self.any_host.routes.is_empty()
             || self.domains.values().any(|zone| !zone.routes.is_empty())
@@ -168,7 +184,7 @@ impl Site {
 
 impl Zone {
     fn is_empty(&self) -> bool {
-        self.routes.is_empty() && self.scopes.is_empty()
+        self.routes.is_empty() && self.scopes.is_empty() && !self.is_exclusive
     }
 
     fn edit<R>(&mut self, endpoint: &Endpoint, change: impl FnOnce(&mut Leaf) -> R) -> R {

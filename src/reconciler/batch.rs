@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::mem;
 use std::sync::Arc;
 
 use super::queue::{Op, Queue, Update};
@@ -20,7 +21,8 @@ struct Draft {
 
 /// Ties together the updates that `updates` makes: they land in one commit, or none of them does.
 ///
-/// A batch within a batch joins the outer one. If `updates` panics, nothing is queued.
+/// Only the last change to each entry counts, so one that is removed and inserted again keeps its
+/// state; [`replace`](crate::Collection::replace) gives it fresh state. A batch within a batch joins the outer one. If `updates` panics, nothing is queued.
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -69,7 +71,7 @@ pub fn batch(updates: impl FnOnce()) -> Receipt {
     });
     updates();
     let outermost = guard.outermost;
-    std::mem::forget(guard);
+    mem::forget(guard);
     if outermost && let Some(draft) = OPEN.take() {
         draft.send();
     }
@@ -96,10 +98,8 @@ pub(super) fn submit(root: Option<&Arc<Queue>>, op: Op) -> Receipt {
 
 impl Draft {
     fn send(mut self) {
-        let stores = self.update.ops.iter().filter_map(|op| match op {
-            Op::Item { store, .. } => Some((store.id, Arc::clone(store))),
-            _ => None,
-        });
+        let stores = self.update.ops.iter().filter_map(Op::store);
+        let stores = stores.map(|store| (store.id, Arc::clone(store)));
         // Locked together, in the order of their ids, so that no mount sees half of a batch.
         let stores: BTreeMap<_, _> = stores.collect();
         let mut locks: BTreeMap<_, _> =
@@ -108,12 +108,16 @@ impl Draft {
 
         let Some((root, others)) = self.roots.split_first() else {
             let mut replaced = Vec::new();
-            for op in &self.update.ops {
-                if let Op::Item { store, key, item } = op
-                    && let Some(contents) = locks.get_mut(&store.id)
-                {
-                    replaced.push(contents.put(key.clone(), item.clone()));
-                }
+            for op in mem::take(&mut self.update.ops) {
+                let Some(contents) = op.store().and_then(|store| locks.get_mut(&store.id)) else {
+                    continue;
+                };
+                let changes = match op {
+                    Op::Item { key, item, .. } => vec![(key, item)],
+                    Op::Sync(listing) => listing.overwrite(&contents.items),
+                    _ => Vec::new(),
+                };
+                replaced.extend(changes.into_iter().map(|(key, item)| contents.put(key, item)));
             }
             drop(locks);
             return self.update.answer(&Ok(Commit::default()));

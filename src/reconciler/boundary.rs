@@ -6,18 +6,19 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::channel::Channel;
 use super::diff::Pass;
-use super::transaction::Transaction;
-use super::tree::{Input, State};
-use super::watch::{self, Feed};
-use super::{Element, Failure, Host, Kind, Mutation, NodeId};
+use super::node::{Input, State};
+use super::offer::Target;
+use super::transaction::{Fate, Setback, Transaction};
+use super::{Element, Failure, Host, Kind, Mutation, NodeId, Retry, Value};
 use crate::error::Error;
 
 /// What a boundary keeps while it shows its fallback.
 pub(super) struct Caught {
     pub(super) error: Error,
-    /// The channels that the failed content was watching.
-    pub(super) feeds: Vec<Rc<dyn Feed>>,
+    /// Keeps the channels that the failed content was watching followed.
+    _channels: Vec<Rc<Channel>>,
 }
 
 impl<H: Host> Transaction<'_, H> {
@@ -28,10 +29,11 @@ impl<H: Host> Transaction<'_, H> {
             self.diff_children(id, &[], pass)?;
             self.tree.edit(id).state = State::None;
             self.tree.set_inputs(id, &[]);
+            self.mutations.push(Mutation::Resumed(id));
         }
         let element = Arc::clone(&self.tree[id].element);
         match self.diff_children(id, &element.children, pass) {
-            Err(failure) if failure.below.is_some() => self.catch(id, failure.error),
+            Err(failure) if failure.below.is_some() => self.catch(id, failure),
             other => other,
         }
     }
@@ -49,82 +51,91 @@ impl<H: Host> Transaction<'_, H> {
         self.attempt_boundary(id, Pass::Update)
     }
 
-    /// Hands a failure to the nearest boundary that can take it, or gives it back.
-    pub(super) fn contain(&mut self, mut failure: Failure) -> Result<(), Error> {
-        loop {
-            let is_ready = |&id: &NodeId| {
-                let node = &self.tree[id];
-                matches!((&node.element.kind, &node.state), (Kind::Boundary(_), State::None))
-            };
-            let nearest = |id: NodeId| self.tree.ancestors(id).find(is_ready);
-            let Some(boundary) = failure.below.and_then(nearest) else {
-                return Err(failure.error);
-            };
-            match self.catch(boundary, failure.error) {
-                Ok(()) => return Ok(()),
-                Err(in_fallback) => failure = in_fallback,
-            }
+    /// Hands a failure to the nearest offered row or boundary that can take it, or gives it back.
+    pub(super) fn contain(&mut self, failure: Failure) -> Result<(), Failure> {
+        let Err(failure) = self.cut(failure) else { return Ok(()) };
+        let Some(boundary) = self.boundary_for(&failure) else { return Err(failure) };
+        self.catch(boundary, failure).or_else(|in_fallback| self.contain(in_fallback))
+    }
+
+    pub(super) fn boundary_for(&self, failure: &Failure) -> Option<NodeId> {
+        self.tree.ancestors(failure.below?).find(|&id| {
+            let node = &self.tree[id];
+            matches!((&node.element.kind, &node.state), (Kind::Boundary(_), State::None))
+        })
+    }
+
+    /// Under a boundary, the siblings of what failed still render. One of them may be a guard that
+    /// must not be dropped with the rest, and the host can refuse only what it has seen.
+    pub(super) fn go_on_after(
+        &self,
+        failure: Failure,
+        first: &mut Option<Failure>,
+    ) -> Result<(), Failure> {
+        if self.boundary_for(&failure).is_none() {
+            return Err(failure);
         }
+        first.get_or_insert(failure);
+        Ok(())
     }
 
     /// Swaps the content for the fallback. The boundary takes over what the content was reading
     /// from outside, since a change there is a reason to try again.
-    fn catch(&mut self, id: NodeId, error: Error) -> Result<(), Failure> {
-        H::may_contain(self.tree, id)?;
-        let waker = watch::waker(self.queue, id, 0);
-        let (mut inputs, mut feeds) = (Vec::new(), Vec::new());
+    fn catch(&mut self, id: NodeId, failure: Failure) -> Result<(), Failure> {
+        let cause = self.cause(&failure);
+        let Failure { error, rivals, by_host, .. } = failure;
+        let is_outside = |&rival: &NodeId| self.tree.path(rival).all(|above| above != id);
+        let rivals = rivals.into_iter().filter(is_outside).collect();
+        let fate = Fate::Caught { boundary: id, by_host };
         for inner in self.subtree(id) {
-            let node = &self.tree[inner];
-            inputs.extend_from_slice(node.inputs());
-            match &node.state {
-                State::Component(instance) => {
-                    for hook in &instance.hooks {
-                        let Some(feed) = hook.feed.as_ref().map(|feed| feed.fork(&waker)) else {
-                            continue;
-                        };
-                        // A newer value may be on its way to the hook, which will not be there.
-                        if hook.value != Some(feed.read()) {
-                            waker.wake_by_ref();
-                        }
-                        feeds.push(feed);
-                    }
-                }
-                State::Caught(caught) => {
-                    feeds.extend(caught.feeds.iter().map(|feed| feed.fork(&waker)));
-                }
-                _ => {}
+            if !self.tree[inner].removed && self.is_dirty(inner) {
+                // As in `go_on_after`. The boundary shows the first failure only.
+                let _ = self.refresh(inner);
             }
         }
+        self.setbacks.push(Setback { error: error.clone(), cause, rivals, fate });
+        H::may_contain(self.tree, id)?;
+
+        let content = self.subtree(id).into_iter();
+        let mut inputs: Vec<_> = content.flat_map(|id| self.tree[id].inputs()).copied().collect();
         self.diff_children(id, &[], Pass::Update)?;
-        inputs.retain(|input| !matches!(*input, Input::Provider(id) if self.tree[id].removed));
+        inputs.retain(|input| match *input {
+            Input::Provider(id) => !self.tree[id].removed,
+            Input::Collection(_) | Input::Channel(_) => true,
+            Input::FailingResource => false,
+        });
         inputs.sort_unstable();
         inputs.dedup();
         self.tree.set_inputs(id, &inputs);
-        self.tree.edit(id).state = State::Caught(Rc::new(Caught { error: error.clone(), feeds }));
-        self.contained.push(error.clone());
+        let _channels = inputs.iter().filter_map(|&input| self.tree.channel(input)).collect();
+        self.tree.edit(id).state =
+            State::Caught(Rc::new(Caught { error: error.clone(), _channels }));
         self.render_fallback(id, &error)
     }
 
     fn render_fallback(&mut self, id: NodeId, error: &Error) -> Result<(), Failure> {
-        let Kind::Boundary(fallback) = &self.tree[id].element.kind else {
+        let Element { kind: Kind::Boundary(fallback), source, .. } = &*self.tree[id].element else {
             return Ok(());
         };
         let child = self.guard(id, "the boundary's fallback", || (fallback.render)(error))?;
-        self.diff_children(id, &[child], Pass::Update)
+        let retry = Retry { queue: Arc::clone(self.queue), target: Target::Boundary(id) };
+        let kind = Kind::Provider(Value::new(retry));
+        let provider = Element { kind, key: None, children: vec![child], source: *source };
+        self.diff_children(id, &[Some(Arc::new(provider))], Pass::Update)
     }
 
     /// Renders the content, and the fallback if it is showing. Whether it should be is settled
     /// after everything dirty has rendered.
     pub(super) fn render_suspense(&mut self, id: NodeId, pass: Pass) -> Result<(), Failure> {
         let element = Arc::clone(&self.tree[id].element);
-        let is_waiting = self.content(id).is_some_and(|content| self.tree[content].hidden);
+        let is_waiting = self.tree.content(id).is_some_and(|content| self.tree[content].hidden);
         let shown = element.children.len().min(if is_waiting { 2 } else { 1 });
         self.diff_children(id, &element.children[..shown], pass)
     }
 
     pub(super) fn settle_suspense(&mut self, id: NodeId) -> Result<(), Failure> {
         let (Some(content), &State::Suspense { loading }) =
-            (self.content(id), &self.tree[id].state)
+            (self.tree.content(id), &self.tree[id].state)
         else {
             return Ok(());
         };
@@ -140,9 +151,10 @@ impl<H: Host> Transaction<'_, H> {
 
     /// Tells the suspense whose content a component is part of that it began or ceased to load.
     pub(super) fn count_loading(&mut self, component: NodeId, began: bool) {
+        self.loading_changed.push(component);
         let suspense = self.tree.ancestors(component).find_map(|id| {
             let parent = self.tree[id].parent?;
-            (self.content(parent) == Some(id)).then_some(parent)
+            (self.tree.content(parent) == Some(id)).then_some(parent)
         });
         if let Some(suspense) = suspense
             && let State::Suspense { loading } = &mut self.tree.edit(suspense).state
@@ -150,11 +162,5 @@ impl<H: Host> Transaction<'_, H> {
             *loading = if began { *loading + 1 } else { *loading - 1 };
             self.unsettled.push(suspense);
         }
-    }
-
-    fn content(&self, suspense: NodeId) -> Option<NodeId> {
-        let node = &self.tree[suspense];
-        let first = node.slots().first().copied().flatten();
-        first.filter(|_| matches!(node.state, State::Suspense { .. }))
     }
 }

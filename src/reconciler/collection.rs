@@ -5,14 +5,12 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use parking_lot::RwLock;
 
 use super::batch::submit;
-use super::queue::{Job, Op, Queue, Update};
-use super::{Key, Receipt, Value};
-use crate::error::{Error, ErrorKind};
+use super::queue::{Job, Op, Update};
+use super::store::Store;
+use super::{Commit, Key, Receipt, Value};
+use crate::error::Error;
 
 /// A keyed list for [`each`](crate::each). An insert or a remove renders that one child, however
 /// many others there are.
@@ -45,7 +43,7 @@ pub struct Collection<K, V> {
 }
 
 pub(super) struct Item<K, V> {
-    key: K,
+    pub(super) key: K,
     pub(super) value: V,
 }
 
@@ -67,25 +65,42 @@ where
 
     /// Queues a new entry, or a new value for an existing one, which keeps its state.
     pub fn insert(&self, key: K, value: V) -> Receipt {
-        self.send(key.clone(), Some(Value::new(Item { key, value })))
+        submit(None, self.put(key, value, false))
     }
 
-    /// Whether [`insert`](Self::insert) would land at this moment. The entry is rendered and
-    /// validated, and then taken back: no request sees it, and no effect runs.
+    /// As [`insert`](Self::insert), but an existing entry is unmounted and mounted again in the one
+    /// commit, even if the value is the same. It gets fresh state, its effects and tasks start
+    /// again and its streams end, and no request finds its routes missing.
+    pub fn replace(&self, key: K, value: V) -> Receipt {
+        submit(None, self.put(key, value, true))
+    }
+
+    /// Whether [`insert`](Self::insert) would land at this moment. It would if a boundary contained
+    /// its failure; [`dry_run`](Self::dry_run) shows that.
+    ///
+    /// # Errors
+    ///
+    /// As [`dry_run`](Self::dry_run).
+    pub async fn check(&self, key: K, value: V) -> Result<(), Error> {
+        self.dry_run(key, value).await.map(drop)
+    }
+
+    /// The commit that [`insert`](Self::insert) would make at this moment, with the failures that
+    /// boundaries would [contain](Commit::contained). The entry is rendered and validated, and then
+    /// taken back: no request sees it, no effect runs, and the version does not rise.
     ///
     /// # Errors
     ///
     /// Whatever would reject the insert. Nothing does while no root has mounted the collection.
-    pub async fn check(&self, key: K, value: V) -> Result<(), Error> {
+    pub async fn dry_run(&self, key: K, value: V) -> Result<Commit, Error> {
         let Some(root) = self.store.contents.read().root.clone() else {
-            return Ok(());
+            return Ok(Commit::default());
         };
-        let (store, item) = (Arc::clone(&self.store), Value::new(Item { key: key.clone(), value }));
-        let mut update = Update::unawaited(Op::Item { store, key: key.into(), item: Some(item) });
+        let mut update = Update::unawaited(self.put(key, value, false));
         let (reply, receipt) = Receipt::new();
         update.replies.push(reply);
-        root.push(Job::Trial(update));
-        receipt.await.map(drop)
+        root.push(Job::DryRun(update));
+        receipt.await
     }
 
     /// Queues the removal of an entry. Removing one that is absent changes nothing.
@@ -94,7 +109,8 @@ where
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
-        self.send(key.to_owned(), None)
+        let (store, key) = (Arc::clone(&self.store), key.to_owned().into());
+        submit(None, Op::Item { store, key, item: None, is_fresh: false })
     }
 
     /// A copy of the value under `key`.
@@ -110,8 +126,8 @@ where
 
     /// A copy of the keys.
     pub fn keys(&self) -> Vec<K> {
-        let key = |(_, item): (Key, Value)| Some(item.get::<Item<K, V>>()?.key.clone());
-        self.store.snapshot().into_iter().filter_map(key).collect()
+        let items: Vec<_> = self.store.contents.read().items.values().cloned().collect();
+        items.iter().filter_map(|item| Some(item.get::<Item<K, V>>()?.key.clone())).collect()
     }
 
     /// How many entries there are.
@@ -124,9 +140,9 @@ where
         self.len() == 0
     }
 
-    fn send(&self, key: K, item: Option<Value>) -> Receipt {
-        let (store, key) = (Arc::clone(&self.store), key.into());
-        submit(None, Op::Item { store, key, item })
+    fn put(&self, key: K, value: V, is_fresh: bool) -> Op {
+        let (store, id) = (Arc::clone(&self.store), key.clone().into());
+        Op::Item { store, key: id, item: Some(Value::new(Item { key, value })), is_fresh }
     }
 }
 
@@ -137,18 +153,11 @@ where
     V: PartialEq + Send + Sync + 'static,
 {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let item = |(key, value): (K, V)| (key.clone().into(), Value::new(Item { key, value }));
         // `collect` does not promise which of two values stays.
         let mut items = BTreeMap::new();
         items.extend(entries.into_iter().map(item));
-        Self {
-            store: Arc::new(Store {
-                id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
-                contents: RwLock::new(Contents { root: None, items }),
-            }),
-            entries: PhantomData,
-        }
+        Self { store: Arc::new(Store::new(items)), entries: PhantomData }
     }
 }
 
@@ -181,64 +190,5 @@ impl<K, V> fmt::Debug for Collection<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let len = self.store.contents.read().items.len();
         f.debug_struct("Collection").field("len", &len).finish()
-    }
-}
-
-/// A collection with its types erased. No user's code runs under its lock, destructors included.
-pub(super) struct Store {
-    pub(super) id: u64,
-    pub(super) contents: RwLock<Contents>,
-}
-
-pub(super) struct Contents {
-    /// Once this is set, only that root's writer changes `items`.
-    pub(super) root: Option<Arc<Queue>>,
-    items: BTreeMap<Key, Value>,
-}
-
-impl Contents {
-    pub(super) fn put(&mut self, key: Key, item: Option<Value>) -> Option<Value> {
-        match item {
-            Some(item) => self.items.insert(key, item),
-            None => self.items.remove(&key),
-        }
-    }
-}
-
-impl Store {
-    pub(super) fn get(&self, key: &Key) -> Option<Value> {
-        self.contents.read().items.get(key).cloned()
-    }
-
-    pub(super) fn snapshot(&self) -> Vec<(Key, Value)> {
-        let contents = self.contents.read();
-        contents.items.iter().map(|(key, item)| (key.clone(), item.clone())).collect()
-    }
-
-    /// Applies committed changes, and gives back the values that they replace.
-    pub(super) fn merge(&self, changes: BTreeMap<Key, Option<Value>>) -> Vec<Value> {
-        let mut contents = self.contents.write();
-        changes.into_iter().filter_map(|(key, item)| contents.put(key, item)).collect()
-    }
-
-    /// Makes the collection this root's. True if it was not already.
-    pub(super) fn claim(&self, queue: &Arc<Queue>) -> Result<bool, Error> {
-        let mut contents = self.contents.write();
-        match &contents.root {
-            Some(root) if Arc::ptr_eq(root, queue) => Ok(false),
-            Some(root) if !root.is_closed() => Err(Error::new(
-                ErrorKind::ForeignRoot,
-                "the collection is mounted in another root",
-                "give each root a collection of its own, or put both servers in one tree",
-            )),
-            _ => {
-                contents.root = Some(Arc::clone(queue));
-                Ok(true)
-            }
-        }
-    }
-
-    pub(super) fn release(&self) {
-        self.contents.write().root = None;
     }
 }

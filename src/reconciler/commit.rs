@@ -1,5 +1,6 @@
 //! What callers learn of a change.
 
+use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -7,6 +8,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::store::Refusal;
 use crate::error::Error;
 
 pub(super) type Outcome = Result<Commit, Error>;
@@ -24,8 +26,7 @@ pub(crate) struct Published {
 
 /// A change that has landed, and what it cost.
 ///
-/// Updates that were queued close together may share one commit, and then its figures cover them
-/// all. For a change to a collection that no root has mounted, every figure is zero.
+/// Changes of state that pile up may share one commit, and then its figures cover them all. For a change to a collection that no root has mounted, every figure is zero.
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -37,12 +38,25 @@ pub(crate) struct Published {
 /// assert_eq!(commit.version(), root.routes().version());
 /// # Ok(()) }
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Commit {
     published: Published,
     rendered: usize,
     elapsed: Duration,
     contained: Option<Arc<[Error]>>,
+    /// On its way to the report of a sync.
+    refused: Option<Arc<[Refusal]>>,
+}
+
+impl fmt::Debug for Commit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Commit")
+            .field("published", &self.published)
+            .field("rendered", &self.rendered)
+            .field("elapsed", &self.elapsed)
+            .field("contained", &self.contained())
+            .finish()
+    }
 }
 
 impl Commit {
@@ -57,7 +71,16 @@ impl Commit {
             rendered,
             elapsed,
             contained: (!contained.is_empty()).then(|| contained.into()),
+            refused: None,
         }
+    }
+
+    pub(super) fn with_refused(self, refused: Vec<Refusal>) -> Self {
+        Self { refused: Some(refused.into()), ..self }
+    }
+
+    pub(super) fn refused(&self) -> &[Refusal] {
+        self.refused.as_deref().unwrap_or_default()
     }
 
     /// The version of the route table after the commit. It rises by one with each swap, and stays

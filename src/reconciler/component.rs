@@ -4,8 +4,10 @@ use std::any::{TypeId, type_name};
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::collection::{Item, Store};
+use super::collection::Item;
+use super::store::Store;
 use super::{Child, Collection, Host, Kind, Scope, Value};
+use crate::error::BoxError;
 
 pub(crate) struct Component<H: Host> {
     pub(super) function: Function<H>,
@@ -23,7 +25,24 @@ pub(super) struct Function<H: Host>(&'static dyn Render<H>);
 trait Render<H: Host>: Send + Sync {
     fn id(&self) -> TypeId;
     fn name(&self) -> &'static str;
-    fn render(&self, scope: &mut Scope, props: &Value) -> Child<H>;
+    fn render(&self, scope: &mut Scope, props: &Value) -> Result<Child<H>, BoxError>;
+}
+
+/// What a component's function may return.
+pub(crate) trait Rendered<H: Host> {
+    fn into_child(self) -> Result<Child<H>, BoxError>;
+}
+
+impl<H: Host> Rendered<H> for Child<H> {
+    fn into_child(self) -> Result<Child<H>, BoxError> {
+        Ok(self)
+    }
+}
+
+impl<H: Host, T: Rendered<H>, E: Into<BoxError>> Rendered<H> for Result<T, E> {
+    fn into_child(self) -> Result<Child<H>, BoxError> {
+        self.map_err(Into::into)?.into_child()
+    }
 }
 
 /// A function `F` of props `P`, which it finds in a value of type `S`.
@@ -55,7 +74,7 @@ where
     F: Fn(&mut Scope, &P) -> E + Send + Sync + 'static,
     S: Holds<P>,
     P: 'static,
-    E: Into<Child<H>>,
+    E: Rendered<H>,
 {
     fn id(&self) -> TypeId {
         TypeId::of::<Self>()
@@ -65,8 +84,8 @@ where
         type_name::<F>()
     }
 
-    fn render(&self, scope: &mut Scope, props: &Value) -> Child<H> {
-        (self.0)(scope, props.get::<S>()?.props()).into()
+    fn render(&self, scope: &mut Scope, props: &Value) -> Result<Child<H>, BoxError> {
+        props.get::<S>().map_or(Ok(None), |props| (self.0)(scope, props.props()).into_child())
     }
 }
 
@@ -80,7 +99,7 @@ impl<H: Host> Function<H> {
         self.0.name()
     }
 
-    pub(super) fn render(self, scope: &mut Scope, props: &Value) -> Child<H> {
+    pub(super) fn render(self, scope: &mut Scope, props: &Value) -> Result<Child<H>, BoxError> {
         self.0.render(scope, props)
     }
 }
@@ -104,7 +123,7 @@ impl<H: Host> Kind<H> {
     where
         F: Fn(&mut Scope, &P) -> E + Send + Sync + 'static,
         P: PartialEq + Send + Sync + 'static,
-        E: Into<Child<H>>,
+        E: Rendered<H>,
     {
         Self::Component(Component {
             function: Function::new(Typed::<F, Plain<P>, P>(function, PhantomData)),
@@ -117,7 +136,7 @@ impl<H: Host> Kind<H> {
         F: Fn(&mut Scope, &V) -> E + Send + Sync + 'static,
         K: 'static,
         V: 'static,
-        E: Into<Child<H>>,
+        E: Rendered<H>,
     {
         Self::List(List {
             function: Function::new(Typed::<F, Item<K, V>, V>(function, PhantomData)),

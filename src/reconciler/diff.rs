@@ -7,8 +7,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::node::{Input, State};
 use super::transaction::Transaction;
-use super::tree::{Input, MAX_DEPTH, State};
+use super::tree::MAX_DEPTH;
 use super::{Child, Component, Element, Failure, Host, Kind, Mutation, NodeId, Owner, Scope};
 use crate::error::{Error, ErrorKind};
 
@@ -32,8 +33,7 @@ impl<H: Host> Transaction<'_, H> {
                 "look for a component that renders itself without end",
             );
             // A recursion with a boundary at each level would otherwise try every branch.
-            let error = error.at(self.tree.place(id));
-            return Err(Failure { error, below: None });
+            return Err(self.tree.blame(id, error).only_above(None));
         }
         self.render(id, Pass::Mount)
     }
@@ -53,7 +53,10 @@ impl<H: Host> Transaction<'_, H> {
         let old = std::mem::replace(&mut self.tree.edit(id).element, Arc::clone(new));
         match &new.kind {
             Kind::Host(_) if !unchanged => self.mutations.push(Mutation::Updated(id)),
-            Kind::Provider(_) if !unchanged => self.invalidate(Input::Provider(id)),
+            Kind::Provider(_) if !unchanged => {
+                self.mutations.push(Mutation::Updated(id));
+                self.invalidate(Input::Provider(id));
+            }
             Kind::List(list) => return self.render_list(id, list, Pass::Update),
             Kind::Boundary(_) => return self.update_boundary(id, &old),
             _ => {}
@@ -87,11 +90,7 @@ impl<H: Host> Transaction<'_, H> {
             Kind::List(list) => self.render_list(id, list, pass),
             Kind::Boundary(_) => self.attempt_boundary(id, pass),
             Kind::Suspense => self.render_suspense(id, pass),
-            Kind::Fail(cause) => {
-                let fix = "mend the cause, or contain it with `error_boundary`";
-                let error = Error::new(ErrorKind::Render, cause.to_string(), fix);
-                Err(self.tree.blame(id, error.caused_by(Arc::clone(cause))))
-            }
+            Kind::Fail(cause) => Err(self.tree.blame(id, failed(Arc::clone(cause)))),
         }
     }
 
@@ -102,7 +101,7 @@ impl<H: Host> Transaction<'_, H> {
         self.rendered += 1;
         self.queue.note_progress();
         let previous = self.tree[id].instance();
-        let was_loading = previous.is_some_and(|instance| instance.loading);
+        let was_loading = self.tree[id].is_loading();
         let owner = previous.map_or_else(
             || {
                 Arc::new(Owner {
@@ -113,12 +112,16 @@ impl<H: Host> Transaction<'_, H> {
             },
             |instance| Arc::clone(&instance.owner),
         );
-        let mut scope = Scope::new(id, self.queue, owner, previous, self.tree.providers(id));
+        let mut scope = Scope::new(self.tree, id, self.queue, owner);
         let result = panic::catch_unwind(AssertUnwindSafe(|| {
             component.function.render(&mut scope, &component.props)
         }));
-        let (instance, inputs, misuse) = scope.finish(result.is_ok());
+        let is_failure = |child: &Element<H>| matches!(child.kind, Kind::Fail(_));
+        let succeeded =
+            matches!(&result, Ok(Ok(child)) if !child.as_deref().is_some_and(is_failure));
+        let (instance, inputs, misuse) = scope.finish(succeeded);
         if instance.loading != was_loading {
+            self.mutations.extend(was_loading.then_some(Mutation::Resumed(id)));
             self.count_loading(id, instance.loading);
         }
         self.tree.edit(id).state = State::Component(Rc::new(instance));
@@ -126,7 +129,7 @@ impl<H: Host> Transaction<'_, H> {
         match (misuse, result) {
             (Some(error), _) => Err(self.tree.blame(id, error)),
             (None, Err(panic)) => Err(self.tree.blame(id, Error::panic("the component", &*panic))),
-            (None, Ok(child)) => Ok(child),
+            (None, Ok(child)) => child.map_err(|cause| self.tree.blame(id, failed(cause.into()))),
         }
     }
 
@@ -167,21 +170,23 @@ impl<H: Host> Transaction<'_, H> {
         }
         self.tree.set_children(parent, &slots);
 
+        let mut first = None;
         for ((slot, kept), element) in slots.into_iter().zip(kept).zip(elements) {
-            match (slot, kept, element) {
-                (_, Some(id), Some(element)) => self.update(id, element)?,
-                (Some(id), None, _) => self.mount(id, pass)?,
-                _ => {}
-            }
+            let rendered = match (slot, kept, element) {
+                (_, Some(id), Some(element)) => self.update(id, element),
+                (Some(id), None, _) => self.mount(id, pass),
+                _ => Ok(()),
+            };
+            rendered.or_else(|failure| self.go_on_after(failure, &mut first))?;
         }
-        Ok(())
+        first.map_or(Ok(()), Err)
     }
 
     /// Removes a subtree. The caller unlinks it from its parent.
     pub(super) fn remove(&mut self, top: NodeId) {
         self.mutations.push(Mutation::Removed(top));
         for id in self.subtree(top) {
-            if self.tree[id].instance().is_some_and(|instance| instance.loading) {
+            if self.tree[id].is_loading() {
                 self.count_loading(id, false);
             }
             self.tree.mark_removed(id);
@@ -196,4 +201,9 @@ impl<H: Host> Transaction<'_, H> {
         });
         nodes
     }
+}
+
+fn failed(cause: Arc<dyn std::error::Error + Send + Sync>) -> Error {
+    let fix = "fix the cause, or contain it with `error_boundary`";
+    Error::new(ErrorKind::Render, cause.to_string(), fix).caused_by(cause)
 }

@@ -1,13 +1,15 @@
 //! What runs after a commit: all cleanups, then all new effects, children first.
 
+use std::any::Any;
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 
 use super::hook::Hook;
-use super::tree::Node;
-use super::{Host, NodeId, Tree};
-use crate::error::panic_text;
+use super::resource::Courier;
+use super::unwind::catch_unwind;
+use super::{Host, Node, NodeId, Tree};
+use crate::error::{Error, panic_text};
 
 /// What an effect returns: a closure that undoes it, or `()` if there is nothing to undo.
 ///
@@ -42,22 +44,54 @@ impl<F: FnOnce() + Send + 'static> Cleanup for F {
     }
 }
 
+type Start = Box<dyn FnOnce() -> Option<Undo>>;
 type Undo = Box<dyn FnOnce()>;
 
 /// One run of an effect. New deps make a new one, so a rollback only has to forget it.
 pub(super) struct Effect {
-    start: Cell<Option<Box<dyn FnOnce() -> Undo>>>,
+    start: Cell<Option<Start>>,
     undo: Cell<Option<Undo>>,
 }
 
 impl Effect {
-    pub(super) fn new<C: Cleanup>(effect: impl FnOnce() -> C + 'static) -> Rc<Self> {
-        let start = move || -> Undo {
-            let cleanup = effect();
-            Box::new(move || cleanup.clean_up())
+    /// A panic in `effect` goes back to its hook, and fails the component.
+    pub(super) fn new<C: Cleanup>(
+        courier: Courier,
+        culprit: &'static str,
+        effect: impl FnOnce() -> C + 'static,
+    ) -> Rc<Self> {
+        let start = move || -> Option<Undo> {
+            let cleanup = panic::catch_unwind(AssertUnwindSafe(effect));
+            let cleanup = cleanup.map_err(|panic| report(&courier, culprit, &*panic)).ok()?;
+            Some(Box::new(move || cleanup.clean_up()))
         };
         Rc::new(Self { start: Cell::new(Some(Box::new(start))), undo: Cell::new(None) })
     }
+
+    /// Spawns a task, and aborts it as its cleanup.
+    pub(super) fn task<F: Future<Output = ()> + Send + 'static>(
+        courier: Courier,
+        culprit: &'static str,
+        task: impl FnOnce() -> F + 'static,
+    ) -> Rc<Self> {
+        Self::new(courier.clone(), culprit, move || {
+            let running = catch_unwind(task());
+            let task = tokio::spawn(async move {
+                running.await.unwrap_or_else(|panic| report(&courier, culprit, &*panic));
+            });
+            move || task.abort()
+        })
+    }
+}
+
+/// Logs it too, since the hook may have moved on before it hears.
+fn report(courier: &Courier, culprit: &str, panic: &(dyn Any + Send)) {
+    log_panic(culprit, panic);
+    courier.fail(Error::panic(culprit, panic));
+}
+
+fn log_panic(culprit: &str, panic: &(dyn Any + Send)) {
+    tracing::error!(target: "trellis_http", panic = panic_text(panic), "{culprit} panicked");
 }
 
 pub(super) struct Effects {
@@ -88,7 +122,7 @@ impl Effects {
 
     pub(super) fn start(self) {
         for (_, effect) in self.begun {
-            let undo = effect.start.take().and_then(|start| shield("an effect", start));
+            let undo = effect.start.take().and_then(|start| shield("an effect", start)?);
             effect.undo.set(undo);
         }
     }
@@ -109,9 +143,7 @@ fn only_in(these: &[Hook], those: &[Hook]) -> impl Iterator<Item = Rc<Effect>> {
 /// Runs users' code where a panic can no longer fail anything, and logs one.
 pub(super) fn shield<T>(culprit: &str, run: impl FnOnce() -> T) -> Option<T> {
     panic::catch_unwind(AssertUnwindSafe(run))
-        .inspect_err(|panic| {
-            tracing::error!(target: "trellis_http", panic = panic_text(&**panic), "{culprit} panicked");
-        })
+        .inspect_err(|panic| log_panic(culprit, &**panic))
         .ok()
 }
 

@@ -5,9 +5,10 @@ use std::fmt::Debug;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::channel::Channel;
 use super::effects::Effect;
-use super::watch::Feed;
-use super::{Host, NodeId, Owner, Tree, Value};
+use super::resource::Failed;
+use super::{Host, NodeId, Owner, Shared, Tree, Value};
 use crate::error::Source;
 
 #[derive(Clone)]
@@ -42,8 +43,8 @@ pub(super) struct Hook {
     deps: Option<Rc<dyn Any>>,
     pub(super) value: Option<Value>,
     pub(super) effect: Option<Rc<Effect>>,
-    pub(super) feed: Option<Rc<dyn Feed>>,
-    /// Names the load or channel whose values count; an earlier one's may still be in the queue.
+    pub(super) channel: Option<Rc<Channel>>,
+    /// Names the work whose deliveries count; an earlier one's may still be in the queue.
     pub(super) token: u64,
 }
 
@@ -55,7 +56,7 @@ pub(crate) struct DebugValue {
 
 impl Hook {
     pub(super) fn new(call: Call) -> Self {
-        Self { call, deps: None, value: None, effect: None, feed: None, token: 0 }
+        Self { call, deps: None, value: None, effect: None, channel: None, token: 0 }
     }
 
     /// Stores `deps`, and says whether they differ from the last ones.
@@ -65,6 +66,15 @@ impl Hook {
             self.deps = Some(Rc::new(deps));
         }
         changed
+    }
+
+    /// Has the next render start its work again.
+    pub(super) fn restart(&mut self) {
+        self.deps = None;
+    }
+
+    pub(super) fn failure(&self) -> Option<&Shared<Failed>> {
+        self.value.as_ref()?.get()
     }
 
     pub(super) fn get<T: Clone + 'static>(&self) -> Option<T> {

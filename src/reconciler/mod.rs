@@ -1,55 +1,75 @@
 //! The retained tree, its diff, hooks, scheduling and transactions. Generic over a [`Host`].
 //!
-//! A change travels one way: `queue`, `writer`, `transaction`, `diff`, the host, `effects`. One
-//! thread owns the tree and edits it in place under a journal, so a failed transaction leaves no
-//! trace and a successful one costs only the nodes that it touched.
+//! A change travels one way: `queue`, `writer`, `settle`, `transaction`, `diff`, the host, `effects`.
+//! One thread owns the tree and edits it in place under a journal, so a failed transaction leaves no
+//! trace and a successful one costs only the nodes that it touched. A rejected change that has no
+//! caller, an `offer`, goes on the `waitlist` until its `cause` changes.
 //!
 //! Imports only `error`, and knows no HTTP.
 
+mod apply;
+mod backoff;
 mod batch;
 mod boundary;
+mod cause;
+mod channel;
+mod coalesce;
 mod collection;
 mod commit;
 mod component;
+mod cut;
 mod diff;
 mod effects;
 mod element;
-mod group;
+mod handle;
 mod hook;
 mod key;
 mod list;
 mod matching;
+mod node;
+mod offer;
 mod outline;
+mod plan;
 mod queue;
+mod resource;
 mod scope;
 mod setter;
+mod settle;
 mod shallow;
+mod store;
+mod sync;
 mod transaction;
 mod tree;
 mod unwind;
 mod value;
+mod waiting;
+mod waitlist;
 mod walk;
-mod watch;
 mod writer;
 
 #[cfg(test)]
 mod tests;
 
+pub use backoff::Backoff;
 pub use batch::batch;
 pub use collection::Collection;
 pub(crate) use commit::Published;
 pub use commit::{Commit, Event, Receipt};
-pub(crate) use component::Component;
+pub(crate) use component::{Component, Rendered};
 pub use effects::Cleanup;
 pub(crate) use element::{Child, Element, Fallback, Kind};
+pub(crate) use handle::Handle;
 pub use key::Key;
+pub(crate) use node::Node;
 pub(crate) use outline::{Owner, short_name};
+pub use resource::{Resource, ResourceOptions};
 pub use scope::Scope;
 pub use setter::Setter;
+pub use sync::SyncReport;
 pub(crate) use tree::{NodeId, Tree};
 pub(crate) use value::{ContextType, Value};
 pub use value::{Contexts, Shared};
-pub(crate) use writer::Handle;
+pub use waiting::{Retry, Waiting, WaitingKind};
 
 use crate::error::Error;
 
@@ -65,6 +85,12 @@ pub(crate) trait Host: Sized + 'static {
 
     fn unchanged(old: &Self::Props, new: &Self::Props) -> bool;
 
+    /// Whether the host would accept or refuse both alike, and all below them, in any tree.
+    fn same_demands(old: &Self::Props, new: &Self::Props) -> bool;
+
+    /// Whether anybody could tell if the node were unmounted and mounted again.
+    fn is_in_use(node: &Node<Self>) -> bool;
+
     /// How errors and outlines name the node.
     fn describe(props: &Self::Props) -> String;
 
@@ -78,7 +104,10 @@ pub(crate) trait Host: Sized + 'static {
     fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure>;
 
     /// Makes all that was staged visible at once. The tree's journal is still open.
-    fn publish(&mut self, tree: &Tree<Self>) -> Published;
+    fn publish(&mut self, tree: &Tree<Self>);
+
+    /// What the open journal changes, with the version that was published last.
+    fn tally(&self, tree: &Tree<Self>) -> Published;
 
     /// Forgets all that was staged.
     fn discard(&mut self);
@@ -94,18 +123,35 @@ pub(crate) trait Host: Sized + 'static {
 pub(crate) enum Mutation {
     /// The subtree is new, or a suspense has revealed it.
     Inserted(NodeId),
-    /// The host node has other props, or a context that it reads has another value.
+    /// The host node or the provider has other props, or a context that it reads has another value.
     Updated(NodeId),
     /// The subtree is gone, or a suspense has hidden it.
     Removed(NodeId),
     /// The node's surviving children stand in another order.
     Reordered(NodeId),
+    /// The boundary or the component has stopped [standing in](Node::is_standing_in).
+    Resumed(NodeId),
 }
 
 /// An error on its way to a boundary.
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub(crate) error: Error,
+    /// The node at fault.
+    pub(crate) node: NodeId,
+    /// The nodes that hold what it asked for.
+    pub(crate) rivals: Box<[NodeId]>,
     /// Only a boundary above this node may contain it; with `None`, none may.
     pub(crate) below: Option<NodeId>,
+    by_host: bool,
+}
+
+impl Failure {
+    pub(crate) fn against(self, rivals: impl IntoIterator<Item = NodeId>) -> Self {
+        Self { rivals: rivals.into_iter().collect(), ..self }
+    }
+
+    pub(crate) fn only_above(self, below: Option<NodeId>) -> Self {
+        Self { below, ..self }
+    }
 }

@@ -4,8 +4,8 @@ use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use super::hook::DebugValue;
-use super::tree::{Node, State};
-use super::{Failure, Host, Key, Kind, NodeId, Shared, Tree};
+use super::node::{Node, State};
+use super::{Failure, Host, Key, Kind, NodeId, Retry, Shared, Tree};
 use crate::error::{Error, Place, Source};
 
 /// A component and those above it. Prints as `app > tenant["acme"]`.
@@ -68,7 +68,8 @@ impl<H: Host> Tree<H> {
 
     /// Lays `error` at a node, for the nearest boundary above it to contain.
     pub(crate) fn blame(&self, id: NodeId, error: Error) -> Failure {
-        Failure { error: error.at(self.place(id)), below: Some(id) }
+        let error = error.at(self.place(id));
+        Failure { error, node: id, rivals: Box::default(), below: Some(id), by_host: false }
     }
 
     fn label(&self, id: NodeId) -> String {
@@ -103,8 +104,11 @@ impl<H: Host> Tree<H> {
         let mut found = Vec::new();
         self.walk(id, &mut |inner| {
             let Node { element, hidden, .. } = &self[inner];
-            let is_plain =
-                matches!(element.kind, Kind::Fragment) && element.key.is_none() && !hidden;
+            let is_plain = match &element.kind {
+                Kind::Fragment => element.key.is_none() && !hidden,
+                Kind::Provider(value) => value.get::<Retry>().is_some(),
+                _ => false,
+            };
             let enters = inner == id || is_plain;
             found.extend((!enters).then_some(inner));
             enters

@@ -14,11 +14,14 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use smallvec::SmallVec;
 
-use super::collection::Store;
+use super::channel::ChannelId;
 use super::commit::{Outcome, Reply};
 use super::hook::Slot;
+use super::offer::{Delivery, Target};
 use super::setter::Change;
-use super::{Key, NodeId, Value};
+use super::store::Store;
+use super::sync::Listing;
+use super::{Key, Value};
 use crate::error::{Error, ErrorKind};
 
 /// How many jobs may wait for the writer.
@@ -31,20 +34,36 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// One change. Applying it does not use it up, so it can be tried again in other company.
 pub(super) enum Op {
     Set(Slot, Change),
-    /// A value for a resource or a watch, which is dropped if the hook has moved on.
-    Deliver {
-        slot: Slot,
-        token: u64,
-        value: Value,
-    },
     Item {
         store: Arc<Store>,
         key: Key,
         item: Option<Value>,
+        /// Whether the entry is to lose its state.
+        is_fresh: bool,
     },
-    Retry(NodeId),
+    Sync(Box<Listing>),
+    Retry(Target),
     /// The root's new `Element<H>`, erased so that setters need not name a host.
     Render(Arc<dyn Any + Send + Sync>),
+}
+
+impl Op {
+    pub(super) fn target(&self) -> Option<Target> {
+        match self {
+            Self::Set(slot, _) => Some(Target::Hook(*slot)),
+            Self::Item { store, key, .. } => Some(Target::Row(store.id, key.clone())),
+            Self::Retry(target) => Some(target.clone()),
+            Self::Sync(_) | Self::Render(_) => None,
+        }
+    }
+
+    pub(super) fn store(&self) -> Option<&Arc<Store>> {
+        match self {
+            Self::Item { store, .. } => Some(store),
+            Self::Sync(listing) => Some(&listing.store),
+            _ => None,
+        }
+    }
 }
 
 /// Changes that land together or not at all, and those who wait to hear which.
@@ -57,6 +76,13 @@ pub(super) struct Update {
 impl Update {
     pub(super) fn unawaited(op: Op) -> Self {
         Self { ops: SmallVec::from_buf([op]), replies: SmallVec::new() }
+    }
+
+    /// A sync outside any batch, whose rows may fail one by one. A batch has a reply of its own.
+    pub(super) fn take_lone_sync(&mut self) -> Option<Listing> {
+        let ([Op::Sync(_)], [_]) = (&*self.ops, &*self.replies) else { return None };
+        let Some(Op::Sync(listing)) = self.ops.pop() else { return None };
+        Some(*listing)
     }
 
     pub(super) fn is_awaited(&self) -> bool {
@@ -76,11 +102,12 @@ impl Update {
 pub(super) enum Job {
     Update(Update),
     /// Is staged for its outcome alone, and then rolled back.
-    Trial(Update),
+    DryRun(Update),
     /// Tells subscribers that updates were turned away.
     Refused(Error),
     /// A watched channel has a new value.
-    Wake(Slot),
+    Wake(ChannelId),
+    Deliver(Delivery),
     /// Runs on the `Writer<H>` once everything queued before it has been committed.
     Call(Call),
 }
@@ -168,10 +195,6 @@ impl Queue {
             drop(inbox);
             self.filled.notify_one();
         }
-    }
-
-    pub(super) fn send(&self, op: Op) {
-        self.push(Job::Update(Update::unawaited(op)));
     }
 
     /// A number that no hook of this root has had.

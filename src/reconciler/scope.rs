@@ -9,13 +9,12 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 use tokio::sync::watch;
 
+use super::channel::Channels;
 use super::effects::Effect;
 use super::hook::{Call, DebugValue, Hook, Instance, Slot};
-use super::queue::{Op, Queue};
-use super::tree::Input;
-use super::unwind::catch_unwind;
-use super::watch::{Channel, waker};
-use super::{Cleanup, ContextType, Contexts, NodeId, Owner, Setter, Shared, Value};
+use super::node::Input;
+use super::queue::Queue;
+use super::{Cleanup, ContextType, Contexts, Host, NodeId, Owner, Setter, Shared, Tree, Value};
 use crate::error::{Error, ErrorKind, Source};
 
 /// A component's access to what it keeps between renders.
@@ -39,8 +38,9 @@ use crate::error::{Error, ErrorKind, Source};
 /// ```
 pub struct Scope {
     node: NodeId,
-    queue: Arc<Queue>,
-    instance: Instance,
+    pub(super) queue: Arc<Queue>,
+    channels: Rc<Channels>,
+    pub(super) instance: Instance,
     cursor: usize,
     providers: SmallVec<[(NodeId, Value); 4]>,
     inputs: Vec<Input>,
@@ -101,7 +101,8 @@ impl Scope {
     /// `deps`. The closure that it may return runs before the next time, and on unmount.
     ///
     /// Both run on the root's own thread, inside the tokio runtime's context. They hold up later
-    /// commits for as long as they take, but no requests.
+    /// commits for as long as they take, but no requests. A panic in `effect` fails the component,
+    /// in a commit of its own.
     ///
     /// ```
     /// # use trellis_http::prelude::*;
@@ -119,13 +120,12 @@ impl Scope {
         D: PartialEq + Send + 'static,
         C: Cleanup,
     {
-        let hook = self.hook::<D>("use_effect");
-        if hook.renew(deps) {
-            hook.effect = Some(Effect::new(effect));
-        }
+        let start = |courier| Effect::new(courier, "an effect", effect);
+        self.background::<D, ()>("use_effect", deps, start);
     }
 
-    /// Spawns a task after the commit, and aborts it on unmount or when `deps` change.
+    /// Spawns a task after the commit, and aborts it on unmount or when `deps` change. A panic in it
+    /// fails the component.
     ///
     /// ```
     /// # use trellis_http::prelude::*;
@@ -144,59 +144,12 @@ impl Scope {
         D: PartialEq + Send + 'static,
         F: Future<Output = ()> + Send + 'static,
     {
-        let hook = self.hook::<D>("use_task");
-        if hook.renew(deps) {
-            hook.effect = Some(spawning(task));
-        }
+        self.background::<D, ()>("use_task", deps, |courier| Effect::task(courier, "a task", task));
     }
 
-    /// Loads a value in the background, again whenever `deps` change, and gives `None` meanwhile.
-    ///
-    /// While it is `None`, the nearest [`suspense`](crate::suspense) shows its fallback, and the
-    /// component may return at once without calling its remaining hooks. A load that is no longer
-    /// wanted is aborted. One that panics fails the component.
-    ///
-    /// ```
-    /// # use trellis_http::prelude::*;
-    /// # async fn fetch_paths() -> Vec<String> { Vec::new() }
-    /// fn catalogue(cx: &mut Scope, _: &()) -> Element {
-    ///     let Some(paths) = cx.use_resource((), fetch_paths) else { return Element::default() };
-    ///     fragment().children(paths.iter().map(|path| get(literal(path), || async {}))).into()
-    /// }
-    /// ```
-    #[track_caller]
-    pub fn use_resource<D, T, F>(
-        &mut self,
-        deps: D,
-        load: impl FnOnce() -> F + Send + 'static,
-    ) -> Option<Shared<T>>
-    where
-        D: PartialEq + Send + 'static,
-        T: Send + Sync + 'static,
-        F: Future<Output = T> + Send + 'static,
-    {
-        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
-        let hook = self.hook::<(D, T)>("use_resource");
-        if hook.renew(deps) {
-            let token = queue.token();
-            (hook.value, hook.token) = (None, token);
-            hook.effect = Some(spawning(move || async move {
-                let loaded = catch_unwind(async { load().await }).await;
-                let loaded = loaded.map_err(|panic| Error::panic("the resource", &*panic));
-                let value = Value::new(loaded.map(Shared::new).map_err(Shared::new));
-                queue.send(Op::Deliver { slot, token, value });
-            }));
-        }
-        match hook.get::<Result<Shared<T>, Shared<Error>>>() {
-            Some(Ok(value)) => return Some(value),
-            Some(Err(error)) => self.refuse(Error::clone(&error), Location::caller()),
-            None => self.instance.loading = true,
-        }
-        None
-    }
-
-    /// The value of a tokio `watch` channel. Each new value renders the component again; if that
-    /// commit is rejected, the component keeps the last value that landed.
+    /// The value of a tokio `watch` channel. A new value renders all of the root's readers of that
+    /// channel in one commit. If that is rejected, they keep the last value that landed, which a
+    /// reader that mounts meanwhile gets too, and the new one [waits](crate::Root::waiting).
     ///
     /// ```
     /// # use trellis_http::prelude::*;
@@ -209,19 +162,14 @@ impl Scope {
     where
         T: Clone + PartialEq + Send + Sync + 'static,
     {
-        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
-        let hook = self.hook::<T>("use_watch");
-        if !hook.feed.as_deref().is_some_and(|feed| Channel::follows(feed, receiver)) {
-            hook.value = None;
-        }
-        hook.get().unwrap_or_else(|| {
-            let channel = Channel::new(receiver.clone(), waker(&queue, slot.node, slot.index));
-            let value = channel.latest();
-            hook.value = Some(Value::new(value.clone()));
-            hook.feed = Some(Rc::new(channel));
-            hook.token = queue.token();
-            value
-        })
+        let index = self.cursor;
+        let known = self.hook::<T>("use_watch").channel.clone().filter(|known| known.is(receiver));
+        let channel = known.unwrap_or_else(|| self.channels.follow(receiver, &self.queue));
+        self.read(Input::Channel(channel.id));
+        let value = channel.value.borrow().clone();
+        self.instance.hooks[index].channel = Some(channel);
+        // The channel was found by its identity, so its value has this type.
+        value.get().cloned().unwrap_or_else(|| receiver.borrow().clone())
     }
 
     /// The value of the nearest [`provide`](crate::provide) of this type. A new value renders the
@@ -242,10 +190,9 @@ impl Scope {
     pub fn try_use_context<T: Clone + 'static>(&mut self) -> Option<T> {
         let mut providers = self.providers.iter();
         let (provider, value) = providers.find_map(|(id, value)| Some((*id, value.get::<T>()?)))?;
-        if !self.inputs.contains(&Input::Provider(provider)) {
-            self.inputs.push(Input::Provider(provider));
-        }
-        Some(value.clone())
+        let value = value.clone();
+        self.read(Input::Provider(provider));
+        Some(value)
     }
 
     /// Offers a value to whoever inspects the tree, who sees no props or state otherwise. It is
@@ -262,22 +209,24 @@ impl Scope {
 
     /// Every context above the component, which renders again when any of them changes.
     pub fn use_contexts(&mut self) -> Contexts {
-        self.inputs = self.providers.iter().map(|(id, _)| Input::Provider(*id)).collect();
+        self.inputs.retain(|input| !matches!(input, Input::Provider(_)));
+        self.inputs.extend(self.providers.iter().map(|(id, _)| Input::Provider(*id)));
         Contexts(self.providers.iter().map(|(_, value)| value.clone()).collect())
     }
 }
 
 impl Scope {
-    pub(super) fn new<'a>(
+    pub(super) fn new<H: Host>(
+        tree: &Tree<H>,
         node: NodeId,
         queue: &Arc<Queue>,
         owner: Arc<Owner>,
-        previous: Option<&Instance>,
-        providers: impl Iterator<Item = (NodeId, &'a Value)>,
     ) -> Self {
+        let previous = tree[node].instance();
         Self {
             node,
             queue: Arc::clone(queue),
+            channels: Rc::clone(&tree.channels),
             instance: Instance {
                 owner,
                 hooks: previous.map(|instance| instance.hooks.clone()).unwrap_or_default(),
@@ -285,15 +234,16 @@ impl Scope {
                 complete: previous.is_some_and(|instance| instance.complete),
             },
             cursor: 0,
-            providers: providers.map(|(id, value)| (id, value.clone())).collect(),
+            providers: tree.providers(node).map(|(id, value)| (id, value.clone())).collect(),
             inputs: Vec::new(),
             misuse: None,
         }
     }
 
-    /// What the render leaves behind, and the rule that it broke, if any.
-    pub(super) fn finish(mut self, returned: bool) -> (Instance, Vec<Input>, Option<Error>) {
-        if returned && !self.instance.loading {
+    /// What the render leaves behind, and the rule that it broke, if any. A render that fails or
+    /// is loading need not reach all of its hooks.
+    pub(super) fn finish(mut self, succeeded: bool) -> (Instance, Vec<Input>, Option<Error>) {
+        if succeeded && !self.instance.loading {
             if let Some(&Hook { call, .. }) = self.instance.hooks.get(self.cursor) {
                 let problem = format!("this render did not reach `{}`", call.name);
                 self.refuse(hook_order(&problem), call.source);
@@ -304,13 +254,19 @@ impl Scope {
         (self.instance, self.inputs, self.misuse)
     }
 
-    fn next_slot(&self) -> Slot {
+    pub(super) fn read(&mut self, input: Input) {
+        if !self.inputs.contains(&input) {
+            self.inputs.push(input);
+        }
+    }
+
+    pub(super) fn next_slot(&self) -> Slot {
         Slot { node: self.node, index: self.cursor }
     }
 
     /// The next hook. After a change of order it is a blank one, so that the render can run out.
     #[track_caller]
-    fn hook<T: 'static>(&mut self, name: &'static str) -> &mut Hook {
+    pub(super) fn hook<T: 'static>(&mut self, name: &'static str) -> &mut Hook {
         let call = Call { name, types: TypeId::of::<T>(), source: Location::caller() };
         let index = self.cursor;
         self.cursor += 1;
@@ -329,7 +285,7 @@ impl Scope {
         &mut self.instance.hooks[index]
     }
 
-    fn refuse(&mut self, error: Error, source: Source) {
+    pub(super) fn refuse(&mut self, error: Error, source: Source) {
         let path = self.instance.owner.to_string();
         self.misuse.get_or_insert(error.at(crate::error::Place { path, source }));
     }
@@ -342,16 +298,6 @@ fn hook_order(problem: &str) -> Error {
         "call every hook on every render, outside conditions and loops, \
          or move the conditional part into a component of its own",
     )
-}
-
-fn spawning<F>(task: impl FnOnce() -> F + 'static) -> Rc<Effect>
-where
-    F: Future<Output = ()> + Send + 'static,
-{
-    Effect::new(move || {
-        let task = tokio::spawn(task());
-        move || task.abort()
-    })
 }
 
 impl fmt::Debug for Scope {

@@ -1,17 +1,24 @@
-//! One attempt at a commit: apply updates, render, stage, then publish or roll back.
+//! One attempt at a commit: apply changes, render, stage, then publish or roll back.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
+use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::collection::Store;
+use smallvec::SmallVec;
+
+use super::cause::Cause;
+use super::channel::Channel;
 use super::effects::{self, Effects};
-use super::hook::Slot;
-use super::queue::{Op, Queue};
-use super::tree::{Input, State};
-use super::{Commit, Element, Host, Key, Mutation, NodeId, Tree, Value};
+use super::list::StagedRows;
+use super::node::Input;
+use super::offer::{Offer, Target};
+use super::queue::{Job, Op, Queue};
+use super::store::Store;
+use super::waitlist::Waitlist;
+use super::{Commit, Failure, Host, Mutation, NodeId, Tree, Value};
 use crate::error::{Error, ErrorKind};
 
 pub(super) struct Transaction<'a, H: Host> {
@@ -22,19 +29,55 @@ pub(super) struct Transaction<'a, H: Host> {
     dirty: BTreeSet<(u16, NodeId)>,
     /// Suspense nodes whose count of loading components has changed.
     pub(super) unsettled: Vec<NodeId>,
+    /// Components that began or ceased to load.
+    pub(super) loading_changed: Vec<NodeId>,
     pub(super) mutations: Vec<Mutation>,
-    pub(super) collections: BTreeMap<u64, StagedItems>,
+    pub(super) collections: BTreeMap<u64, StagedRows>,
     /// Collections that had no root until this transaction.
     pub(super) claimed: Vec<Arc<Store>>,
-    pub(super) contained: Vec<Error>,
+    /// The channels that have a new value, each with its old one.
+    pub(super) channels: Vec<(Rc<Channel>, Value)>,
+    /// The targets that it changes, but for rows, which are in `collections`.
+    pub(super) applied: BTreeSet<Target>,
+    changed_inputs: SmallVec<[Input; 2]>,
+    pub(super) setbacks: Vec<Setback>,
     pub(super) rendered: usize,
+    /// How many cascading jobs were queued before it began.
+    cascade: usize,
     started: Instant,
 }
 
-/// Changes to a collection, which its readers do not see before the commit.
-pub(super) struct StagedItems {
-    store: Arc<Store>,
-    pub(super) changes: BTreeMap<Key, Option<Value>>,
+/// A failure, and what became of it.
+pub(super) struct Setback {
+    pub(super) error: Error,
+    pub(super) cause: Cause,
+    /// Those of the failure's rivals that outlast it.
+    pub(super) rivals: Vec<NodeId>,
+    pub(super) fate: Fate,
+}
+
+pub(super) enum Fate {
+    Caught {
+        boundary: NodeId,
+        /// Whether the content rendered, and the host refused it.
+        by_host: bool,
+    },
+    /// The row was taken out, to find the other bad ones. The transaction can no longer commit.
+    Cut {
+        row: Target,
+        /// False if it lost to another offered row, which might have been cut in its place.
+        is_certain: bool,
+    },
+    Rejected,
+}
+
+impl Setback {
+    pub(super) fn boundary(&self) -> Option<NodeId> {
+        match self.fate {
+            Fate::Caught { boundary, .. } => Some(boundary),
+            _ => None,
+        }
+    }
 }
 
 impl<'a, H: Host> Transaction<'a, H> {
@@ -45,21 +88,43 @@ impl<'a, H: Host> Transaction<'a, H> {
             host,
             dirty: BTreeSet::new(),
             unsettled: Vec::new(),
+            loading_changed: Vec::new(),
             mutations: Vec::new(),
             collections: BTreeMap::new(),
             claimed: Vec::new(),
-            contained: Vec::new(),
+            channels: Vec::new(),
+            applied: BTreeSet::new(),
+            changed_inputs: SmallVec::new(),
+            setbacks: Vec::new(),
             rendered: 0,
+            cascade: queue.cascade_len(),
             started: Instant::now(),
         }
     }
 
-    /// Does everything that can fail.
-    pub(super) fn stage<'o>(&mut self, ops: impl Iterator<Item = &'o Op>) -> Result<(), Error> {
-        let mut step = match self.apply(ops)? {
-            Some(element) => self.update(self.tree.root(), &element),
-            None => Ok(()),
-        };
+    /// Does everything that can fail, and leaves what did in `setbacks`.
+    pub(super) fn stage<'o>(
+        &mut self,
+        ops: &[Op],
+        offers: impl Iterator<Item = &'o Offer>,
+        waitlist: &Waitlist,
+    ) {
+        let staged = panic::catch_unwind(AssertUnwindSafe(|| {
+            let first = match self.apply(ops, offers, waitlist)? {
+                Some(element) => self.update(self.tree.root(), &element),
+                None => Ok(()),
+            };
+            self.run(first).unwrap_or_else(|failure| self.reject(failure));
+            Ok(())
+        }));
+        if let Err(error) = staged.unwrap_or_else(|panic| Err(Error::panic("the update", &*panic)))
+        {
+            let (cause, rivals) = Default::default();
+            self.setbacks.push(Setback { error, cause, rivals, fate: Fate::Rejected });
+        }
+    }
+
+    fn run(&mut self, mut step: Result<(), Failure>) -> Result<(), Failure> {
         loop {
             if let Err(failure) = step {
                 self.contain(failure)?;
@@ -71,71 +136,35 @@ impl<'a, H: Host> Transaction<'a, H> {
             } else {
                 match self.host.stage(self.tree, mem::take(&mut self.mutations)) {
                     Ok(()) => return Ok(()),
-                    failed => failed,
+                    Err(failure) => Err(Failure { by_host: true, ..failure }),
                 }
             };
         }
     }
 
-    /// Writes new state into hooks and marks what has to render. Gives the new root element.
-    fn apply<'o>(
-        &mut self,
-        ops: impl Iterator<Item = &'o Op>,
-    ) -> Result<Option<Arc<Element<H>>>, Error> {
-        let mut root = None;
-        // Gathered first, so that updates which cancel out render nothing.
-        let mut states: BTreeMap<Slot, Value> = BTreeMap::new();
-        for op in ops {
-            match op {
-                Op::Set(slot, change) => {
-                    let committed = self.tree.hook(*slot).and_then(|hook| hook.value.as_ref());
-                    let current = states.get(slot).or(committed).ok_or_else(unmounted)?;
-                    let next =
-                        self.guard(slot.node, "the `update` closure", || change.apply(current));
-                    states.insert(*slot, next.map_err(|failure| failure.error)?);
-                }
-                Op::Deliver { slot, token, value } => {
-                    if self.tree.hook(*slot).is_some_and(|hook| hook.token == *token) {
-                        states.insert(*slot, value.clone());
-                    }
-                }
-                Op::Item { store, key, item } => {
-                    let staged = self.collections.entry(store.id).or_insert_with(|| StagedItems {
-                        store: Arc::clone(store),
-                        changes: BTreeMap::new(),
-                    });
-                    staged.changes.insert(key.clone(), item.clone());
-                }
-                Op::Retry(boundary) => self.mark_dirty(*boundary),
-                Op::Render(element) => root = Arc::clone(element).downcast().ok(),
+    /// What failed may be a fallback, so the causes of all that was caught count too.
+    fn reject(&mut self, failure: Failure) {
+        let mut cause = self.cause(&failure);
+        self.setbacks.iter().for_each(|earlier| cause.extend(&earlier.cause));
+        let Failure { error, rivals, .. } = failure;
+        self.setbacks.push(Setback { error, cause, rivals: rivals.into(), fate: Fate::Rejected });
+    }
+
+    pub(super) fn is_applied(&self, target: &Target) -> bool {
+        match target {
+            Target::Row(store, key) => {
+                self.collections.get(store).is_some_and(|staged| staged.changes.contains_key(key))
             }
-        }
-        for (slot, value) in states {
-            self.set_state(slot, value);
-        }
-        let mut changed = Vec::new();
-        for (&id, StagedItems { store, changes }) in &mut self.collections {
-            changes.retain(|key, item| store.get(key) != *item);
-            changed.extend((!changes.is_empty()).then_some(Input::Collection(id)));
-        }
-        changed.into_iter().for_each(|input| self.invalidate(input));
-        Ok(root)
-    }
-
-    fn set_state(&mut self, slot: Slot, value: Value) {
-        if self.tree.hook(slot).and_then(|hook| hook.value.as_ref()) != Some(&value)
-            && let State::Component(instance) = &mut self.tree.edit(slot.node).state
-        {
-            Rc::make_mut(instance).hooks[slot.index].value = Some(value);
-            self.mark_dirty(slot.node);
+            _ => self.applied.contains(target),
         }
     }
 
-    fn mark_dirty(&mut self, id: NodeId) {
+    pub(super) fn mark_dirty(&mut self, id: NodeId) {
         self.dirty.extend(self.tree.live(id).map(|node| (node.depth, id)));
     }
 
     pub(super) fn invalidate(&mut self, input: Input) {
+        self.changed_inputs.push(input);
         let readers = self.tree.readers(input);
         self.dirty.extend(readers.map(|id| (self.tree[id].depth, id)));
     }
@@ -148,36 +177,59 @@ impl<'a, H: Host> Transaction<'a, H> {
         self.dirty.remove(&(self.tree[id].depth, id));
     }
 
+    /// What a commit would report.
+    pub(super) fn preview(&self) -> Commit {
+        let contained = self.setbacks.iter().map(|setback| setback.error.clone()).collect();
+        Commit::new(self.host.tally(self.tree), self.rendered, self.started.elapsed(), contained)
+    }
+
     /// Publishes, then runs every cleanup, then every new effect.
-    pub(super) fn commit(self) -> Commit {
+    pub(super) fn commit(self, contained: Vec<Error>, waitlist: &mut Waitlist) -> Commit {
         // Before the swap, so that a handler on a new route finds its entry.
         let staged = self.collections.into_values();
-        let replaced: Vec<_> = staged.map(|staged| staged.store.merge(staged.changes)).collect();
-        let published = self.host.publish(self.tree);
+        let replaced: Vec<_> = staged.map(|staged| staged.merge(waitlist)).collect();
+        self.host.publish(self.tree);
         let elapsed = self.started.elapsed();
+        let published = self.host.tally(self.tree);
+
+        waitlist.observe(self.tree, &self.changed_inputs);
+        // A boundary that failed again keeps its place in the list.
+        let landed = self.applied.iter().filter(|target| !matches!(target, Target::Boundary(_)));
+        landed.for_each(|target| waitlist.withdraw(target));
 
         let effects = Effects::collect(self.tree);
         let garbage = self.tree.commit();
         effects.clean_up();
         effects::discard(garbage);
         effects::discard(replaced);
+        effects::discard(self.channels);
         effects::shield("a destructor", || self.host.sweep());
         effects.start();
-        Commit::new(published, self.rendered, elapsed, self.contained)
+        Commit::new(published, self.rendered, elapsed, contained)
     }
 
+    /// Also withdraws the updates that its renders queued.
     pub(super) fn roll_back(self) {
+        let jobs = self.queue.take_cascade(self.cascade);
         let garbage = self.tree.roll_back();
-        self.claimed.iter().for_each(|store| store.release());
         effects::shield("a destructor", || self.host.discard());
         effects::discard(garbage);
+        effects::discard(self.collections.into_values());
+        effects::discard(
+            self.channels
+                .into_iter()
+                .rev()
+                .map(|(channel, old)| (channel.value.replace(old), channel)),
+        );
+        for job in jobs {
+            match job {
+                Job::Update(update) => update.answer(&Err(Error::new(
+                    ErrorKind::Render,
+                    "the render that queued this update was rolled back",
+                    "queue updates from an effect, which runs only after a commit",
+                ))),
+                other => self.queue.push(other),
+            }
+        }
     }
-}
-
-fn unmounted() -> Error {
-    Error::new(
-        ErrorKind::Unmounted,
-        "the setter's component is no longer mounted, so nothing changed",
-        "keep the state in a component that outlives whoever sets it",
-    )
 }

@@ -12,9 +12,9 @@ use std::sync::Arc;
 
 use slotmap::SlotMap;
 
-use super::boundary::Caught;
-use super::hook::Instance;
-use super::{Element, Host, Key, Kind, Value};
+use super::channel::{Channel, Channels};
+use super::node::{Input, Mark, Node};
+use super::{Element, Host, Key, Value};
 
 pub(super) const MAX_DEPTH: u16 = 256;
 
@@ -23,53 +23,24 @@ slotmap::new_key_type! {
     pub(crate) struct NodeId;
 }
 
+impl NodeId {
+    /// Where a range of ids starts. The null id would not do, since it sorts last.
+    pub(crate) fn first() -> Self {
+        slotmap::KeyData::from_ffi(0).into()
+    }
+}
+
 pub(crate) struct Tree<H: Host> {
     nodes: SlotMap<NodeId, Node<H>>,
     root: NodeId,
     /// A context that the root provides, and that never changes.
-    pub(super) ambient: Value,
+    pub(crate) ambient: Value,
+    pub(super) channels: Rc<Channels>,
     /// The children of list nodes.
     items: BTreeMap<(NodeId, Key), NodeId>,
     /// The reverse of every node's `inputs`.
     readers: BTreeSet<(Input, NodeId)>,
     journal: Journal<H>,
-}
-
-pub(crate) struct Node<H: Host> {
-    pub(super) parent: Option<NodeId>,
-    pub(super) element: Arc<Element<H>>,
-    pub(super) children: Option<Rc<[Option<NodeId>]>>,
-    pub(super) inputs: Option<Rc<[Input]>>,
-    pub(super) state: State<H>,
-    /// The position among the parent's children. It follows from them, so it is not journalled.
-    pub(super) index: u32,
-    pub(super) depth: u16,
-    /// Set on the content of a suspense that shows its fallback.
-    pub(super) hidden: bool,
-    pub(super) removed: bool,
-    mark: Mark,
-}
-
-pub(super) enum State<H: Host> {
-    None,
-    Host(H::State),
-    Component(Rc<Instance>),
-    Caught(Rc<Caught>),
-    Suspense { loading: usize },
-}
-
-/// Something outside a node whose change makes it dirty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Input {
-    Provider(NodeId),
-    Collection(u64),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Mark {
-    Untouched,
-    Saved,
-    Created,
 }
 
 struct Journal<H: Host> {
@@ -94,6 +65,7 @@ impl<H: Host> Tree<H> {
             nodes,
             root,
             ambient,
+            channels: Rc::default(),
             items: BTreeMap::new(),
             readers: BTreeSet::new(),
             journal: Journal::default(),
@@ -167,10 +139,13 @@ impl<H: Host> Tree<H> {
     }
 
     pub(super) fn readers(&self, input: Input) -> impl Iterator<Item = NodeId> {
-        // The null id sorts last, so the range starts from the lowest one there can be.
-        let first = NodeId::from(slotmap::KeyData::from_ffi(0));
-        let readers = self.readers.range((input, first)..);
+        let readers = self.readers.range((input, NodeId::first())..);
         readers.map_while(move |&(read, reader)| (read == input).then_some(reader))
+    }
+
+    pub(super) fn channel(&self, input: Input) -> Option<Rc<Channel>> {
+        let Input::Channel(id) = input else { return None };
+        self.channels.get(id)
     }
 
     pub(super) fn set_inputs(&mut self, id: NodeId, inputs: &[Input]) {
@@ -254,99 +229,6 @@ impl<H: Host> Index<NodeId> for Tree<H> {
 
     fn index(&self, id: NodeId) -> &Node<H> {
         &self.nodes[id]
-    }
-}
-
-impl<H: Host> Node<H> {
-    fn new(element: Arc<Element<H>>, parent: Option<NodeId>, depth: u16, mark: Mark) -> Self {
-        let state = match element.kind {
-            Kind::Host(_) => State::Host(H::State::default()),
-            Kind::Suspense => State::Suspense { loading: 0 },
-            _ => State::None,
-        };
-        Self {
-            parent,
-            element,
-            children: None,
-            inputs: None,
-            state,
-            index: 0,
-            depth,
-            hidden: false,
-            removed: false,
-            mark,
-        }
-    }
-
-    fn copy(&self) -> Self {
-        let state = match &self.state {
-            State::None => State::None,
-            State::Host(state) => State::Host(state.clone()),
-            State::Component(instance) => State::Component(Rc::clone(instance)),
-            State::Caught(caught) => State::Caught(Rc::clone(caught)),
-            &State::Suspense { loading } => State::Suspense { loading },
-        };
-        Self {
-            element: Arc::clone(&self.element),
-            children: self.children.clone(),
-            inputs: self.inputs.clone(),
-            state,
-            ..*self
-        }
-    }
-
-    pub(super) fn slots(&self) -> &[Option<NodeId>] {
-        self.children.as_deref().unwrap_or_default()
-    }
-
-    pub(super) fn inputs(&self) -> &[Input] {
-        self.inputs.as_deref().unwrap_or_default()
-    }
-
-    pub(super) fn instance(&self) -> Option<&Instance> {
-        match &self.state {
-            State::Component(instance) => Some(instance),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn element(&self) -> &Arc<Element<H>> {
-        &self.element
-    }
-
-    pub(crate) fn props(&self) -> Option<&H::Props> {
-        match &self.element.kind {
-            Kind::Host(props) => Some(props),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn host(&self) -> Option<&H::State> {
-        match &self.state {
-            State::Host(state) => Some(state),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn host_mut(&mut self) -> Option<&mut H::State> {
-        match &mut self.state {
-            State::Host(state) => Some(state),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn depth(&self) -> u16 {
-        self.depth
-    }
-
-    /// Whether the open transaction created the node.
-    pub(crate) fn is_new(&self) -> bool {
-        self.mark == Mark::Created
-    }
-
-    /// Whether the open transaction removed the node.
-    pub(crate) fn is_removed(&self) -> bool {
-        self.removed
     }
 }
 

@@ -3,13 +3,40 @@
 use std::cmp::Ordering;
 use std::iter;
 
-use super::tree::Input;
+use super::node::Input;
 use super::{ContextType, Failure, Host, Key, Kind, NodeId, Tree, Value};
 
 impl<H: Host> Tree<H> {
     /// From the parent up to the root.
     pub(crate) fn ancestors(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
         iter::successors(self[id].parent, |&id| self[id].parent)
+    }
+
+    /// From the node itself up to the root.
+    pub(crate) fn path(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        iter::once(id).chain(self.ancestors(id))
+    }
+
+    /// The collection's id and the key, if the node is an item of a list.
+    pub(super) fn row(&self, id: NodeId) -> Option<(u64, &Key)> {
+        let Kind::List(list) = &self[self[id].parent?].element.kind else { return None };
+        Some((list.store.id, self[id].element.key.as_ref()?))
+    }
+
+    /// The fragment of content, if the node is a suspense.
+    pub(crate) fn content(&self, suspense: NodeId) -> Option<NodeId> {
+        let node = &self[suspense];
+        let first = node.slots().first().copied().flatten();
+        first.filter(|_| matches!(node.element.kind, Kind::Suspense))
+    }
+
+    /// The failed boundary or loading component that a node gave way to in the open transaction.
+    pub(crate) fn stand_in_for(&self, id: NodeId) -> Option<NodeId> {
+        let survivors = self.path(id).filter(|&id| !self[id].removed);
+        // An entry that leaves a list was removed by the data, whatever stands above the list.
+        let mut nearest =
+            survivors.take_while(|&id| !matches!(self[id].element.kind, Kind::List(_)));
+        nearest.find(|&id| self[id].is_standing_in() && self[id].is_touched())
     }
 
     /// Visits `id` and what lies below it in declaration order, entering the nodes for which
@@ -46,7 +73,7 @@ impl<H: Host> Tree<H> {
 
     /// The keys on the way from a node up to the root.
     pub(crate) fn keys(&self, id: NodeId) -> impl Iterator<Item = &Key> {
-        iter::once(id).chain(self.ancestors(id)).filter_map(|id| self[id].element.key.as_ref())
+        self.path(id).filter_map(|id| self[id].element.key.as_ref())
     }
 
     /// Whether a failure or a load can take away everything below the node.
@@ -84,6 +111,11 @@ impl<H: Host> Tree<H> {
             _ if id == self.root() => Some((id, &self.ambient)),
             _ => None,
         })
+    }
+
+    /// Whether the node is told when the provider's value changes.
+    pub(crate) fn reads(&self, id: NodeId, provider: NodeId) -> bool {
+        self[id].inputs().contains(&Input::Provider(provider))
     }
 
     /// Reads contexts for a host node, which is reported as updated whenever one of them changes.

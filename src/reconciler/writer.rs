@@ -1,230 +1,229 @@
 //! The thread that owns the tree, and the order in which it commits.
 //!
 //! It is a thread of its own and not a task, so that no render stalls a request on any runtime.
-//! Updates that have piled up are tried as one commit. If anything in it fails, they are tried in
-//! halves, so that each caller gets the outcome of its own update.
+//! Each job is followed by the retries that it unblocked, then by its answer, then by whatever its
+//! effects queued. Only then does the next job start, so the outcome does not depend on how many
+//! had piled up.
 
-use std::any::Any;
-use std::marker::PhantomData;
+use std::collections::BTreeSet;
 use std::mem;
 use std::panic::{self, AssertUnwindSafe};
-use std::slice;
 use std::sync::Arc;
-use std::thread;
 use std::time::Duration;
 
-use tokio::sync::{broadcast, oneshot};
-use tracing::subscriber::NoSubscriber;
+use smallvec::SmallVec;
+use tokio::sync::broadcast;
 
-use super::batch::submit;
+use super::cause::Cause;
+use super::channel::ChannelId;
+use super::coalesce::Group;
 use super::commit::{Outcome, trace};
-use super::effects::shield;
-use super::group::Group;
+use super::effects::{discard, shield};
+use super::offer::{Offer, Target};
 use super::queue::{Job, Op, Queue, Update};
-use super::transaction::Transaction;
-use super::{Commit, Element, Event, Host, Receipt, Tree, Value, watch};
+use super::settle::Goal;
+use super::sync::{Changes, Listing};
+use super::waitlist::Waitlist;
+use super::{Commit, Event, Host, Key, Tree};
 use crate::error::{Error, ErrorKind};
 
 const MAX_CASCADE: usize = 50;
-const EVENT_BACKLOG: usize = 256;
 const SWEEP_INTERVAL: Duration = Duration::from_millis(100);
-/// Room for the deepest tree and the longest pattern, under users' unoptimised components.
-const STACK_SIZE: usize = 16 << 20;
-
-/// The way to a writer from other threads.
-pub(crate) struct Handle<H> {
-    queue: Arc<Queue>,
-    events: broadcast::Sender<Event>,
-    host: PhantomData<fn(H)>,
-}
 
 pub(crate) struct Writer<H: Host> {
     pub(crate) tree: Tree<H>,
+    pub(super) waitlist: Waitlist,
     pub(crate) host: H,
-    queue: Arc<Queue>,
+    pub(super) queue: Arc<Queue>,
     events: broadcast::Sender<Event>,
 }
 
-impl<H: Host> Handle<H> {
-    /// Starts a writer on `root`, which has no children yet. When the writer is stopped, it
-    /// renders `root` again to unmount everything, and drops the host last.
-    pub(crate) fn spawn(
-        runtime: tokio::runtime::Handle,
-        root: Element<H>,
-        ambient: Value,
-        host: impl FnOnce() -> H + Send + 'static,
-    ) -> std::io::Result<Self> {
-        let handle = Self {
-            queue: Arc::default(),
-            events: broadcast::Sender::new(EVENT_BACKLOG),
-            host: PhantomData,
-        };
-        let (queue, events) = (Arc::clone(&handle.queue), handle.events.clone());
-        let subscriber = tracing::dispatcher::get_default(Clone::clone);
-        let thread = thread::Builder::new().name("trellis-writer".into());
-        thread.stack_size(STACK_SIZE).spawn(move || {
-            let _runtime = runtime.enter();
-            // With none yet, the thread follows whichever global subscriber is installed later.
-            let _subscriber = (!subscriber.is::<NoSubscriber>())
-                .then(|| tracing::dispatcher::set_default(&subscriber));
-            queue.adopt_thread();
-            let root = Arc::new(root);
-            let tree = Tree::new(Arc::clone(&root), ambient);
-            let mut writer = Writer { tree, host: host(), queue, events };
-            writer.run();
-            writer.settle(vec![Update::unawaited(Op::Render(root))]);
-        })?;
-        Ok(handle)
-    }
-
-    pub(crate) fn render(&self, root: Element<H>) -> Receipt {
-        submit(Some(&self.queue), Op::Render(Arc::new(root)))
-    }
-
-    /// Queues `call` to run on the writer, after all that is queued now and all that follows
-    /// from it.
-    pub(crate) fn call<T, F>(
-        &self,
-        call: F,
-    ) -> impl Future<Output = Result<T, Error>> + use<H, T, F>
-    where
-        T: Send + 'static,
-        F: FnOnce(&mut Writer<H>) -> T + Send + 'static,
-    {
-        let (reply, result) = oneshot::channel();
-        self.queue.push(Job::Call(Box::new(move |writer: &mut dyn Any| {
-            if let Some(writer) = writer.downcast_mut() {
-                // The caller may have stopped waiting.
-                let _ = reply.send(call(writer));
-            }
-        })));
-        async { result.await.map_err(|_| Error::stopped()) }
-    }
-
-    pub(crate) fn subscribe(&self) -> broadcast::Receiver<Event> {
-        self.events.subscribe()
-    }
-}
-
-impl<H> Drop for Handle<H> {
-    fn drop(&mut self) {
-        self.stop();
-    }
-}
-
-impl<H> Handle<H> {
-    /// Stops the writer, once it has worked off what is queued.
-    pub(crate) fn stop(&self) {
-        self.queue.close();
-    }
-}
-
 impl<H: Host> Writer<H> {
+    pub(super) fn new(
+        tree: Tree<H>,
+        host: H,
+        queue: Arc<Queue>,
+        events: broadcast::Sender<Event>,
+    ) -> Self {
+        Self { tree, waitlist: Waitlist::default(), host, queue, events }
+    }
+
     /// Commits whatever the host has been told to stage, outside any update.
     pub(crate) fn commit(&mut self) -> Outcome {
-        let (reply, mut outcome) = oneshot::channel();
-        let mut update = Update::default();
-        update.replies.push(reply);
-        self.settle(vec![update]);
-        outcome.try_recv().unwrap_or_else(|_| Err(Error::stopped()))
+        self.perform(&mut Update::default())
     }
 
-    fn run(&mut self) {
+    /// Works until the queue is closed, and then commits `unmount`.
+    pub(super) fn run(mut self, unmount: Op) {
         let mut patience = None;
         while let Some(jobs) = self.queue.wait(patience) {
             self.work(jobs, 0);
+            self.cascade();
             let is_unswept = shield("a destructor", || self.host.sweep()).unwrap_or(true);
             patience = is_unswept.then_some(SWEEP_INTERVAL);
         }
+        self.waitlist.clear();
+        // There is nobody left to tell.
+        let _ = self.perform(&mut Update::unawaited(unmount));
     }
 
     /// `depth` is the number of commits that these jobs followed from.
     fn work(&mut self, jobs: Vec<Job>, depth: usize) {
         let mut group = Group::default();
         for job in jobs {
-            let update = match job {
-                Job::Update(update) => update,
-                Job::Wake(slot) => {
-                    let op = shield("a watched value", || watch::answer(&self.tree, slot));
-                    let Some(op) = op.flatten() else { continue };
-                    Update::unawaited(op)
-                }
-                Job::Trial(update) => {
-                    self.finish(mem::take(&mut group), depth);
-                    self.rehearse(update);
-                    continue;
-                }
-                Job::Refused(error) => {
-                    self.report(Vec::new(), &Err(error));
-                    continue;
-                }
-                Job::Call(call) => {
-                    self.finish(mem::take(&mut group), depth);
-                    shield("a call to the writer", || call(self));
-                    continue;
-                }
-            };
-            if group.would_mask(&update) {
-                self.finish(mem::take(&mut group), depth);
+            // A skipped value might have freed what somebody waits for.
+            let joins = matches!(&job, Job::Update(update)
+                if self.waitlist.is_empty() && group.admits(update, &self.tree));
+            if !joins && !group.updates.is_empty() {
+                self.finish(mem::take(&mut group).updates, depth);
             }
-            group.updates.push(update);
+            match job {
+                Job::Update(update) => {
+                    group.updates.push(update);
+                    continue;
+                }
+                Job::Wake(channel) => self.read_channel(channel, depth),
+                Job::Deliver(delivery) => self.receive(Offer::Hook(delivery), depth),
+                Job::DryRun(update) => {
+                    let outcome = self.settle(&update.ops, Goal::DryRun);
+                    self.waitlist.end_round();
+                    update.answer(&outcome);
+                }
+                Job::Refused(error) => self.report(&Err(error)),
+                Job::Call(call) => drop(shield("a call to the writer", || call(self))),
+            }
+            if depth == 0 {
+                self.cascade();
+            }
         }
-        self.finish(group, depth);
+        if !group.updates.is_empty() {
+            self.finish(group.updates, depth);
+        }
     }
 
-    /// Commits a group and, if it came from outside, everything that follows from it.
-    fn finish(&mut self, Group { updates, .. }: Group, depth: usize) {
-        if depth <= MAX_CASCADE {
-            self.settle(updates);
-        } else {
-            for update in updates {
-                let error = self.endless(&update);
-                self.report(vec![update], &Err(error));
+    fn cascade(&mut self) {
+        for depth in 1.. {
+            let jobs = self.queue.take_cascade(0);
+            if jobs.is_empty() {
+                break;
             }
+            self.work(jobs, depth);
         }
+    }
+
+    /// Commits a group, or else its halves, so that each caller gets the outcome of its own update.
+    fn finish(&mut self, mut updates: Vec<Update>, depth: usize) {
         if depth == 0 {
-            for depth in 1.. {
-                let jobs = self.queue.take_cascade(0);
-                if jobs.is_empty() {
-                    break;
-                }
-                self.work(jobs, depth);
+            self.waitlist.forget_landings();
+        }
+        let outcome = match &mut *updates {
+            [first, ..] if depth > MAX_CASCADE => {
+                let outcome = Err(self.endless(first.ops.first().and_then(Op::target)));
+                self.report(&outcome);
+                outcome
             }
-        }
-    }
-
-    fn settle(&mut self, mut updates: Vec<Update>) {
-        if updates.is_empty() {
-            return;
-        }
-        let cascade = self.queue.cascade_len();
-        let mut transaction = Transaction::new(&mut self.tree, &mut self.host, &self.queue);
-        let staged = stage(&mut transaction, &updates);
-        let is_alone = updates.len() == 1;
-        if staged.is_ok() && (is_alone || transaction.contained.is_empty()) {
-            let commit = transaction.commit();
-            return self.report(updates, &Ok(commit));
-        }
-        abandon(transaction, cascade);
-        match staged {
-            Err(error) if is_alone => self.report(updates, &Err(error)),
+            [only] => self.perform(only),
             _ => {
-                let later = updates.split_off(updates.len() / 2);
-                self.settle(updates);
-                self.settle(later);
+                let ops = updates.iter_mut().flat_map(|update| update.ops.drain(..));
+                let ops: Vec<_> = ops.collect();
+                let outcome = self.settle(&ops, Goal::Commit);
+                updates.iter_mut().zip(ops).for_each(|(update, op)| update.ops.push(op));
+                if outcome.is_err() {
+                    let later = updates.split_off(updates.len() / 2);
+                    self.finish(updates, depth);
+                    return self.finish(later, depth);
+                }
+                self.retry_due();
+                outcome
             }
+        };
+        updates.into_iter().for_each(|update| update.answer(&outcome));
+        if depth == 0 {
+            self.cascade();
         }
     }
 
-    fn rehearse(&mut self, update: Update) {
-        let cascade = self.queue.cascade_len();
-        let mut transaction = Transaction::new(&mut self.tree, &mut self.host, &self.queue);
-        let staged = stage(&mut transaction, slice::from_ref(&update));
-        abandon(transaction, cascade);
-        update.answer(&staged.map(|()| Commit::default()));
+    fn perform(&mut self, update: &mut Update) -> Outcome {
+        let outcome = match update.take_lone_sync() {
+            Some(listing) => self.sync(listing),
+            None => self.expand_syncs(update).and_then(|()| self.settle(&update.ops, Goal::Commit)),
+        };
+        if outcome.is_err() {
+            self.report(&outcome);
+        }
+        self.retry_due();
+        outcome
     }
 
-    fn report(&self, updates: Vec<Update>, outcome: &Outcome) {
+    /// Offers the rows that differ, and reports those that are left waiting.
+    fn sync(&mut self, listing: Listing) -> Outcome {
+        let store = Arc::clone(&listing.store);
+        let changes = compare(listing, [])?;
+        let keys: Vec<_> = changes.iter().map(|(key, _)| key.clone()).collect();
+        let rows = changes.into_iter().map(|(key, item)| Offer::Row(Arc::clone(&store), key, item));
+        let commit = if keys.is_empty() { None } else { self.offer(rows.collect()) };
+        self.retry_due();
+        let idle = || Commit::new(self.host.tally(&self.tree), 0, Duration::ZERO, Vec::new());
+        let commit = commit.unwrap_or_else(idle);
+        let contents = store.contents.read();
+        let refused = keys.iter().filter_map(|key| contents.refused.get(key).cloned());
+        Ok(commit.with_refused(refused.collect()))
+    }
+
+    /// In a batch, a sync stands for its inserts and removals.
+    fn expand_syncs(&self, update: &mut Update) -> Result<(), Error> {
+        if !update.ops.iter().any(|op| matches!(op, Op::Sync(_))) {
+            return Ok(());
+        }
+        for op in mem::replace(&mut update.ops, SmallVec::new()) {
+            let Op::Sync(listing) = op else {
+                update.ops.push(op);
+                continue;
+            };
+            listing.duplicate.clone().map_or(Ok(()), Err)?;
+            let store = Arc::clone(&listing.store);
+            let earlier = update.ops.iter().filter_map(|op| match op.target() {
+                Some(Target::Row(id, key)) if id == store.id => Some(key),
+                _ => None,
+            });
+            for (key, item) in compare(*listing, earlier)? {
+                update.ops.push(Op::Item { store: Arc::clone(&store), key, item, is_fresh: false });
+            }
+        }
+        Ok(())
+    }
+
+    fn read_channel(&mut self, id: ChannelId, depth: usize) {
+        let Some(channel) = self.tree.channels.get(id) else { return };
+        let read = || Some(channel.latest()).filter(|value| *value != *channel.value.borrow());
+        if depth == 0 {
+            self.waitlist.forget_landings();
+        }
+        match shield("a watched value", read) {
+            Some(Some(value)) => self.receive(Offer::Channel(channel, value), depth),
+            Some(None) => {
+                self.waitlist.withdraw(&Target::Channel(id));
+                self.retry_due();
+            }
+            None => {}
+        }
+    }
+
+    fn receive(&mut self, offer: Offer, depth: usize) {
+        let target = offer.target();
+        if offer.is_obsolete(&self.tree) {
+            return discard([offer]);
+        } else if depth > MAX_CASCADE {
+            let error = self.endless(Some(target.clone()));
+            self.waitlist.park(offer, error, Cause::default());
+        } else {
+            self.offer(vec![offer]);
+        }
+        self.waitlist.announce(&target);
+        self.retry_due();
+    }
+
+    pub(super) fn report(&self, outcome: &Outcome) {
         self.queue.note_progress();
         shield("a tracing subscriber", || trace(outcome));
         if self.events.receiver_count() > 0 {
@@ -232,43 +231,28 @@ impl<H: Host> Writer<H> {
             let _ =
                 self.events.send(outcome.clone().map_or_else(Event::Rejected, Event::Committed));
         }
-        updates.into_iter().for_each(|update| update.answer(outcome));
     }
 
-    fn endless(&self, update: &Update) -> Error {
-        let mut error = Error::new(
+    fn endless(&self, target: Option<Target>) -> Error {
+        let error = Error::new(
             ErrorKind::Cascade,
             format!("more than {MAX_CASCADE} commits followed from one another"),
             "look for an effect or a render that sets the state it depends on",
         );
-        if let Some(Op::Set(slot, _) | Op::Deliver { slot, .. }) = update.ops.first()
-            && self.tree.live(slot.node).is_some()
-        {
-            error = error.at(self.tree.place(slot.node));
+        match target {
+            Some(Target::Hook(slot)) if self.tree.live(slot.node).is_some() => {
+                error.at(self.tree.place(slot.node))
+            }
+            _ => error,
         }
-        error
     }
 }
 
-fn stage<H: Host>(transaction: &mut Transaction<'_, H>, updates: &[Update]) -> Result<(), Error> {
-    let ops = updates.iter().flat_map(|update| &update.ops);
-    panic::catch_unwind(AssertUnwindSafe(|| transaction.stage(ops)))
-        .unwrap_or_else(|panic| Err(Error::panic("the update", &*panic)))
-}
-
-/// Rolls back, and withdraws the updates that the abandoned renders queued.
-fn abandon<H: Host>(transaction: Transaction<'_, H>, cascade: usize) {
-    let queue = transaction.queue;
-    let jobs = queue.take_cascade(cascade);
-    transaction.roll_back();
-    for job in jobs {
-        match job {
-            Job::Update(update) => update.answer(&Err(Error::new(
-                ErrorKind::Render,
-                "the render that queued this update was rolled back",
-                "queue updates from an effect, which runs only after a commit",
-            ))),
-            other => queue.push(other),
-        }
-    }
+/// The changes of a sync, which override the rows that wait and those under the `earlier` keys.
+fn compare(listing: Listing, earlier: impl IntoIterator<Item = Key>) -> Result<Changes, Error> {
+    let mut contested: BTreeSet<_> = earlier.into_iter().collect();
+    contested.extend(listing.store.contents.read().refused.keys().cloned());
+    let current = listing.store.snapshot();
+    panic::catch_unwind(AssertUnwindSafe(|| listing.changes(&current, &contested)))
+        .map_err(|panic| Error::panic("a comparison of rows", &*panic))
 }

@@ -9,7 +9,7 @@ use tokio::sync::broadcast;
 
 use crate::error::Error;
 use crate::host::{Http, Live, RouteInfo, Routes};
-use crate::reconciler::{Event, Handle, NodeId, Shared, Tree};
+use crate::reconciler::{Event, Handle, NodeId, Shared, Tree, Waiting};
 
 /// Reads the root that it is in, and cannot change it or keep it alive.
 ///
@@ -50,6 +50,13 @@ impl Observer {
     /// As [`Root::subscribe`](crate::Root::subscribe).
     pub fn subscribe(&self) -> broadcast::Receiver<Event> {
         self.writer().map_or_else(|_| broadcast::channel(1).1, |writer| writer.subscribe())
+    }
+
+    /// As [`Root::waiting`](crate::Root::waiting). Each can be [retried](Waiting::retry), which
+    /// changes no input.
+    pub async fn waiting(&self) -> Vec<Waiting> {
+        let Ok(writer) = self.writer() else { return Vec::new() };
+        writer.call(|writer| writer.waiting()).await.unwrap_or_default()
     }
 
     /// Has commits fill in [`Commit::changes`](crate::Commit::changes) until the value that this

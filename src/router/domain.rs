@@ -10,6 +10,8 @@ use crate::error::{Error, ErrorKind};
 
 /// The most that DNS allows.
 const MAX_NAME: usize = 253;
+/// How the key of a wildcard ends.
+const SUBDOMAINS: [u8; 3] = [PARAMETER, b'/', WILDCARD];
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Domain {
@@ -40,7 +42,7 @@ impl Domain {
             key.extend(label.bytes().chain([b'/']));
         }
         if suffix.is_some() {
-            key.extend([PARAMETER, b'/', WILDCARD]);
+            key.extend(SUBDOMAINS);
         }
         Ok(Self { name, key })
     }
@@ -51,6 +53,23 @@ impl Domain {
 
     pub(crate) fn key(&self) -> &[u8] {
         &self.key
+    }
+
+    /// What the keys of all the names that it contains start with.
+    pub(crate) fn key_prefix(&self) -> &[u8] {
+        self.key.strip_suffix(&SUBDOMAINS).unwrap_or(&self.key)
+    }
+
+    /// As [`contains`](Self::contains), for a key that starts with the prefix.
+    pub(crate) fn covers_key(&self, key: &[u8]) -> bool {
+        key == self.key || self.key.ends_with(&SUBDOMAINS) && key != self.key_prefix()
+    }
+
+    /// The keys of the other wildcards that contain it.
+    pub(crate) fn wider_keys(&self) -> impl Iterator<Item = Vec<u8>> {
+        let prefix = self.key_prefix();
+        let ends = (1..prefix.len()).filter(|&end| prefix[end - 1] == b'/');
+        ends.map(|end| [&prefix[..end], &SUBDOMAINS].concat())
     }
 
     /// Whether every host that `inner` matches is matched by this domain too.

@@ -54,6 +54,17 @@ impl<V: Clone> Trie<V> {
         Arc::make_mut(&mut self.root).edit(key, change)
     }
 
+    /// The value at a key that has only literals.
+    #[inline]
+    pub(crate) fn get(&self, mut key: &[u8]) -> Option<&V> {
+        let mut node = &*self.root;
+        while let Some(next) = key.first() {
+            node = &node.literals.iter().find(|(first, _)| first == next)?.1;
+            key = key.strip_prefix(&*node.label)?;
+        }
+        node.value.as_ref()
+    }
+
     /// Every value, in an order that depends on the keys alone.
     pub(crate) fn values(&self) -> impl Iterator<Item = &V> {
         self.nodes().flat_map(|node| {

@@ -92,9 +92,11 @@ impl Connection {
             let (head, body) = request.into_parts();
             let is_http2 = head.version == Version::HTTP_2;
             // A connection from before the server turned TLS on or off is sent away.
-            let request =
-                (live.load().site_on(socket).filter(|site| site.tls.is_some() == peer.is_tls))
-                    .map(|site| dispatch::route(site, head, Body::from_socket(body), peer));
+            let request = {
+                let table = live.load();
+                let site = table.site_on(socket).filter(|site| site.tls.is_some() == peer.is_tls);
+                site.map(|site| dispatch::route(&table, site, head, Body::from_socket(body), peer))
+            };
             let responding = dispatch::Responding::new(request);
             async move {
                 let response = responding.await;

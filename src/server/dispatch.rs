@@ -11,12 +11,12 @@ use http_body::Body as _;
 
 use super::miss;
 use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Step};
-use crate::host::{Limits, Lookup, Site};
+use crate::host::{Limits, Lookup, Site, Table};
 use crate::router::Captures;
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
 #[inline]
-pub(super) fn route(site: &Site, head: Parts, body: Body, peer: Peer) -> Request {
+pub(super) fn route(table: &Table, site: &Site, head: Parts, body: Body, peer: Peer) -> Request {
     let lookup = Lookup {
         site,
         authority: if site.has_domains() { Request::authority_of(&head) } else { None },
@@ -29,7 +29,9 @@ pub(super) fn route(site: &Site, head: Parts, body: Body, peer: Peer) -> Request
         Some(Some(endpoint)) => Matched { endpoint: Arc::clone(endpoint), captures, decoded: None },
         _ => miss::resolve(lookup, &head, refusal),
     };
-    Request::new(head, body, peer, matched)
+    let mut request = Request::new(head, body, peer, matched);
+    request.take_provided(|provider| table.provided.get(provider));
+    request
 }
 
 /// hyper has its own, looser bounds, which keep memory in check. These are the exact ones.

@@ -27,7 +27,7 @@ impl Routes {
             return "503 Service Unavailable\n".to_owned();
         };
         let peer = Peer { address: None, is_tls: false };
-        let request = dispatch::route(site, head, Body::empty(), peer);
+        let request = dispatch::route(&self.0, site, head, Body::empty(), peer);
         let endpoint = request.endpoint();
 
         let params = request.params().map(|(name, value)| format!("{name} = {value:?}"));

@@ -73,7 +73,11 @@ fn preflight(lookup: Lookup<'_, '_>, head: &Parts) -> Option<Matched> {
     };
     // A handler may run, so its own guards do too, and every guard sees that handler's pattern.
     let first = &asked.endpoint.pipeline.layers;
-    let layers = &mut Arc::make_mut(&mut Arc::make_mut(&mut own.endpoint).pipeline).layers;
+    let endpoint = Arc::make_mut(&mut own.endpoint);
+    let providers = endpoint.providers.iter().flat_map(|ids| &**ids);
+    endpoint.providers =
+        Some(providers.chain(&asked.endpoint.pipeline.providers).copied().collect());
+    let layers = &mut Arc::make_mut(&mut endpoint.pipeline).layers;
     layers.retain(|layer| first.iter().all(|other| other.node != layer.node));
     layers.splice(..0, first.iter().cloned());
     Some(own)

@@ -75,6 +75,6 @@ pub(crate) fn call(
     let peer = Peer { address: head.extensions.get::<SocketAddr>().copied(), is_tls: false };
     let table = live.load();
     dispatch::Responding::new(
-        site(&table, &head).map(|site| dispatch::route(site, head, body, peer)),
+        site(&table, &head).map(|site| dispatch::route(&table, site, head, body, peer)),
     )
 }

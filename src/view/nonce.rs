@@ -6,6 +6,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use http::HeaderValue;
 use http::header::CONTENT_SECURITY_POLICY;
 
+use crate::components::coverage::failed_middleware;
 use crate::{Element, HttpError, Next, Request, fail, middleware};
 
 /// A random value for one response. When the request has one as an extension, each `<script>` and
@@ -58,7 +59,8 @@ impl fmt::Display for Nonce {
 pub fn content_security_policy(policy: impl Into<String>) -> Element {
     let policy: String = policy.into();
     if HeaderValue::try_from(&policy).is_err() {
-        return fail("content_security_policy: the policy is not valid in a header");
+        let mistake = "content_security_policy: the policy is not valid in a header";
+        return failed_middleware(fail(mistake));
     }
     let deps = policy.clone();
     let apply = move |mut request: Request, next: Next| async move {

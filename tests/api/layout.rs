@@ -15,6 +15,9 @@ const LAYERS: [&[&str]; 8] = [
     &["error", "signal"],
 ];
 
+/// They only export what the layers define.
+const FACADES: [&str; 3] = ["lib", "state", "tree"];
+
 fn layer(module: &str) -> Option<usize> {
     LAYERS.iter().position(|modules| modules.contains(&module))
 }
@@ -56,7 +59,7 @@ fn imports_point_down() {
     for entry in Path::new("src").read_dir().unwrap() {
         let path = entry.unwrap().path();
         let module = path.file_stem().unwrap().to_str().unwrap();
-        if module != "lib" {
+        if !FACADES.contains(&module) {
             files += check(&path, layer(module).expect("it is in no layer"));
         }
     }

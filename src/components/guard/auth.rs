@@ -7,11 +7,12 @@ use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use http::{Extensions, HeaderMap, HeaderName, StatusCode};
 use subtle::{Choice, ConstantTimeEq};
 
+use super::revocation::revoking;
 use crate::components::callback::{BoxFuture, Callback};
 use crate::components::coverage::{Coverage, Policy, covers};
 #[cfg(feature = "openapi")]
 use crate::components::openapi::Remark;
-use crate::{HttpError, IntoResponse, Next, Request, Shared};
+use crate::{Element, HttpError, IntoResponse, Next, Request, Shared};
 
 /// Requires `Authorization: Bearer` with one of `tokens`, and otherwise answers 401.
 ///
@@ -135,10 +136,22 @@ where
 #[must_use = "an element does nothing until it is mounted"]
 pub struct Auth {
     policy: Rules,
+    ends_revoked_streams: bool,
     pub(in crate::components) coverage: Coverage,
 }
 
-covers!(policy Auth);
+covers!(Auth);
+
+impl From<Auth> for Element {
+    #[track_caller]
+    fn from(Auth { policy, ends_revoked_streams, coverage }: Auth) -> Self {
+        if ends_revoked_streams {
+            coverage.mount_as(revoking, policy)
+        } else {
+            coverage.mount(policy)
+        }
+    }
+}
 
 impl Auth {
     /// The realm that the 401 names. The default is `Restricted`.
@@ -161,13 +174,32 @@ impl Auth {
         self
     }
 
+    /// Ends what a secret has opened once an update takes that secret away, or unmounts this guard.
+    /// Without it, a secret is checked only when a request arrives.
+    ///
+    /// WebSockets are closed with 1001, event streams end, and [`Closing`](crate::Closing) completes.
+    /// Any other body of no stated length is aborted. With a `verify` function, each open stream is
+    /// verified again when a render gives another function, as one that captures always is.
+    ///
+    /// ```
+    /// use trellis_http::{api_key, prelude::*};
+    ///
+    /// fn keys(_: &mut Scope, keys: &Vec<String>) -> Element {
+    ///     api_key(keys).end_revoked_streams().into()
+    /// }
+    /// ```
+    pub fn end_revoked_streams(mut self) -> Self {
+        self.ends_revoked_streams = true;
+        self
+    }
+
     fn new(scheme: Scheme, secrets: Secrets) -> Self {
         let header = match scheme {
             Scheme::Key => HeaderName::from_static("x-api-key"),
             Scheme::Bearer | Scheme::Basic => AUTHORIZATION,
         };
         let policy = Rules { scheme, header, secrets, realm: "Restricted".into() };
-        Self { policy, coverage: Coverage::default() }
+        Self { policy, ends_revoked_streams: false, coverage: Coverage::default() }
     }
 
     fn listed(scheme: Scheme, secrets: impl Iterator<Item = String>) -> Self {
@@ -215,7 +247,7 @@ enum Secrets {
 }
 
 #[derive(PartialEq)]
-struct Rules {
+pub(super) struct Rules {
     scheme: Scheme,
     header: HeaderName,
     secrets: Secrets,
@@ -247,6 +279,16 @@ impl Policy for Rules {
     }
 
     async fn apply(&self, _: &Shared<()>, mut request: Request, next: Next) -> impl IntoResponse {
+        match self.admit(&mut request).await {
+            Some(_) => Ok(next.run(request).await),
+            None => Err(self.challenge()),
+        }
+    }
+}
+
+impl Rules {
+    /// Gives the secret that the request is admitted with.
+    pub(super) async fn admit(&self, request: &mut Request) -> Option<String> {
         // So that whoever prints the headers further on does not print the secret.
         for name in [&self.header, &AUTHORIZATION] {
             request
@@ -255,20 +297,19 @@ impl Policy for Rules {
                 .into_iter()
                 .for_each(|value| value.set_sensitive(true));
         }
-        let identity = match (self.sent(request.headers()), &self.secrets) {
-            (Some(sent), Secrets::Listed(known)) => is_among(&sent, known).then(Extensions::new),
-            (Some(sent), Secrets::Verified(verify)) => verify(sent).await,
-            (None, _) => None,
-        };
-        let Some(identity) = identity else {
-            return Err(self.challenge());
-        };
+        let secret = self.sent(request.headers())?;
+        let identity = self.identify(&secret).await?;
         request.extensions_mut().extend(identity);
-        Ok(next.run(request).await)
+        Some(secret)
     }
-}
 
-impl Rules {
+    pub(super) async fn identify(&self, secret: &str) -> Option<Extensions> {
+        match &self.secrets {
+            Secrets::Listed(known) => is_among(secret, known).then(Extensions::new),
+            Secrets::Verified(verify) => verify(secret.to_owned()).await,
+        }
+    }
+
     fn sent(&self, headers: &HeaderMap) -> Option<String> {
         let text = |name: &HeaderName| str::from_utf8(headers.get(name)?.as_bytes()).ok();
         let after = |name: &HeaderName, wanted: &str| {
@@ -288,7 +329,7 @@ impl Rules {
         (!sent.is_empty()).then_some(sent)
     }
 
-    fn challenge(&self) -> impl IntoResponse + use<> {
+    pub(super) fn challenge(&self) -> impl IntoResponse + use<> {
         let Self { header, realm, .. } = self;
         let (wanted, challenge) = match self.scheme {
             Scheme::Bearer => ("bearer token".into(), format!("Bearer realm=\"{realm}\"")),

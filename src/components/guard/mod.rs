@@ -6,6 +6,7 @@ mod cors;
 mod limits;
 mod origin;
 mod rate_limit;
+mod revocation;
 mod same_origin;
 
 pub use auth::{

@@ -125,6 +125,6 @@ fn keep<T>(entries: &mut VecDeque<T>, entry: T) {
     entries.push_front(entry);
 }
 
-fn millis(time: SystemTime) -> f64 {
+pub(super) fn millis(time: SystemTime) -> f64 {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64() * 1e3
 }

@@ -7,6 +7,8 @@ mod history;
 mod node;
 mod rows;
 
+use std::time::{Instant, SystemTime};
+
 use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
@@ -16,6 +18,7 @@ use serde_json::{Value, json};
 
 use self::history::Recorder;
 use self::rows::Wanted;
+use crate::state::Waiting;
 use crate::{
     Auth, Context, Element, Guard, HttpError, IntoResponse, Json, Observer, Request, Response,
     Scope, Shared, component, get, post, provide,
@@ -120,6 +123,7 @@ enum Question {
     Node(rows::Id),
     Explain { method: String, url: String },
     History,
+    Waiting,
 }
 
 async fn answer(
@@ -138,8 +142,22 @@ async fn answer(
             Ok(observer.routes().explain(method, target).await.into())
         }
         Question::History => Ok(recorder.history()),
+        Question::Waiting => Ok(waiting(&observer.waiting().await)),
     };
     answer.map(Json).map_err(HttpError::internal)
+}
+
+/// The oldest, and how many there are in all.
+fn waiting(all: &[Waiting]) -> Value {
+    const SHOWN: usize = 100;
+    let now = (Instant::now(), SystemTime::now());
+    let shown = all.iter().take(SHOWN).map(|waiting| {
+        // In whole seconds, so that the page finds it unchanged from one answer to the next.
+        let since = history::millis(now.1 - now.0.saturating_duration_since(waiting.since()));
+        let time = (since / 1e3).floor() * 1e3;
+        json!({ "name": waiting.name(), "time": time, "error": waiting.error().to_string() })
+    });
+    json!({ "count": all.len(), "shown": shown.collect::<Value>() })
 }
 
 /// Takes a URL as people type one, and encodes it as a browser would.

@@ -145,6 +145,12 @@ const showVerdict = panel(async () => {
   byId("verdict").textContent = verdict;
 });
 
+const showWaiting = panel(async () => {
+  const { count, shown } = await ask("waiting");
+  byId("unlisted").textContent = count > shown.length ? `the oldest ${shown.length} of ${count.toLocaleString("en")}` : "";
+  fill("waiting", shown, ({ name, time, error }, index) => entry(time, name, index === 0, element("pre", {}, error)));
+});
+
 const showHistory = panel(async () => {
   const { commits, rejections, missed } = await ask("history");
   byId("missed").textContent = missed > 0 ? `${missed.toLocaleString("en")} events were not recorded` : "";
@@ -196,7 +202,7 @@ function follow() {
   const ticks = new EventSource(`${here}?ticks`);
   ticks.onmessage = () => {
     setStatus("live");
-    for (const refresh of [showTree, showNode, showVerdict, showHistory]) refresh(true);
+    for (const refresh of [showTree, showNode, showVerdict, showWaiting, showHistory]) refresh(true);
   };
   ticks.onerror = () => {
     setStatus("disconnected");

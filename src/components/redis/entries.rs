@@ -11,7 +11,7 @@ use redis::{Client, FromRedisValue, RedisError, RedisResult, Script, ToRedisArgs
 use super::Redis;
 use super::link::{RESPONSE_TIMEOUT, RETRY_PAUSE, connect};
 use crate::components::callback::BoxFuture;
-use crate::components::source::{Change, Entries, Store};
+use crate::components::source::{Changes, Store};
 use crate::{BoxError, Source, SourceError};
 
 /// A replica looks this often even if the log is silent, as it is after Redis has lost it.
@@ -41,8 +41,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
             position: Position { epoch: String::new(), revision: "0".into(), token: String::new() },
             texts: HashMap::new(),
         };
-        let place = [format!("{name}/"), String::new()];
-        Self::new(Entries { place, are_nested: false, only: None }, store, parse)
+        Self::new(name, store, parse)
     }
 }
 
@@ -105,7 +104,7 @@ impl Store for Stored {
         self.waiting = None;
     }
 
-    async fn read(&mut self, _: bool) -> Result<Vec<Change>, SourceError> {
+    async fn read(&mut self, _: bool) -> Result<Changes, BoxError> {
         let mut reading = self.read_on().await?;
         while reading.0 == "lost" {
             self.restore().await?;
@@ -113,29 +112,29 @@ impl Store for Stored {
         }
         let (kind, epoch, revision, token, entries) = reading;
         if kind == "empty" {
-            return Ok(Vec::new());
+            return Ok(Changes::some());
         }
         self.position = Position { epoch, revision, token };
-        let mut changes = HashMap::new();
+        let mut changes = Changes::some();
         if kind == "snapshot" {
-            changes.extend(self.texts.drain().map(|(name, _)| (name, None)));
+            changes = Changes::all();
+            self.texts.clear();
         }
         for (name, text) in entries {
-            let (name, text) = (String::from_utf8_lossy(&name).into_owned(), text.map(Bytes::from));
-            match &text {
-                Some(text) => self.texts.insert(name.clone(), text.clone()),
-                None => self.texts.remove(&name),
-            };
-            changes.insert(name, text);
+            let name = String::from_utf8_lossy(&name).into_owned();
+            if let Some(text) = text.map(Bytes::from) {
+                self.texts.insert(name.clone(), text.clone());
+                changes.put(name, text);
+            } else {
+                self.texts.remove(&name);
+                changes.remove(name);
+            }
         }
-        Ok(changes
-            .into_iter()
-            .map(|(name, text)| Change { name, contents: text.map(Ok) })
-            .collect())
+        Ok(changes)
     }
 
-    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
-        self.run(("write", token(), name, contents.as_deref())).await
+    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, BoxError> {
+        Ok(self.run(("write", token(), name, contents.as_deref())).await?)
     }
 }
 

@@ -28,18 +28,19 @@ pub struct SourceError {
 }
 
 impl SourceError {
-    pub(in crate::components) fn invalid(
-        place: impl fmt::Display,
-        cause: impl Into<BoxError>,
-    ) -> Self {
+    /// For a [`Store`](super::Store) to say that the name or the contents at `place` are at fault.
+    pub fn invalid(place: impl fmt::Display, cause: impl Into<BoxError>) -> Self {
         Self { place: place.to_string().into(), cause: cause.into().into(), is_unavailable: false }
     }
 
-    pub(in crate::components) fn unavailable(
-        place: impl fmt::Display,
-        cause: impl Into<BoxError>,
-    ) -> Self {
+    /// For a [`Store`](super::Store) to say that it has failed at `place`.
+    pub fn unavailable(place: impl fmt::Display, cause: impl Into<BoxError>) -> Self {
         Self { is_unavailable: true, ..Self::invalid(place, cause) }
+    }
+
+    /// A store's error, which counts as `unavailable` unless it says otherwise.
+    pub(super) fn from_store(place: impl fmt::Display, cause: BoxError) -> Self {
+        cause.downcast().map_or_else(|cause| Self::unavailable(place, cause), |own| *own)
     }
 
     /// Whether the store failed, so that the same call may work later. Otherwise the name or the

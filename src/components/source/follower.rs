@@ -1,10 +1,17 @@
 //! The task behind a source.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, sleep_until};
 
 use super::mirror::Mirror;
 use super::{SourceError, Store};
+use crate::BoxError;
+use crate::state::Backoff;
+
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(50), Duration::from_secs(1));
 
 pub(super) type Reply<T> = oneshot::Sender<Result<T, SourceError>>;
 
@@ -15,17 +22,24 @@ pub(super) enum Command {
 }
 
 pub(super) struct Follower<S, V> {
-    pub(super) store: S,
-    pub(super) mirror: Mirror<V>,
+    store: S,
+    mirror: Mirror<V>,
+    /// When to read, whatever the store says: at the start, and after a failure.
+    due: Option<Instant>,
+    failures: u32,
 }
 
 impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
+    pub(super) fn new(store: S, mirror: Mirror<V>) -> Self {
+        Self { store, mirror, due: Some(Instant::now()), failures: 0 }
+    }
+
     /// Runs until the source is dropped.
     pub(super) async fn run(mut self, mut commands: mpsc::Receiver<Command>) {
         loop {
             let command = tokio::select! {
                 command = commands.recv() => command,
-                () = self.store.changed() => {
+                () = self.next_read() => {
                     if let Err(outage) = self.catch_up(false).await {
                         refuse_waiting(&mut commands, &outage);
                     }
@@ -47,11 +61,36 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
         }
     }
 
+    async fn next_read(&mut self) {
+        match self.due {
+            Some(due) => sleep_until(due).await,
+            None => self.store.changed().await,
+        }
+    }
+
     async fn catch_up(&mut self, at_once: bool) -> Result<(), SourceError> {
-        let changes = self.store.read(at_once).await;
-        self.mirror.set_outage(changes.as_ref().err());
-        self.mirror.apply(changes?).await;
-        Ok(())
+        let read = self.store.read(at_once).await.map_err(|cause| self.store_error(cause));
+        self.mirror.set_outage(read.as_ref().err());
+        let applied = match read {
+            Ok(changes) => Ok(self.mirror.apply(changes).await),
+            Err(outage) => Err(outage),
+        };
+        self.failures =
+            if matches!(applied, Ok(true)) { 0 } else { self.failures.saturating_add(1) };
+        self.due = (self.failures > 0).then(|| Instant::now() + BACKOFF.pause(self.failures));
+        applied.map(drop)
+    }
+
+    /// Gives whether there was such an entry, once the change is live.
+    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
+        let written = self.store.write(name, contents).await;
+        let was_there = written.map_err(|cause| self.store_error(cause))?;
+        self.catch_up(false).await?;
+        self.mirror.status(name).map(|()| was_there)
+    }
+
+    fn store_error(&self, cause: BoxError) -> SourceError {
+        SourceError::from_store(&self.mirror.entries.store, cause)
     }
 
     async fn sync(&mut self) -> Result<(), SourceError> {
@@ -64,9 +103,7 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
         // First, so that it is tried against what the store holds now.
         self.catch_up(false).await?;
         self.mirror.check(name, contents.clone()).await?;
-        self.store.write(name, Some(contents)).await?;
-        self.catch_up(false).await?;
-        self.mirror.status(name)
+        self.write(name, Some(contents)).await.map(drop)
     }
 
     async fn remove(&mut self, name: &str) -> Result<bool, SourceError> {
@@ -78,9 +115,7 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
             return Ok(false);
         }
         self.catch_up(false).await?;
-        let was_there = self.store.write(name, None).await?;
-        self.catch_up(false).await?;
-        self.mirror.status(name).map(|()| was_there)
+        self.write(name, None).await
     }
 }
 

@@ -1,4 +1,4 @@
-//! From changed texts to commits, and the record of those that did not get there.
+//! From changed texts to a sync of the collection, and the record of those that did not get so far.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, RandomState};
@@ -10,79 +10,116 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::task::spawn_blocking;
 
-use super::{Change, Entries, SourceError, text};
-use crate::{BoxError, Collection, Commit, ErrorKind, Receipt, batch};
+use super::{Changes, Entries, SourceError, text};
+use crate::{BoxError, Collection, Error, ErrorKind};
 
 type Parser<V> = Arc<dyn Fn(&str, &str) -> Result<V, BoxError> + Send + Sync>;
 
-/// How many entries are queued singly before they are awaited, so as not to flood the root.
-const AT_A_TIME: usize = 512;
-
-/// By name; `None` is a removal.
-type Edits<V> = BTreeMap<String, Option<V>>;
-
 #[derive(Default)]
 pub(super) struct Report {
+    /// The entries that the root has not been given. The collection lists those that it refused.
     pub(super) errors: BTreeMap<String, SourceError>,
     pub(super) outage: Option<SourceError>,
 }
 
 pub(super) struct Mirror<V> {
-    pub(super) entries: Entries,
+    pub(super) entries: Arc<Entries>,
     collection: Collection<String, V>,
     parser: Parser<V>,
     report: Arc<Mutex<Report>>,
-    /// A hash of each text that is live. One that failed has none, so saving it again retries it.
-    hashes: HashMap<String, u64>,
+    known: HashMap<String, Known>,
     hasher: RandomState,
-    /// Those that wait for another entry to give up a route.
-    blocked: Edits<V>,
-    /// Those that a stalled root turned away. They go with the next changes, even if there are none.
-    postponed: Edits<V>,
+    /// The changes that a stalled root turned away. They go with the next, even if there are none.
+    postponed: BTreeMap<String, Edit<V>>,
+}
+
+enum Edit<V> {
+    /// With the hash of its text.
+    Put(V, u64),
+    Remove,
+    /// The text is unusable. An earlier one that the root refused must no longer land either.
+    KeepLive,
+}
+
+/// What became of an entry's last text.
+enum Known {
+    /// With the hash of that text, so that it is not parsed again.
+    Live(u64),
+    /// With the error as it was logged. Saving the same text again is another try.
+    Failed(String),
 }
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
     pub(super) fn new(
-        entries: Entries,
+        entries: Arc<Entries>,
         collection: Collection<String, V>,
         parser: Parser<V>,
         report: Arc<Mutex<Report>>,
     ) -> Self {
-        let (hashes, hasher, blocked, postponed) = Default::default();
-        Self { entries, collection, parser, report, hashes, hasher, blocked, postponed }
+        let (known, hasher, postponed) = Default::default();
+        Self { entries, collection, parser, report, known, hasher, postponed }
     }
 
-    pub(super) async fn apply(&mut self, changes: Vec<Change>) {
-        let (mut edits, mut texts) = (mem::take(&mut self.postponed), Vec::new());
-        for Change { name, contents } in changes {
-            self.blocked.remove(&name);
-            edits.remove(&name);
+    /// False if the root turned them away, and has to be asked again.
+    pub(super) async fn apply(&mut self, Changes { is_whole, mut entries }: Changes) -> bool {
+        if is_whole {
+            let gone = self.known.keys().filter(|name| !entries.contains_key(*name));
+            entries.extend(gone.map(|name| (name.clone(), None)).collect::<Vec<_>>());
+        }
+        let (mut edits, mut texts, mut hashes) = (mem::take(&mut self.postponed), vec![], vec![]);
+        for (name, contents) in entries {
             match contents {
                 Some(Ok(bytes)) => {
                     let hash = self.hasher.hash_one(&bytes);
-                    if self.hashes.insert(name.clone(), hash) != Some(hash) {
+                    if !matches!(self.known.get(&name), Some(&Known::Live(live)) if live == hash) {
+                        hashes.push(hash);
                         texts.push((name, bytes));
                     }
                 }
-                Some(Err(error)) => self.refuse(name, error),
-                None => {
-                    self.hashes.remove(&name);
-                    edits.insert(name, None);
+                Some(Err(cause)) => {
+                    self.hold_back(
+                        &name,
+                        SourceError::from_store(self.entries.place(&name), cause),
+                    );
+                    edits.insert(name, Edit::KeepLive);
                 }
+                None => drop(edits.insert(name, Edit::Remove)),
             }
         }
-        for (name, parsed) in self.parse(texts).await {
-            match parsed {
-                Ok(value) => drop(edits.insert(name, Some(value))),
-                Err(error) => self.refuse(name, error),
+        for ((name, parsed), hash) in self.parse(texts).await.into_iter().zip(hashes) {
+            let parsed = self.entries.admit(&name).and(parsed);
+            let value = parsed.map_err(|error| self.hold_back(&name, error));
+            edits.insert(name, value.map_or(Edit::KeepLive, |value| Edit::Put(value, hash)));
+        }
+        if !edits.is_empty() {
+            self.commit(edits).await;
+        }
+        self.postponed.is_empty()
+    }
+
+    async fn commit(&mut self, edits: BTreeMap<String, Edit<V>>) {
+        let row = |(name, edit): (&String, &Edit<V>)| match edit {
+            Edit::Put(value, _) => (name.clone(), Some(value.clone())),
+            Edit::Remove => (name.clone(), None),
+            Edit::KeepLive => (name.clone(), self.collection.get(name)),
+        };
+        let synced = self.collection.sync_changes(edits.iter().map(row).collect::<Vec<_>>()).await;
+        let refused: Result<HashMap<_, _>, _> =
+            synced.map(|report| report.refused().iter().cloned().collect());
+        for (name, edit) in edits.iter().filter(|(_, edit)| !matches!(edit, Edit::KeepLive)) {
+            self.report.lock().errors.remove(name);
+            let rejection = |error: &Error| self.entries.rejection(name, error.clone());
+            match (refused.as_ref().map(|refused| refused.get(name)), edit) {
+                (Err(error), _) => self.hold_back(name, rejection(error)),
+                (Ok(Some(error)), _) => self.log(name, &rejection(error)),
+                (_, Edit::Put(_, hash)) => {
+                    drop(self.known.insert(name.clone(), Known::Live(*hash)))
+                }
+                _ => drop(self.known.remove(name)),
             }
         }
-        let waiting = self.blocked.len();
-        // Two entries that trade routes block each other until they are tried together.
-        let mut may_unblock = self.commit(edits).await || self.blocked.len() > waiting.max(1);
-        while may_unblock {
-            let blocked = mem::take(&mut self.blocked);
-            may_unblock = self.commit(blocked).await;
+        if refused.is_err_and(|error| error.kind() == ErrorKind::Overloaded) {
+            self.postponed = edits;
         }
     }
 
@@ -90,13 +127,18 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
     pub(super) async fn check(&self, name: &str, contents: Bytes) -> Result<(), SourceError> {
         for (name, parsed) in self.parse(vec![(name.to_owned(), contents)]).await {
             let checked = self.collection.check(name.clone(), parsed?).await;
-            checked.map_err(|error| self.rejection(&name, error))?;
+            checked.map_err(|error| self.entries.rejection(&name, error))?;
         }
         Ok(())
     }
 
     pub(super) fn status(&self, name: &str) -> Result<(), SourceError> {
-        self.report.lock().errors.get(name).cloned().map_or(Ok(()), Err)
+        let refused = || {
+            let (_, error) = self.collection.refused().into_iter().find(|(key, _)| key == name)?;
+            Some(self.entries.rejection(name, error))
+        };
+        let held_back = self.report.lock().errors.get(name).cloned();
+        held_back.or_else(refused).map_or(Ok(()), Err)
     }
 
     pub(super) fn outage(&self) -> Option<SourceError> {
@@ -138,66 +180,15 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         results.collect()
     }
 
-    /// What changed together lands together if it can, and otherwise each by itself. True if that
-    /// took a route out of the table.
-    async fn commit(&mut self, edits: Edits<V>) -> bool {
-        let frees = |commit: Commit| commit.removed() > 0;
-        if edits.len() > 1
-            && let Ok(commit) = batch(|| edits.iter().for_each(|edit| drop(self.send(edit)))).await
-        {
-            let mut report = self.report.lock();
-            edits.keys().for_each(|name| drop(report.errors.remove(name)));
-            return frees(commit);
-        }
-        let (mut edits, mut has_freed) = (edits.into_iter().peekable(), false);
-        while edits.peek().is_some() {
-            let sent = edits.by_ref().take(AT_A_TIME);
-            let sent: Vec<_> =
-                sent.map(|(name, value)| (self.send((&name, &value)), name, value)).collect();
-            for (receipt, name, value) in sent {
-                match receipt.await {
-                    Ok(commit) => {
-                        self.report.lock().errors.remove(&name);
-                        has_freed |= frees(commit);
-                    }
-                    Err(error) => self.hold_back(name, value, error),
-                }
-            }
-        }
-        has_freed
+    fn hold_back(&mut self, name: &str, error: SourceError) {
+        self.log(name, &error);
+        self.report.lock().errors.insert(name.to_owned(), error);
     }
 
-    fn hold_back(&mut self, name: String, value: Option<V>, error: crate::Error) {
-        match error.kind() {
-            ErrorKind::Conflict => drop(self.blocked.insert(name.clone(), value)),
-            ErrorKind::Overloaded => drop(self.postponed.insert(name.clone(), value)),
-            _ => {}
-        }
-        let error = self.rejection(&name, error);
-        self.refuse(name, error);
-    }
-
-    fn send(&self, (name, value): (&String, &Option<V>)) -> Receipt {
-        match value {
-            Some(value) => self.collection.insert(name.clone(), value.clone()),
-            None => self.collection.remove(name),
-        }
-    }
-
-    fn rejection(&self, name: &str, error: crate::Error) -> SourceError {
-        match error.kind() {
-            ErrorKind::Overloaded | ErrorKind::Stopped => {
-                SourceError::unavailable(self.entries.place(name), error)
-            }
-            _ => SourceError::invalid(self.entries.place(name), error),
-        }
-    }
-
-    fn refuse(&mut self, name: String, error: SourceError) {
-        self.hashes.remove(&name);
+    fn log(&mut self, name: &str, error: &SourceError) {
         let text = error.to_string();
-        let earlier = self.report.lock().errors.insert(name, error);
-        if earlier.is_none_or(|earlier| earlier.to_string() != text) {
+        let earlier = self.known.insert(name.to_owned(), Known::Failed(text.clone()));
+        if !matches!(earlier, Some(Known::Failed(logged)) if logged == text) {
             tracing::warn!(target: "trellis_http", error = text, "an entry keeps its last good version");
         }
     }

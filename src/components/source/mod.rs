@@ -1,11 +1,52 @@
-//! A collection that follows named texts in a store.
+//! Collections that follow named texts in a store, and stores of your own.
 //!
-//! A `Store` says which texts have changed, `mirror` parses and commits them, and `follower` is
-//! the one task that drives both. Writes go through that task too, so none overtakes a read.
+//! A [`Store`] says which texts have changed. A [`Source`] parses those, and
+//! [syncs](crate::Collection::sync_changes) its collection with the result. This store is a map in a
+//! `watch` channel; `examples/postgres-tenants` has one for a PostgreSQL table.
+//!
+//! ```
+//! use std::collections::BTreeMap;
+//! use tokio::sync::watch;
+//! use trellis_http::source::{Changes, Source, Store};
+//! use trellis_http::{BoxError, prelude::*};
+//!
+//! struct Map(watch::Receiver<BTreeMap<String, String>>);
+//!
+//! impl Store for Map {
+//!     async fn changed(&mut self) {
+//!         if self.0.changed().await.is_err() {
+//!             std::future::pending().await // The sender has gone, so nothing will change again.
+//!         }
+//!     }
+//!
+//!     async fn read(&mut self, _: bool) -> Result<Changes, BoxError> {
+//!         let mut all = Changes::all();
+//!         for (name, text) in self.0.borrow_and_update().clone() {
+//!             all.put(name, text);
+//!         }
+//!         Ok(all)
+//!     }
+//! }
+//!
+//! fn page(_: &mut Scope, path: &String) -> Element {
+//!     get(path, || async {}).into()
+//! }
+//!
+//! # #[tokio::main] async fn main() -> Result<(), BoxError> {
+//! let (_sender, map) = watch::channel(BTreeMap::from([("docs".into(), "/docs".into())]));
+//! let pages = Source::new("pages", Map(map), |_, text| Ok::<_, BoxError>(text.to_owned()));
+//! let root = mount(pages.each(page)).await?;
+//! pages.sync().await?;
+//! assert!(root.routes().find(&Method::GET, "/docs").is_some());
+//! # Ok(()) }
+//! ```
 
+// `follower` is the one task that drives the store and the `mirror`. Writes go through that task too,
+// so none overtakes a read.
 mod error;
 mod follower;
 mod mirror;
+mod names;
 mod store;
 mod text;
 
@@ -20,17 +61,19 @@ use tokio::sync::{mpsc, oneshot};
 pub use self::error::SourceError;
 use self::follower::{Command, Follower, Reply};
 use self::mirror::{Mirror, Report};
+pub(super) use self::names::Entries;
 #[cfg(feature = "watch")]
-pub(super) use self::store::check_name;
-pub(super) use self::store::{Change, Entries, Store};
+pub(super) use self::names::check_name;
+pub use self::store::{Changes, Store};
 #[cfg(feature = "watch")]
 pub(super) use self::text::MAX_BYTES;
 use crate::components::callback::BoxFuture;
+use crate::tree::try_each;
 use crate::{BoxError, Collection, Element, Scope, component, each, fragment};
 
 const WAITING_WRITES: usize = 64;
 
-/// A [`Collection`] that follows a folder, a file or Redis, through a parser of yours.
+/// A [`Collection`] that follows a folder, a file, Redis or another [`Store`], through a parser of yours.
 ///
 /// Only what has changed is parsed again. An entry that fails to parse or to commit keeps its last
 /// good version and is listed in [`errors`](Self::errors); the others are unaffected. Clones share
@@ -68,6 +111,7 @@ pub struct Source<V>(Arc<Inner<V>>);
 
 struct Inner<V> {
     collection: Collection<String, V>,
+    entries: Arc<Entries>,
     report: Arc<Mutex<Report>>,
     commands: mpsc::Sender<Command>,
     /// Until it is started. Entries that were loaded before the mount would land or fail with it.
@@ -75,17 +119,38 @@ struct Inner<V> {
 }
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
-    pub(super) fn new<P, E>(entries: Entries, store: impl Store, parse: P) -> Self
+    /// The entries of a store of your own. Messages call the store `name`, and an entry `name/entry`.
+    pub fn new<P, E>(name: &str, store: impl Store, parse: P) -> Self
     where
         P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
         E: Into<BoxError>,
     {
-        let (collection, report) = (Collection::new(), Arc::default());
+        let place = [format!("{name}/"), String::new()];
+        Self::named(
+            Entries { store: name.to_owned(), place, are_nested: false, only: None },
+            store,
+            parse,
+        )
+    }
+
+    pub(super) fn named<P, E>(entries: Entries, store: impl Store, parse: P) -> Self
+    where
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        let (collection, entries, report) = (Collection::new(), Arc::new(entries), Arc::default());
         let parse = Arc::new(move |name: &str, text: &str| parse(name, text).map_err(Into::into));
-        let mirror = Mirror::new(entries, collection.clone(), parse, Arc::clone(&report));
+        let mirror =
+            Mirror::new(Arc::clone(&entries), collection.clone(), parse, Arc::clone(&report));
         let (commands, inbox) = mpsc::channel(WAITING_WRITES);
-        let follower: BoxFuture<'_, _> = Box::pin(Follower { store, mirror }.run(inbox));
-        Self(Arc::new(Inner { collection, report, commands, follower: Mutex::new(Some(follower)) }))
+        let follower: BoxFuture<'_, _> = Box::pin(Follower::new(store, mirror).run(inbox));
+        Self(Arc::new(Inner {
+            collection,
+            entries,
+            report,
+            commands,
+            follower: Mutex::new(Some(follower)),
+        }))
     }
 
     /// One instance of the component `function` for each entry, as with [`each`]. Mounting it
@@ -95,8 +160,17 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     where
         F: Fn(&mut Scope, &V) -> Element + Send + Sync + 'static,
     {
-        let entries = each(&self.0.collection, function);
-        fragment().child(component(source, self.clone())).child(entries).into()
+        self.around(each(&self.0.collection, function))
+    }
+
+    /// As [`each`](Self::each), for a function that returns a `Result`.
+    #[track_caller]
+    pub fn try_each<F, E>(&self, function: F) -> Element
+    where
+        F: Fn(&mut Scope, &V) -> Result<Element, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        self.around(try_each(&self.0.collection, function))
     }
 
     /// The entries that are live, by name. Change them with [`put`](Self::put), and not here.
@@ -139,12 +213,21 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
 
     /// For each entry whose stored version is not the live one, the reason.
     pub fn errors(&self) -> BTreeMap<String, SourceError> {
-        self.0.report.lock().errors.clone()
+        let refused = self.0.collection.refused().into_iter();
+        let refused = refused.map(|(name, error)| (self.0.entries.rejection(&name, error), name));
+        let mut errors: BTreeMap<_, _> = refused.map(|(error, name)| (name, error)).collect();
+        errors.extend(self.0.report.lock().errors.clone());
+        errors
     }
 
     /// Why the store cannot be read at the moment. The last good entries serve meanwhile.
     pub fn outage(&self) -> Option<SourceError> {
         self.0.report.lock().outage.clone()
+    }
+
+    #[track_caller]
+    fn around(&self, entries: Element) -> Element {
+        fragment().child(component(source, self.clone())).child(entries).into()
     }
 
     fn start(&self) {

@@ -1,78 +1,98 @@
 //! What a source needs from the place where its texts are kept.
 
-use std::path::{Component, Path};
+use std::collections::BTreeMap;
+use std::fmt;
 
 use bytes::Bytes;
 
 use super::SourceError;
+use crate::BoxError;
 
-/// With an extension and the marks of a temporary file, still within any file system's 255.
-const MAX_NAME_BYTES: usize = 200;
-
-pub(in crate::components) trait Store: Send + 'static {
-    /// Completes when it is worth reading again. It may be cancelled at any point.
+/// The place where a [`Source`](crate::Source) finds its named texts.
+///
+/// One task makes all the calls, one after another, so each needs a timeout of its own. It reads
+/// once at the start, after each `changed` and around each `write`. After an error it reports an
+/// [outage](crate::Source::outage), and reads again with backoff until that succeeds. Errors are
+/// logged and shown to callers, so keep passwords out of them.
+///
+/// The [module](crate::source) has an example.
+pub trait Store: Send + 'static {
+    /// Completes when it is worth reading again. The future may be dropped at any `await`, so note
+    /// in `self` whatever has been learned before the next one.
     fn changed(&mut self) -> impl Future<Output = ()> + Send;
 
-    /// At least all that has changed since the last read. If `at_once`, it neither relies on
-    /// notifications nor waits for a change to settle.
-    fn read(
-        &mut self,
-        at_once: bool,
-    ) -> impl Future<Output = Result<Vec<Change>, SourceError>> + Send;
+    /// At least all that has changed since the last read that succeeded, or everything if there has
+    /// been none. What one read gives lands in one commit. Unchanged texts are not parsed again, so
+    /// [`Changes::all`] is always a right answer.
+    ///
+    /// `at_once` is for [`Source::sync`](crate::Source::sync): do not rely on notifications that may
+    /// still be on their way, and do not wait for a change to settle.
+    fn read(&mut self, at_once: bool) -> impl Future<Output = Result<Changes, BoxError>> + Send;
 
-    /// Stores or removes an entry, which the next read then reports. True if there was one.
+    /// Stores an entry, or with `None` removes it, and says whether there was one. The next read
+    /// has to report the change.
+    ///
+    /// An error counts as the store being unavailable, unless it is a [`SourceError::invalid`]. By
+    /// default the store is read-only, and refuses in that way.
     fn write(
         &mut self,
         name: &str,
         contents: Option<Bytes>,
-    ) -> impl Future<Output = Result<bool, SourceError>> + Send;
-}
-
-/// What an entry holds now, or why it cannot be read. `None` is a removal.
-pub(in crate::components) struct Change {
-    pub(in crate::components) name: String,
-    pub(in crate::components) contents: Option<Result<Bytes, SourceError>>,
-}
-
-/// How a store's entries are named.
-pub(in crate::components) struct Entries {
-    /// What messages put before and after a name.
-    pub(in crate::components) place: [String; 2],
-    /// Whether a name may have several parts, between slashes.
-    pub(in crate::components) are_nested: bool,
-    /// The name of the only entry, which has to be there.
-    pub(in crate::components) only: Option<String>,
-}
-
-impl Entries {
-    pub(super) fn place(&self, name: &str) -> String {
-        let [before, after] = &self.place;
-        format!("{before}{name}{after}")
-    }
-
-    pub(super) fn admit(&self, name: &str) -> Result<(), SourceError> {
-        let checked = match &self.only {
-            Some(only) if only == name => Ok(()),
-            Some(_) => Err("it is not the name of the watched file"),
-            None if self.are_nested => name.split('/').try_for_each(check_name),
-            None => check_name(name),
-        };
-        checked.map_err(|reason| SourceError::invalid(format_args!("{name:?}"), reason))
+    ) -> impl Future<Output = Result<bool, BoxError>> + Send {
+        drop(contents);
+        std::future::ready(Err(SourceError::invalid(name, "the store is read-only").into()))
     }
 }
 
-/// Every store takes the names that can be a file's, so that entries can move between them.
-pub(in crate::components) fn check_name(name: &str) -> Result<(), &'static str> {
-    if name.is_empty() || name.len() > MAX_NAME_BYTES {
-        Err("a name has 1 to 200 bytes")
-    } else if name.starts_with('.') {
-        Err("a name cannot start with a dot")
-    } else if name.contains(['/', '\\'])
-        || name.contains(char::is_control)
-        || !matches!(Path::new(name).components().next(), Some(Component::Normal(_)))
-    {
-        Err("a name cannot hold a slash, a backslash or a control character")
-    } else {
-        Ok(())
+/// What one [read](Store::read) of a store has found. The last word on each name counts.
+///
+/// ```
+/// use trellis_http::source::Changes;
+///
+/// let mut changes = Changes::some();
+/// changes.put("acme", "plan = 'free'");
+/// changes.remove("globex");
+/// ```
+pub struct Changes {
+    pub(super) is_whole: bool,
+    /// `None` is a removal.
+    pub(super) entries: BTreeMap<String, Option<Result<Bytes, BoxError>>>,
+}
+
+impl Changes {
+    /// For a list of all that the store holds. Any entry that is not in it is removed.
+    pub fn all() -> Self {
+        Self { is_whole: true, entries: BTreeMap::new() }
+    }
+
+    /// For a list of changes. Any entry that is not in it stays as it is.
+    pub fn some() -> Self {
+        Self { is_whole: false, entries: BTreeMap::new() }
+    }
+
+    /// The entry holds this text.
+    pub fn put(&mut self, name: impl Into<String>, contents: impl Into<Bytes>) {
+        self.entries.insert(name.into(), Some(Ok(contents.into())));
+    }
+
+    /// There is no such entry.
+    pub fn remove(&mut self, name: impl Into<String>) {
+        self.entries.insert(name.into(), None);
+    }
+
+    /// The entry is there but cannot be read. It keeps its last good version, and is listed in
+    /// [`Source::errors`](crate::Source::errors).
+    pub fn fail(&mut self, name: impl Into<String>, cause: impl Into<BoxError>) {
+        self.entries.insert(name.into(), Some(Err(cause.into())));
+    }
+}
+
+// The texts are left out, since they may hold secrets.
+impl fmt::Debug for Changes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Changes")
+            .field("is_whole", &self.is_whole)
+            .field("names", &self.entries.keys())
+            .finish()
     }
 }

@@ -14,7 +14,7 @@ use notify::RecommendedWatcher;
 use super::inbox::Inbox;
 use super::layout::Layout;
 use crate::SourceError;
-use crate::components::source::{Change, MAX_BYTES, check_name};
+use crate::components::source::{Changes, MAX_BYTES, check_name};
 
 /// How far to look, beyond the hints that are due.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -77,7 +77,7 @@ impl Files {
         Self { layout, inbox, watch: None, known, links, written }
     }
 
-    pub(super) fn read(&mut self, mut look: Look) -> io::Result<Vec<Change>> {
+    pub(super) fn read(&mut self, mut look: Look) -> io::Result<Changes> {
         let at_once = look == Look::AllAtOnce;
         let (hints, has_lost_track) = (self.inbox.take(at_once), self.inbox.has_lost_track());
         let must_scan = self.keep_watching(has_lost_track, look)?
@@ -95,7 +95,9 @@ impl Files {
         // Whatever has had an event since is being written again.
         due.retain(|path, _| at_once || !self.inbox.is_pending(path));
         due.extend(mem::take(&mut self.written).into_iter().map(|path| (path, true)));
-        Ok(due.into_iter().filter_map(|(path, is_final)| self.change(path, is_final)).collect())
+        let mut changes = Changes::some();
+        due.into_iter().for_each(|(path, is_final)| self.look_at(path, is_final, &mut changes));
+        Ok(changes)
     }
 
     /// Replaces the file in one step, so that no reader and no crash finds half of it.
@@ -171,15 +173,14 @@ impl Files {
         Ok(paths.into_iter().filter(|path| !is_unchanged(path)).collect())
     }
 
-    fn change(&mut self, path: PathBuf, is_final: bool) -> Option<Change> {
+    fn look_at(&mut self, path: PathBuf, is_final: bool, changes: &mut Changes) {
         let full = self.layout.root.join(&path);
         let found = load(&full).transpose();
         let is_blank = found
             .as_ref()
             .is_none_or(|found| found.as_ref().is_ok_and(|(_, bytes)| bytes.is_empty()));
         if is_blank && !is_final {
-            self.inbox.look_again(path);
-            return None;
+            return self.inbox.look_again(path);
         }
         let mut steps = full.ancestors().take(path.iter().count());
         if steps.any(Path::is_symlink) && full.symlink_metadata().is_ok() {
@@ -194,14 +195,18 @@ impl Files {
             None if full.is_symlink() && !full.exists() => {
                 Err(io::Error::other("the link leads nowhere"))
             }
-            None => return self.known.remove(&path).map(|_| Change { name, contents: None }),
+            None if self.known.remove(&path).is_some() => return changes.remove(name),
+            None => return,
         };
         let (stamp, contents) = match found {
             Ok((stamp, bytes)) => (Some(stamp), self.check_name(&path).map(|()| bytes)),
             Err(error) => (None, Err(SourceError::unavailable(full.display(), error))),
         };
         self.known.insert(path, stamp);
-        Some(Change { name, contents: Some(contents) })
+        match contents {
+            Ok(bytes) => changes.put(name, bytes),
+            Err(error) => changes.fail(name, error),
+        }
     }
 
     fn real_path(&self, full: &Path) -> Option<PathBuf> {

@@ -32,6 +32,7 @@ impl Layout {
 
     pub(super) fn entries(&self) -> Entries {
         Entries {
+            store: self.root.display().to_string(),
             place: [self.root.join("").display().to_string(), self.suffix.clone()],
             are_nested: self.is_recursive,
             only: self.only.as_deref().map(|path| self.name(path)),

@@ -19,8 +19,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 use self::files::{Files, Look};
 use self::inbox::Inbox;
 use self::layout::Layout;
-use crate::components::source::{Change, Store};
-use crate::{BoxError, Source, SourceError};
+use crate::components::source::{Changes, Store};
+use crate::{BoxError, Source};
 
 /// How often pending hints are looked over.
 const TICK: Duration = Duration::from_millis(50);
@@ -63,14 +63,13 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
         P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
         E: Into<BoxError>,
     {
-        let (entries, root, inbox) = (layout.entries(), layout.root.clone(), Arc::default());
+        let (entries, inbox) = (layout.entries(), Arc::default());
         let files = Arc::new(Mutex::new(Files::new(layout, Arc::clone(&inbox))));
-        Self::new(entries, Watched { root, files, inbox, next_sweep: None, sweeps: 0 }, parse)
+        Self::named(entries, Watched { files, inbox, next_sweep: None, sweeps: 0 }, parse)
     }
 }
 
 struct Watched {
-    root: PathBuf,
     files: Arc<Mutex<Files>>,
     inbox: Arc<Inbox>,
     next_sweep: Option<Instant>,
@@ -81,11 +80,10 @@ impl Watched {
     async fn blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Files) -> io::Result<T> + Send + 'static,
-    ) -> Result<T, SourceError> {
+    ) -> Result<T, BoxError> {
         let files = Arc::clone(&self.files);
         let done = tokio::task::spawn_blocking(move || work(&mut files.lock())).await;
-        let done = done.unwrap_or_else(|cancelled| Err(cancelled.into()));
-        done.map_err(|error| SourceError::unavailable(self.root.display(), error))
+        Ok(done??)
     }
 }
 
@@ -98,7 +96,7 @@ impl Store for Watched {
         }
     }
 
-    async fn read(&mut self, at_once: bool) -> Result<Vec<Change>, SourceError> {
+    async fn read(&mut self, at_once: bool) -> Result<Changes, BoxError> {
         let is_first = self.next_sweep.is_none();
         let mut look = Look::Hints;
         if self.next_sweep.is_none_or(|next| next <= Instant::now()) {
@@ -110,7 +108,7 @@ impl Store for Watched {
         self.blocking(move |files| files.read(look)).await
     }
 
-    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
+    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, BoxError> {
         let name = name.to_owned();
         self.blocking(move |files| files.write(&name, contents.as_deref())).await
     }

@@ -68,7 +68,8 @@ pub trait FromRequest: Sized {
         request: &mut Request,
     ) -> impl Future<Output = Result<Self, Self::Rejection>> + Send;
 
-    /// Says what the extractor needs from the tree. One that reads a [`Context`] has to.
+    /// Says what the extractor needs from the tree. If one that reads a [`Context`] says so, a
+    /// missing provider fails the commit and not the request.
     fn declare(needs: &mut Needs) {
         let _ = needs;
     }

@@ -10,6 +10,11 @@ use crate::reconciler::Contexts;
 /// The value of the nearest [`provide`](crate::provide) of type `T` above the endpoint. With
 /// none, the commit fails.
 ///
+/// As an argument of [`Middleware::from_fn`](crate::Middleware::from_fn), it is the nearest above
+/// that middleware. Any middleware or extractor can also call `Context::from_request`. That finds
+/// the nearest above the endpoint, or else one above its middleware. The commit cannot see such a
+/// call unless it is [declared](FromRequest::declare), so without a provider it is a logged 500.
+///
 /// ```
 /// use trellis_http::prelude::*;
 ///
@@ -29,13 +34,9 @@ impl<T: Clone + Send + 'static> FromRequest for Context<T> {
     type Rejection = HttpError;
 
     async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
-        let value = request.endpoint().contexts.iter().find_map(|value| value.get());
-        value.cloned().map(Self).ok_or_else(|| {
-            HttpError::internal(format_args!(
-                "the context `{}` was read but not declared; ask for it in the extractor's \
-                 `FromRequest::declare`, or capture it in middleware with `use_context`",
-                type_name::<T>(),
-            ))
+        request.contexts().find_map(|value| value.get()).cloned().map(Self).ok_or_else(|| {
+            let name = type_name::<T>();
+            HttpError::internal(format_args!("nothing provides the context `{name}`"))
         })
     }
 
@@ -44,12 +45,11 @@ impl<T: Clone + Send + 'static> FromRequest for Context<T> {
     }
 }
 
-/// In middleware it holds only what the request's handler has asked for.
 impl FromRequest for Contexts {
     type Rejection = Infallible;
 
     async fn from_request(request: &mut Request) -> Result<Self, Infallible> {
-        Ok(Self(request.endpoint().contexts.iter().cloned().collect()))
+        Ok(Self(request.contexts().cloned().collect()))
     }
 
     fn declare(needs: &mut Needs) {

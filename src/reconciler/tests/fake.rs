@@ -29,6 +29,14 @@ impl Host for Fake {
         old == new
     }
 
+    fn same_demands(old: &String, new: &String) -> bool {
+        old == new
+    }
+
+    fn is_in_use(_: &crate::reconciler::Node<Self>) -> bool {
+        false
+    }
+
     fn describe(name: &String) -> String {
         name.clone()
     }
@@ -53,6 +61,7 @@ impl Host for Fake {
                     self.arrivals.push(id);
                 }
                 Mutation::Reordered(_) => self.probe.note("host reorder"),
+                Mutation::Resumed(_) => {}
             }
         }
         while !self.arrivals.is_empty() {
@@ -61,15 +70,16 @@ impl Host for Fake {
             if name == "port:taken" {
                 return Err(tree.blame(id, Error::new(ErrorKind::Bind, "taken", "")));
             }
-            if self.staged.iter().any(|(other, taken)| *other != id && taken == name) {
-                return Err(tree.blame(id, Error::new(ErrorKind::Conflict, name, "")));
+            if let Some((&rival, _)) = self.staged.iter().find(|it| *it.0 != id && it.1 == name) {
+                let error = Error::new(ErrorKind::Conflict, name, "");
+                return Err(tree.blame(id, error).against([rival]));
             }
             self.staged.insert(id, name.clone());
         }
         Ok(())
     }
 
-    fn publish(&mut self, tree: &Tree<Self>) -> Published {
+    fn publish(&mut self, _: &Tree<Self>) {
         for (id, name) in &self.live {
             if !self.staged.contains_key(id) {
                 self.probe.note(format!("host -{name}"));
@@ -83,6 +93,9 @@ impl Host for Fake {
             }
         }
         self.live = self.staged.clone();
+    }
+
+    fn tally(&self, tree: &Tree<Self>) -> Published {
         Published { updated: tree.changes().count(), ..Published::default() }
     }
 
@@ -192,7 +205,10 @@ impl Rig {
 
     /// The outline, and how much the tree holds.
     pub(super) async fn snapshot(&self) -> (String, usize) {
-        self.writer.call(|writer| (writer.tree.outline(), writer.tree.size())).await.unwrap()
+        self.writer
+            .call(|writer| (writer.tree.outline(), writer.tree.size() + writer.waitlist.size()))
+            .await
+            .unwrap()
     }
 
     /// Holds the writer until the result is dropped, so that updates pile up.

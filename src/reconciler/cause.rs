@@ -1,0 +1,154 @@
+//! What a failure depends on, and so what could make it go away.
+//!
+//! Whether a node exists, and what it says, is decided by its ancestors alone. A failure therefore
+//! depends only on the paths from the root to the node that failed and to its rivals. Everything
+//! here is read off those paths, so a commit that touches neither wakes nothing.
+
+use std::iter;
+use std::rc::Rc;
+
+use super::channel::Channel;
+use super::hook::Slot;
+use super::node::{Input, Node, State};
+use super::offer::Target;
+use super::transaction::Transaction;
+use super::tree::Change;
+use super::{Failure, Host, Kind, NodeId, Tree};
+
+/// Something whose change in a commit is a reason to try again.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Blocker {
+    /// The node is removed, hidden or revealed, stops standing in, or asks the host for other things.
+    Node(NodeId),
+    /// The component renders, the list gets another collection, or the suspense counts another load.
+    Render(NodeId),
+    Input(Input),
+    /// A list mounts the collection.
+    Mount(u64),
+    /// The offer that waits for this target lands, or is withdrawn.
+    Offer(Target),
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Cause {
+    pub(super) blockers: Vec<Blocker>,
+    /// The targets on the paths that the transaction left alone. An offer that waits for one of
+    /// them may be the other half of a swap.
+    pub(super) levers: Vec<Target>,
+    /// Those that it changed.
+    pub(super) suspects: Vec<Target>,
+    /// Keeps the channels among the blockers followed, though their readers were rolled back.
+    pub(super) channels: Vec<Rc<Channel>>,
+}
+
+impl Cause {
+    pub(super) fn extend(&mut self, other: &Self) {
+        self.blockers.extend_from_slice(&other.blockers);
+        self.levers.extend_from_slice(&other.levers);
+        self.channels.extend_from_slice(&other.channels);
+    }
+}
+
+impl<H: Host> Transaction<'_, H> {
+    pub(super) fn cause(&self, failure: &Failure) -> Cause {
+        let mut cause = Cause::default();
+        let mut ends: Vec<_> = iter::once(&failure.node).chain(&failure.rivals).copied().collect();
+        let paths = ends.iter().flat_map(|&end| self.tree.path(end));
+        let loaders: Vec<_> = paths.flat_map(|id| self.loaders_behind(id)).collect();
+        ends.extend(loaders);
+
+        let mut nodes: Vec<_> = ends.iter().flat_map(|&end| self.tree.path(end)).collect();
+        nodes.sort_unstable();
+        nodes.dedup();
+        for id in nodes {
+            self.add_blockers(id, &mut cause);
+            for target in self.tree.targets(id) {
+                let is_applied = self.is_applied(&target);
+                if is_applied { &mut cause.suspects } else { &mut cause.levers }.push(target);
+            }
+        }
+        cause
+    }
+
+    /// The exception to the rule of paths: what a suspense shows is decided by the loads inside it.
+    fn loaders_behind(&self, id: NodeId) -> Vec<NodeId> {
+        let mut loaders = Vec::new();
+        let Some(content) = self.tree[id].parent.and_then(|parent| self.tree.content(parent))
+        else {
+            return loaders;
+        };
+        if self.tree[content].is_touched() {
+            let is_inside = |&loader: &NodeId| self.tree.path(loader).any(|id| id == content);
+            loaders.extend(self.loading_changed.iter().copied().filter(is_inside));
+        }
+        if id != content {
+            self.tree.walk(content, &mut |inner| {
+                loaders.extend(self.tree[inner].is_loading().then_some(inner));
+                true
+            });
+        }
+        loaders
+    }
+
+    /// What did not render in this transaction can only matter by changing what did, or a host node.
+    fn add_blockers(&self, id: NodeId, cause: &mut Cause) {
+        let node = &self.tree[id];
+        cause.blockers.push(Blocker::Node(id));
+        if node.is_touched() && node.renders() {
+            cause.blockers.push(Blocker::Render(id));
+            for &input in node.inputs() {
+                cause.blockers.push(Blocker::Input(input));
+                cause.channels.extend(self.tree.channel(input));
+            }
+        }
+    }
+}
+
+impl<H: Host> Tree<H> {
+    /// What an offer could change at this node.
+    fn targets(&self, id: NodeId) -> impl Iterator<Item = Target> {
+        let node = &self[id];
+        let channels = node.inputs().iter().filter_map(|input| match *input {
+            Input::Channel(channel) => Some(Target::Channel(channel)),
+            _ => None,
+        });
+        let hooks = node.instance().into_iter().flat_map(|instance| &instance.hooks).enumerate();
+        let hooks = hooks.filter(|(_, hook)| hook.token != 0);
+        let hooks = hooks.map(move |(index, _)| Target::Hook(Slot { node: id, index }));
+        let boundary = matches!(node.element.kind, Kind::Boundary(_));
+        let row = self.row(id).map(|(store, key)| Target::Row(store, key.clone()));
+        channels.chain(hooks).chain(boundary.then_some(Target::Boundary(id))).chain(row)
+    }
+}
+
+impl<H: Host> Node<H> {
+    fn renders(&self) -> bool {
+        matches!(self.element.kind, Kind::Component(_) | Kind::List(_) | Kind::Suspense)
+    }
+}
+
+impl<H: Host> Change<'_, H> {
+    /// The blockers that this change sets off.
+    pub(super) fn blockers(&self) -> impl Iterator<Item = Blocker> {
+        let has_moved = match (self.before, self.after) {
+            (None, _) => false,
+            (Some(_), None) => true,
+            (Some(old), Some(new)) => {
+                old.hidden != new.hidden
+                    || old.is_standing_in() && !new.is_standing_in()
+                    || old.props().zip(new.props()).is_some_and(|(a, b)| !H::same_demands(a, b))
+            }
+        };
+        let has_rendered =
+            self.before.zip(self.after).is_some_and(|(old, new)| match (&old.state, &new.state) {
+                (State::Suspense { loading: a }, State::Suspense { loading: b }) => a != b,
+                _ => new.renders(),
+            });
+        let mounted = self.after.and_then(|node| match &node.element.kind {
+            Kind::List(list) => Some(Blocker::Mount(list.store.id)),
+            _ => None,
+        });
+        let moved = has_moved.then_some(Blocker::Node(self.id));
+        moved.into_iter().chain(has_rendered.then_some(Blocker::Render(self.id))).chain(mounted)
+    }
+}

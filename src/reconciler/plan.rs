@@ -1,0 +1,157 @@
+//! Which offers the next attempt at a commit holds.
+//!
+//! An attempt starts with the offers that are due, the *seeds*. If it fails where a waiting offer
+//! has a say, that one joins as an *ally*: two that trade routes can land only together. Whatever
+//! turns out to be at fault is dropped. Each offer joins once and is dropped once, so this ends.
+
+use std::collections::{HashMap, HashSet};
+use std::mem;
+
+use super::cause::{Blocker, Cause};
+use super::offer::{Offer, Target};
+use super::queue::Op;
+use super::transaction::{Fate, Setback};
+use super::waitlist::Waitlist;
+use super::{Host, Tree};
+
+#[derive(Default)]
+pub(super) struct Plan {
+    pub(super) seeds: Vec<Offer>,
+    allies: Vec<Ally>,
+    /// Every target that has had an ally, or that the caller's update writes itself.
+    barred: HashSet<Target>,
+    /// The seeds that have been dropped.
+    pub(super) refused: Vec<(Offer, Setback)>,
+    /// What the attempts with allies failed on. A change there may let them all land.
+    pub(super) with_allies: Option<Cause>,
+}
+
+struct Ally {
+    offer: Offer,
+    target: Target,
+    /// The ally that needs this one, unless a seed or the caller's update does.
+    needed_by: Option<Target>,
+}
+
+pub(super) enum Verdict {
+    Commit,
+    Again,
+    /// It fails with no ally, and by no one row's fault.
+    Reject(Setback),
+}
+
+impl Plan {
+    pub(super) fn new(ops: &[Op], seeds: Vec<Offer>, waitlist: &Waitlist) -> Self {
+        let mut barred = HashSet::new();
+        if !waitlist.is_empty() {
+            let own = ops.iter().filter_map(Op::target).chain(seeds.iter().map(Offer::target));
+            barred.extend(own.filter(|target| waitlist.get(target).is_some()));
+        }
+        Self { seeds, barred, ..Self::default() }
+    }
+
+    pub(super) fn offers(&self) -> impl Iterator<Item = &Offer> {
+        self.seeds.iter().chain(self.allies.iter().map(|ally| &ally.offer))
+    }
+
+    /// Takes in how an attempt went. Its last setback is the one that rejected it, if any did.
+    pub(super) fn judge<H: Host>(
+        &mut self,
+        setbacks: &mut Vec<Setback>,
+        tree: &Tree<H>,
+        waitlist: &mut Waitlist,
+    ) -> Verdict {
+        if setbacks.is_empty() {
+            return Verdict::Commit;
+        }
+        let has_grown = self.recruit(setbacks, tree, waitlist);
+        if let Some(cause) = &mut self.with_allies {
+            setbacks.iter().for_each(|setback| cause.extend(&setback.cause));
+        }
+        if has_grown || self.drop_cut_rows(setbacks, waitlist) || self.drop_allies(setbacks) {
+            return Verdict::Again;
+        }
+        let rejection = setbacks.pop_if(|last| matches!(last.fate, Fate::Rejected));
+        rejection.map_or(Verdict::Commit, Verdict::Reject)
+    }
+
+    /// Follows what each ally was last seen to need, so that a ring of any size joins in one step.
+    fn recruit<H: Host>(&mut self, setbacks: &[Setback], tree: &Tree<H>, list: &Waitlist) -> bool {
+        let before = self.allies.len();
+        let levers = setbacks.iter().flat_map(|setback| &setback.cause.levers);
+        let mut wanted: Vec<_> = levers.rev().map(|target| (target, None)).collect();
+        let mut next = before;
+        loop {
+            while let Some((target, needed_by)) = wanted.pop() {
+                if let Some(entry) = list.ally(target)
+                    && !entry.offer.is_obsolete(tree)
+                    && self.barred.insert(target.clone())
+                {
+                    let blockers = &mut self.with_allies.get_or_insert_default().blockers;
+                    blockers.push(Blocker::Offer(target.clone()));
+                    let (offer, target) = (entry.offer.clone(), target.clone());
+                    self.allies.push(Ally { offer, target, needed_by });
+                }
+            }
+            let Some(Ally { target, .. }) = self.allies.get(next) else {
+                return next > before;
+            };
+            let levers = list.get(target).into_iter().flat_map(|entry| &entry.cause.levers);
+            wanted.extend(levers.map(|lever| (lever, Some(target.clone()))));
+            next += 1;
+        }
+    }
+
+    fn drop_cut_rows(&mut self, setbacks: &mut Vec<Setback>, waitlist: &mut Waitlist) -> bool {
+        let is_cut = |setback: &mut Setback| matches!(setback.fate, Fate::Cut { .. });
+        let mut cuts = HashMap::new();
+        for (order, setback) in setbacks.extract_if(.., is_cut).enumerate() {
+            if let Fate::Cut { row, is_certain } = &setback.fate {
+                if *is_certain {
+                    waitlist.spend(row.clone());
+                }
+                cuts.insert(row.clone(), (order, setback));
+            }
+        }
+        if cuts.is_empty() {
+            return false;
+        }
+        self.allies.retain(|ally| !cuts.contains_key(&ally.target));
+        let mut refused = Vec::new();
+        for seed in mem::take(&mut self.seeds) {
+            match cuts.remove(&seed.target()) {
+                Some((order, setback)) => refused.push((order, (seed, setback))),
+                None => self.seeds.push(seed),
+            }
+        }
+        // In the order of the cuts, so that a retry comes after that of whatever displaced it.
+        refused.sort_unstable_by_key(|&(order, _)| order);
+        self.refused.extend(refused.into_iter().map(|(_, refusal)| refusal));
+        true
+    }
+
+    /// Drops the boundaries that failed again, or else the likeliest cause of a rejection.
+    fn drop_allies(&mut self, setbacks: &[Setback]) -> bool {
+        let caught: HashSet<_> = setbacks.iter().filter_map(Setback::boundary).collect();
+        let has_relapsed =
+            |ally: &&Ally| matches!(ally.target, Target::Boundary(id) if caught.contains(&id));
+        let relapsed = self.allies.iter().filter(has_relapsed);
+        let mut dropped: HashSet<_> = relapsed.map(|ally| ally.target.clone()).collect();
+        if dropped.is_empty()
+            && let Some(Setback { fate: Fate::Rejected, cause, .. }) = setbacks.last()
+        {
+            match self.allies.iter().rfind(|ally| cause.suspects.contains(&ally.target)) {
+                Some(suspect) => drop(dropped.insert(suspect.target.clone())),
+                None => dropped.extend(self.allies.iter().map(|ally| ally.target.clone())),
+            }
+        }
+        // An ally stands after the one that needs it.
+        for ally in self.allies.iter().rev() {
+            if dropped.contains(&ally.target) {
+                dropped.extend(ally.needed_by.clone());
+            }
+        }
+        self.allies.retain(|ally| !dropped.contains(&ally.target));
+        !dropped.is_empty()
+    }
+}

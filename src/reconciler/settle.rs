@@ -1,0 +1,150 @@
+//! From an update or an offer to a commit, and from what fails to the waitlist.
+
+use std::mem;
+
+use super::cause::{Blocker, Cause};
+use super::commit::Outcome;
+use super::effects::discard;
+use super::offer::{Offer, Target};
+use super::plan::{Plan, Verdict};
+use super::queue::Op;
+use super::transaction::{Fate, Setback, Transaction};
+use super::waitlist::Waitlist;
+use super::writer::Writer;
+use super::{Commit, Host, NodeId};
+
+/// What to do with an attempt that could land.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Goal {
+    Commit,
+    DryRun,
+    /// Commit, unless it only shows a boundary's fallback again for the same error.
+    Progress,
+}
+
+impl<H: Host> Writer<H> {
+    /// Lands a caller's changes whole, or not at all.
+    pub(super) fn settle(&mut self, ops: &[Op], goal: Goal) -> Outcome {
+        let mut plan = Plan::new(ops, Vec::new(), &self.waitlist);
+        self.attempt(ops, &mut plan, goal).map_err(|setback| setback.error)
+    }
+
+    /// Lands as many of the offers as it can, and parks the others. Gives the commit, if it made one.
+    pub(super) fn offer(&mut self, offers: Vec<Offer>) -> Option<Commit> {
+        let is_alone = offers.len() == 1;
+        let mut plan = Plan::new(&[], offers, &self.waitlist);
+        let mut commit = None;
+        match self.attempt(&[], &mut plan, Goal::Progress) {
+            Ok(landed) if !plan.seeds.is_empty() => commit = Some(landed),
+            Ok(_) => {}
+            // No one row is at fault, as when a removal reveals a conflict between two others.
+            Err(_) if plan.seeds.len() > 1 => {
+                let later = plan.seeds.split_off(plan.seeds.len() / 2);
+                commit = self.offer(mem::take(&mut plan.seeds));
+                commit = self.offer(later).or(commit);
+            }
+            Err(setback) => plan.refused.extend(plan.seeds.pop().map(|seed| (seed, *setback))),
+        }
+        for (offer, Setback { error, mut cause, rivals, .. }) in plan.refused {
+            let target = offer.target();
+            if is_alone {
+                plan.with_allies.iter().for_each(|tried| cause.extend(tried));
+                self.waitlist.spend(target.clone());
+            }
+            self.waitlist.park(offer, error, cause);
+            // It lost to a row that may have been dropped since, or has landed as other nodes.
+            if !is_alone && (!rivals.is_empty() || plan.with_allies.is_some()) {
+                self.waitlist.make_due(&target);
+            }
+        }
+        discard(plan.seeds);
+        commit
+    }
+
+    /// Tries whatever the last commit has unblocked, and then what those have.
+    pub(super) fn retry_due(&mut self) {
+        while let Some(offer) = self.waitlist.next_due() {
+            let target = offer.target();
+            if offer.is_obsolete(&self.tree) {
+                self.waitlist.withdraw(&target);
+            } else if offer.can_retry(&self.tree) && self.offer(vec![offer]).is_some() {
+                self.waitlist.count_landing(target);
+            }
+        }
+        for error in self.waitlist.end_round() {
+            self.report(&Err(error));
+        }
+    }
+
+    fn attempt(&mut self, ops: &[Op], plan: &mut Plan, goal: Goal) -> Result<Commit, Box<Setback>> {
+        // A collection that a failed attempt mounted stays this root's while an offer waits on it.
+        let mut claimed = Vec::new();
+        loop {
+            let Self { tree, host, queue, waitlist, .. } = self;
+            let mut transaction = Transaction::new(tree, host, queue);
+            transaction.stage(ops, plan.offers(), waitlist);
+            claimed.append(&mut transaction.claimed);
+            let outcome = match plan.judge(&mut transaction.setbacks, transaction.tree, waitlist) {
+                Verdict::Again => {
+                    transaction.roll_back();
+                    if goal == Goal::Progress && plan.seeds.is_empty() {
+                        return Ok(Commit::default());
+                    }
+                    continue;
+                }
+                Verdict::Reject(setback) => Err(Box::new(setback)),
+                Verdict::Commit if goal == Goal::DryRun => Ok(transaction.preview()),
+                Verdict::Commit => match relapse(plan, &mut transaction.setbacks, goal, waitlist) {
+                    Some(setback) => Err(Box::new(setback)),
+                    None => {
+                        let caught = mem::take(&mut transaction.setbacks);
+                        let contained = caught.iter().map(|setback| setback.error.clone());
+                        let commit = transaction.commit(contained.collect(), waitlist);
+                        self.park_boundaries(caught, plan.with_allies.is_some());
+                        self.report(&Ok(commit.clone()));
+                        return Ok(commit);
+                    }
+                },
+            };
+            transaction.roll_back();
+            if goal != Goal::Progress {
+                claimed.iter().for_each(|store| store.release());
+            }
+            return outcome;
+        }
+    }
+
+    fn park_boundaries(&mut self, caught: Vec<Setback>, had_allies: bool) {
+        for setback in caught {
+            let Fate::Caught { boundary, by_host } = setback.fate else { continue };
+            if self.tree.live(boundary).is_none_or(|node| node.caught().is_none()) {
+                continue;
+            }
+            // The boundary itself reads what its content read, and its parent renders the rest.
+            let mut cause = if by_host { setback.cause } else { Cause::default() };
+            let is_live = |id: NodeId| self.tree.live(id).is_some();
+            cause.blockers.retain(|blocker| matches!(*blocker, Blocker::Node(id) if is_live(id)));
+            cause.channels.clear();
+            self.waitlist.park(Offer::Boundary(boundary), setback.error, cause);
+            // A rival may have failed later in the same commit.
+            let has_left = |&rival: &NodeId| !is_live(rival) || !self.tree.is_shown(rival);
+            if by_host && (had_allies || setback.rivals.iter().any(has_left)) {
+                self.waitlist.make_due(&Target::Boundary(boundary));
+            }
+        }
+    }
+}
+
+/// The failure of a retried boundary, if it is the one that it shows already. Committing that
+/// would only restart the fallback.
+fn relapse(
+    plan: &Plan,
+    setbacks: &mut Vec<Setback>,
+    goal: Goal,
+    waitlist: &Waitlist,
+) -> Option<Setback> {
+    let (Goal::Progress, &[Offer::Boundary(id)]) = (goal, &*plan.seeds) else { return None };
+    let shown = &waitlist.get(&Target::Boundary(id))?.error;
+    let again = |setback: &Setback| setback.boundary() == Some(id) && setback.error.is_same(shown);
+    Some(setbacks.swap_remove(setbacks.iter().position(again)?))
+}

@@ -1,0 +1,95 @@
+//! A collection with its types erased. No user's code runs under its lock, destructors included.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::RwLock;
+
+use super::queue::Queue;
+use super::{Key, Value};
+use crate::error::{Error, ErrorKind};
+
+pub(super) type Items = BTreeMap<Key, Value>;
+
+/// A row that a sync could not land, as a value that holds its typed key, and why.
+pub(super) type Refusal = (Value, Error);
+
+pub(super) struct Store {
+    pub(super) id: u64,
+    pub(super) contents: RwLock<Contents>,
+}
+
+pub(super) struct Contents {
+    /// Once this is set, only that root's writer changes `items`.
+    pub(super) root: Option<Arc<Queue>>,
+    /// Shared, so that the writer can read them all without holding the lock.
+    pub(super) items: Arc<Items>,
+    /// The rows on the root's waitlist, for other threads to read.
+    pub(super) refused: BTreeMap<Key, Refusal>,
+}
+
+impl Contents {
+    pub(super) fn put(&mut self, key: Key, item: Option<Value>) -> Option<Value> {
+        let items = Arc::make_mut(&mut self.items);
+        match item {
+            Some(item) => items.insert(key, item),
+            None => items.remove(&key),
+        }
+    }
+}
+
+impl Store {
+    pub(super) fn new(items: Items) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let contents = Contents { root: None, items: Arc::new(items), refused: BTreeMap::new() };
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), contents: RwLock::new(contents) }
+    }
+
+    pub(super) fn get(&self, key: &Key) -> Option<Value> {
+        self.contents.read().items.get(key).cloned()
+    }
+
+    /// A change while it is held copies the map, so only the writer keeps one for long.
+    pub(super) fn snapshot(&self) -> Arc<Items> {
+        Arc::clone(&self.contents.read().items)
+    }
+
+    /// Applies committed changes, and gives back the values that they replace.
+    pub(super) fn merge(&self, changes: impl Iterator<Item = (Key, Option<Value>)>) -> Vec<Value> {
+        let mut contents = self.contents.write();
+        changes.filter_map(|(key, item)| contents.put(key, item)).collect()
+    }
+
+    /// Records why a row waits, and gives back the record that it replaces.
+    pub(super) fn refuse(&self, key: &Key, item: Option<&Value>, error: &Error) -> Option<Refusal> {
+        let mut contents = self.contents.write();
+        let item = item.or_else(|| contents.items.get(key))?.clone();
+        contents.refused.insert(key.clone(), (item, error.clone()))
+    }
+
+    pub(super) fn acquit(&self, key: &Key) -> Option<Refusal> {
+        self.contents.write().refused.remove(key)
+    }
+
+    /// Makes the collection this root's. True if it was not already.
+    pub(super) fn claim(&self, queue: &Arc<Queue>) -> Result<bool, Error> {
+        let mut contents = self.contents.write();
+        match &contents.root {
+            Some(root) if Arc::ptr_eq(root, queue) => Ok(false),
+            Some(root) if !root.is_closed() => Err(Error::new(
+                ErrorKind::ForeignRoot,
+                "the collection is mounted in another root",
+                "give each root a collection of its own, or put both servers in one tree",
+            )),
+            _ => {
+                contents.root = Some(Arc::clone(queue));
+                Ok(true)
+            }
+        }
+    }
+
+    pub(super) fn release(&self) {
+        self.contents.write().root = None;
+    }
+}

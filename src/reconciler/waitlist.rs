@@ -1,0 +1,195 @@
+//! The offers that could not land, indexed by what blocks them.
+//!
+//! A commit looks up the nodes that it touched, so its cost does not depend on how many wait.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::mem;
+use std::time::Instant;
+
+use super::cause::{Blocker, Cause};
+use super::effects::discard;
+use super::node::Input;
+use super::offer::{Offer, Target};
+use super::{Host, Tree};
+use crate::error::Error;
+
+/// How often one target may land and fail again with no news from outside. Boundaries that free one
+/// another's routes each time that they fail would otherwise go round for ever.
+const MAX_RELAPSES: u8 = 50;
+
+#[derive(Default)]
+pub(super) struct Waitlist {
+    entries: HashMap<Target, Entry>,
+    blocked: HashMap<Blocker, BTreeSet<u64>>,
+    /// By ticket, so that whoever has waited longest is tried first.
+    targets: BTreeMap<u64, Target>,
+    due: BTreeSet<u64>,
+    /// Those whose present error subscribers have not been told.
+    unannounced: BTreeSet<u64>,
+    tickets: u64,
+    /// Those that have failed in this round in any company, and so cannot help another.
+    spent: HashSet<Target>,
+    landings: HashMap<Target, u8>,
+    postponed: Vec<u64>,
+}
+
+pub(super) struct Entry {
+    pub(super) offer: Offer,
+    pub(super) error: Error,
+    pub(super) cause: Cause,
+    pub(super) since: Instant,
+    ticket: u64,
+}
+
+impl Waitlist {
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub(super) fn get(&self, target: &Target) -> Option<&Entry> {
+        self.entries.get(target)
+    }
+
+    /// Oldest first.
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Entry> {
+        self.targets.values().filter_map(|target| self.get(target))
+    }
+
+    /// Keeps `offer`, in the place of any earlier one for its target.
+    pub(super) fn park(&mut self, offer: Offer, error: Error, mut cause: Cause) {
+        let target = offer.target();
+        let earlier = self.take(&target);
+        self.tickets += 1;
+        let (ticket, since) = (earlier.as_ref())
+            .map_or_else(|| (self.tickets, Instant::now()), |entry| (entry.ticket, entry.since));
+        if earlier.as_ref().is_none_or(|earlier| !earlier.error.is_same(&error)) {
+            self.unannounced.insert(ticket);
+        }
+        match &offer {
+            Offer::Hook(delivery) => {
+                let node = delivery.slot.node;
+                cause.blockers.extend([Blocker::Node(node), Blocker::Render(node)]);
+            }
+            Offer::Row(store, key, item) => {
+                cause.blockers.push(Blocker::Mount(store.id));
+                discard(store.refuse(key, item.as_ref(), &error));
+            }
+            Offer::Channel(..) | Offer::Boundary(_) => {}
+        }
+        cause.blockers.sort_unstable();
+        cause.blockers.dedup();
+        for blocker in &cause.blockers {
+            self.blocked.entry(blocker.clone()).or_default().insert(ticket);
+        }
+        self.targets.insert(ticket, target.clone());
+        self.entries.insert(target, Entry { offer, error, cause, since, ticket });
+        discard(earlier);
+    }
+
+    /// Forgets the offer for `target`, which has landed or is no longer wanted.
+    pub(super) fn withdraw(&mut self, target: &Target) {
+        let Some(entry) = self.take(target) else { return };
+        if let Offer::Row(store, key, _) = &entry.offer {
+            discard(store.acquit(key));
+        }
+        self.wake(&Blocker::Offer(target.clone()));
+        discard([entry]);
+    }
+
+    fn take(&mut self, target: &Target) -> Option<Entry> {
+        let entry = self.entries.remove(target)?;
+        self.targets.remove(&entry.ticket);
+        for blocker in &entry.cause.blockers {
+            if let Some(tickets) = self.blocked.get_mut(blocker)
+                && tickets.remove(&entry.ticket)
+                && tickets.is_empty()
+            {
+                self.blocked.remove(blocker);
+            }
+        }
+        Some(entry)
+    }
+
+    /// Reads from the open journal of a transaction that is about to commit who is due for a retry.
+    pub(super) fn observe<H: Host>(&mut self, tree: &Tree<H>, changed_inputs: &[Input]) {
+        if self.is_empty() {
+            return;
+        }
+        for change in tree.changes() {
+            change.blockers().for_each(|blocker| self.wake(&blocker));
+            if change.before.is_some_and(|node| node.caught().is_some())
+                && change.after.is_none_or(|node| node.caught().is_none())
+            {
+                self.withdraw(&Target::Boundary(change.id));
+            }
+        }
+        changed_inputs.iter().for_each(|&input| self.wake(&Blocker::Input(input)));
+    }
+
+    fn wake(&mut self, blocker: &Blocker) {
+        self.due.extend(self.blocked.get(blocker).into_iter().flatten());
+    }
+
+    pub(super) fn make_due(&mut self, target: &Target) {
+        self.due.extend(self.entries.get(target).map(|entry| entry.ticket));
+    }
+
+    pub(super) fn next_due(&mut self) -> Option<Offer> {
+        loop {
+            let ticket = self.due.pop_first()?;
+            let Some(target) = self.targets.get(&ticket) else { continue };
+            if self.landings.get(target).is_some_and(|&count| count >= MAX_RELAPSES) {
+                self.postponed.push(ticket);
+            } else if let Some(entry) = self.entries.get(target) {
+                return Some(entry.offer.clone());
+            }
+        }
+    }
+
+    pub(super) fn count_landing(&mut self, target: Target) {
+        *self.landings.entry(target).or_default() += 1;
+    }
+
+    /// For an update from outside, after which what kept relapsing may fare better.
+    pub(super) fn forget_landings(&mut self) {
+        self.landings = HashMap::new();
+        self.due.extend(self.postponed.drain(..));
+    }
+
+    pub(super) fn spend(&mut self, target: Target) {
+        self.spent.insert(target);
+    }
+
+    /// The offer that waits for `target`, if trying it in other company could do any good.
+    pub(super) fn ally(&self, target: &Target) -> Option<&Entry> {
+        // A boundary whose content did not even render has nothing to trade.
+        let entry = self.get(target).filter(|entry| !entry.cause.blockers.is_empty());
+        entry.filter(|_| !self.spent.contains(target))
+    }
+
+    /// Ends a round of retries, and gives the rejections that are news. A commit has reported the
+    /// failure of a boundary already.
+    pub(super) fn end_round(&mut self) -> Vec<Error> {
+        self.spent = HashSet::new();
+        let tickets = mem::take(&mut self.unannounced).into_iter();
+        let entries = tickets.filter_map(|ticket| self.get(self.targets.get(&ticket)?));
+        let rejected = entries.filter(|entry| !matches!(entry.offer, Offer::Boundary(_)));
+        rejected.map(|entry| entry.error.clone()).collect()
+    }
+
+    /// Has the end of the round report the offer's error, even if it is the same as before.
+    pub(super) fn announce(&mut self, target: &Target) {
+        self.unannounced.extend(self.entries.get(target).map(|entry| entry.ticket));
+    }
+
+    pub(super) fn clear(&mut self) {
+        let targets: Vec<_> = self.entries.keys().cloned().collect();
+        targets.iter().for_each(|target| self.withdraw(target));
+    }
+
+    /// How many entries it holds in all, to show that none leak.
+    #[cfg(test)]
+    pub(super) fn size(&self) -> usize {
+        self.entries.len() + self.blocked.len() + self.targets.len() + self.due.len()
+    }
+}
