@@ -172,6 +172,8 @@ pub mod prelude {
 mod manual {
     #[doc = include_str!("../docs/components.md")]
     struct Components;
+    #[doc = include_str!("../docs/following-data.md")]
+    struct FollowingData;
     #[doc = include_str!("../docs/from-axum.md")]
     struct FromAxum;
     #[doc = include_str!("../docs/handlers.md")]
