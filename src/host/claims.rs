@@ -41,34 +41,77 @@ struct Claim {
     is_exclusive: bool,
 }
 
+/// What becomes of the claims that a node holds but does not declare.
+#[derive(Clone, Copy, PartialEq)]
+enum Hold {
+    Kept,
+    /// They pass to whatever stands in for the node.
+    Lost,
+    /// Other names have been declared. Holding on to the old would keep two tenants from swapping.
+    Replaced,
+}
+
+impl Hold {
+    /// An heir keeps them for as long as it, or anything that it renders, is still standing in.
+    fn of(tree: &Tree<Http>, id: NodeId) -> Self {
+        match &tree[id] {
+            node if node.props().is_some() => return Self::Replaced,
+            node if node.is_removed() => return Self::Lost,
+            node if node.is_standing_in() => return Self::Kept,
+            _ => {}
+        }
+        let (mut declares, mut stands_in) = (false, false);
+        tree.walk(id, &mut |inner| {
+            declares |=
+                matches!(tree[inner].props(), Some(Props::Domain { is_exclusive: true, .. }));
+            stands_in |= tree[inner].is_standing_in();
+            !tree[inner].is_list()
+        });
+        match (declares, stands_in) {
+            (true, _) => Self::Replaced,
+            (false, true) => Self::Kept,
+            (false, false) => Self::Lost,
+        }
+    }
+}
+
 impl Claims {
     pub(super) fn has_exclusive(&self) -> bool {
-        !self.exclusive.is_empty() || !self.orphans.is_empty()
+        !self.exclusive.is_empty()
     }
 
     /// Releases at once what a node no longer claims. Anything new waits for `settle`.
     pub(super) fn review(&mut self, tree: &Tree<Http>, id: NodeId) {
-        let (node, declared) = (&tree[id], Claim::of(tree, id));
+        let declared = Claim::of(tree, id);
         let wanted = declared.as_ref().filter(|claim| claim.is_made(tree, id));
-        let keeps_all = node.is_standing_in() && !node.is_removed();
-        for claim in self.held.get(&id).cloned().unwrap_or_default() {
-            if !keeps_all && Some(&claim) != wanted {
-                self.orphans.extend(claim.is_exclusive.then(|| (id, claim.clone())));
+        let held = self.held.get(&id).cloned().unwrap_or_default();
+        let hold = if held.is_empty() { Hold::Lost } else { Hold::of(tree, id) };
+        for claim in held {
+            if hold != Hold::Kept && Some(&claim) != wanted {
+                let is_orphan = hold == Hold::Lost && claim.is_exclusive;
+                self.orphans.extend(is_orphan.then(|| (id, claim.clone())));
                 self.edit(id, claim, false);
             }
         }
         if wanted.is_some() {
             self.arrivals.push_back(id);
         } else {
-            // Content that fails as it mounts has had no chance to claim anything.
+            // What it declared last, which it may not have had the chance to claim.
             self.orphans.extend(declared.filter(|claim| claim.is_exclusive).map(|it| (id, it)));
+        }
+    }
+
+    /// For when a node has stopped standing in, or has been removed.
+    pub(super) fn review_heirs(&mut self, tree: &Tree<Http>, id: NodeId) {
+        if self.has_exclusive() {
+            let heirs = tree.path_in_entry(id).filter(|&above| tree[above].props().is_none());
+            heirs.for_each(|heir| self.review(tree, heir));
         }
     }
 
     pub(super) fn settle(&mut self, tree: &Tree<Http>) -> Result<(), Failure> {
         for (id, claim) in mem::take(&mut self.orphans) {
-            let is_unmounted = tree[id].is_removed() || tree[id].props().is_none();
-            match tree.stand_in_for(id).filter(|_| is_unmounted) {
+            match tree.stand_in_for(id) {
                 Some(heir) if self.rival(tree, heir, &claim).is_none() => {
                     self.edit(heir, claim, true)
                 }

@@ -125,15 +125,11 @@ impl Stage {
                 stale.extend(tree[id].props().map(|_| id));
             }
             Mutation::Removed(top) => {
-                tree.walk(top, &mut |id| {
-                    self.note(tree, claims, id);
-                    true
-                });
-                self.withdraw(tree, top, stale);
+                self.withdraw(tree, claims, top, stale);
+                claims.review_heirs(tree, top);
             }
             Mutation::Reordered(parent) => self.reorder(tree, parent, stale),
-            Mutation::Resumed(id) if claims.has_exclusive() => claims.review(tree, id),
-            Mutation::Resumed(_) => {}
+            Mutation::Resumed(id) => claims.review_heirs(tree, id),
         }
     }
 
@@ -150,9 +146,17 @@ impl Stage {
         }
     }
 
-    fn withdraw(&mut self, tree: &mut Tree<Http>, top: NodeId, stale: &mut Vec<NodeId>) {
-        for id in hosts(tree, top, |_| true, |_| true) {
+    fn withdraw(
+        &mut self,
+        tree: &mut Tree<Http>,
+        claims: &mut Claims,
+        top: NodeId,
+        stale: &mut Vec<NodeId>,
+    ) {
+        for id in tree.subtree(top) {
+            self.note(tree, claims, id);
             match tree[id].props() {
+                None => continue,
                 Some(Props::Server(_)) => {
                     self.table_mut().sites.retain(|site| site.node != id);
                     self.servers_changed = true;

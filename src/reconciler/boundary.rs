@@ -10,7 +10,7 @@ use super::channel::Channel;
 use super::diff::Pass;
 use super::node::{Input, State};
 use super::offer::Target;
-use super::transaction::{Fate, Setback, Transaction};
+use super::transaction::{Fate, Transaction};
 use super::{Element, Failure, Host, Kind, Mutation, NodeId, Retry, Value};
 use crate::error::Error;
 
@@ -82,21 +82,20 @@ impl<H: Host> Transaction<'_, H> {
     /// Swaps the content for the fallback. The boundary takes over what the content was reading
     /// from outside, since a change there is a reason to try again.
     fn catch(&mut self, id: NodeId, failure: Failure) -> Result<(), Failure> {
-        let cause = self.cause(&failure);
-        let Failure { error, rivals, by_host, .. } = failure;
-        let is_outside = |&rival: &NodeId| self.tree.path(rival).all(|above| above != id);
-        let rivals = rivals.into_iter().filter(is_outside).collect();
-        let fate = Fate::Caught { boundary: id, by_host };
-        for inner in self.subtree(id) {
+        let error = failure.error.clone();
+        let mut setback = self.setback(failure, Fate::Caught(id));
+        setback.rivals.retain(|&(rival, _)| self.tree.path(rival).all(|above| above != id));
+        for inner in self.tree.subtree(id) {
             if !self.tree[inner].removed && self.is_dirty(inner) {
                 // As in `go_on_after`. The boundary shows the first failure only.
                 let _ = self.refresh(inner);
             }
         }
-        self.setbacks.push(Setback { error: error.clone(), cause, rivals, fate });
+        self.caught.insert(id, self.setbacks.len());
+        self.setbacks.push(setback);
         H::may_contain(self.tree, id)?;
 
-        let content = self.subtree(id).into_iter();
+        let content = self.tree.subtree(id).into_iter();
         let mut inputs: Vec<_> = content.flat_map(|id| self.tree[id].inputs()).copied().collect();
         self.diff_children(id, &[], Pass::Update)?;
         inputs.retain(|input| match *input {
@@ -152,10 +151,8 @@ impl<H: Host> Transaction<'_, H> {
     /// Tells the suspense whose content a component is part of that it began or ceased to load.
     pub(super) fn count_loading(&mut self, component: NodeId, began: bool) {
         self.loading_changed.push(component);
-        let suspense = self.tree.ancestors(component).find_map(|id| {
-            let parent = self.tree[id].parent?;
-            (self.tree.content(parent) == Some(id)).then_some(parent)
-        });
+        let suspense =
+            self.tree.contents_above(component).next().and_then(|id| self.tree[id].parent);
         if let Some(suspense) = suspense
             && let State::Suspense { loading } = &mut self.tree.edit(suspense).state
         {

@@ -31,6 +31,8 @@ pub(super) enum Blocker {
 
 #[derive(Clone, Default)]
 pub(super) struct Cause {
+    /// Whether it comes from something that rendered, and that the host refused.
+    pub(super) by_host: bool,
     pub(super) blockers: Vec<Blocker>,
     /// The targets on the paths that the transaction left alone. An offer that waits for one of
     /// them may be the other half of a swap.
@@ -43,15 +45,17 @@ pub(super) struct Cause {
 
 impl Cause {
     pub(super) fn extend(&mut self, other: &Self) {
+        self.by_host |= other.by_host;
         self.blockers.extend_from_slice(&other.blockers);
         self.levers.extend_from_slice(&other.levers);
+        self.suspects.extend_from_slice(&other.suspects);
         self.channels.extend_from_slice(&other.channels);
     }
 }
 
 impl<H: Host> Transaction<'_, H> {
     pub(super) fn cause(&self, failure: &Failure) -> Cause {
-        let mut cause = Cause::default();
+        let mut cause = Cause { by_host: failure.by_host, ..Cause::default() };
         let mut ends: Vec<_> = iter::once(&failure.node).chain(&failure.rivals).copied().collect();
         let paths = ends.iter().flat_map(|&end| self.tree.path(end));
         let loaders: Vec<_> = paths.flat_map(|id| self.loaders_behind(id)).collect();
@@ -62,6 +66,10 @@ impl<H: Host> Transaction<'_, H> {
         nodes.dedup();
         for id in nodes {
             self.add_blockers(id, &mut cause);
+            // A fallback is there only because the content failed.
+            if let Some(&earlier) = self.caught.get(&id) {
+                cause.extend(&self.setbacks[earlier].cause);
+            }
             for target in self.tree.targets(id) {
                 let is_applied = self.is_applied(&target);
                 if is_applied { &mut cause.suspects } else { &mut cause.levers }.push(target);
@@ -129,7 +137,7 @@ impl<H: Host> Node<H> {
 
 impl<H: Host> Change<'_, H> {
     /// The blockers that this change sets off.
-    pub(super) fn blockers(&self) -> impl Iterator<Item = Blocker> {
+    pub(super) fn blockers(&self) -> impl Iterator<Item = Blocker> + use<H> {
         let has_moved = match (self.before, self.after) {
             (None, _) => false,
             (Some(_), None) => true,

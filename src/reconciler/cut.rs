@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::diff::Pass;
 use super::list::Origin;
 use super::offer::Target;
-use super::transaction::{Fate, Setback, Transaction};
+use super::transaction::{Fate, Transaction};
 use super::{Failure, Host, Kind, Mutation, NodeId};
 
 /// The nearest offered row above a node.
@@ -74,15 +74,13 @@ impl<H: Host> Transaction<'_, H> {
     }
 
     fn cut_row(&mut self, node: NodeId, failure: Failure, is_certain: bool) {
-        let cause = self.cause(&failure);
-        if let Some((store, key)) = self.tree.row(node)
-            && let Some(staged) = self.collections.get_mut(&store)
-        {
-            super::effects::discard(staged.changes.remove(key));
-            staged.cut.insert(key.clone(), is_certain);
+        if let Some((store, key)) = self.tree.row(node) {
             let fate = Fate::Cut { row: Target::Row(store, key.clone()), is_certain };
-            let Failure { error, rivals, .. } = failure;
-            self.setbacks.push(Setback { error, cause, rivals: rivals.into(), fate });
+            self.setbacks.push(self.setback(failure, fate));
+            if let Some(staged) = self.collections.get_mut(&store) {
+                staged.changes.remove(key);
+                staged.cut.insert(key.clone(), is_certain);
+            }
         }
         self.remount(node, true);
     }

@@ -185,21 +185,12 @@ impl<H: Host> Transaction<'_, H> {
     /// Removes a subtree. The caller unlinks it from its parent.
     pub(super) fn remove(&mut self, top: NodeId) {
         self.mutations.push(Mutation::Removed(top));
-        for id in self.subtree(top) {
+        for id in self.tree.subtree(top) {
             if self.tree[id].is_loading() {
                 self.count_loading(id, false);
             }
             self.tree.mark_removed(id);
         }
-    }
-
-    pub(super) fn subtree(&self, top: NodeId) -> Vec<NodeId> {
-        let mut nodes = Vec::new();
-        self.tree.walk(top, &mut |id| {
-            nodes.push(id);
-            true
-        });
-        nodes
     }
 }
 

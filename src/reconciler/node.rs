@@ -122,6 +122,10 @@ impl<H: Host> Node<H> {
         self.is_loading() || self.caught().is_some()
     }
 
+    pub(crate) fn is_list(&self) -> bool {
+        matches!(self.element.kind, Kind::List(_))
+    }
+
     /// What it provides, if it is a provider.
     pub(crate) fn provided(&self) -> Option<&Value> {
         match &self.element.kind {

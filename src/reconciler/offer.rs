@@ -56,15 +56,27 @@ impl Offer {
         tree.hook(*slot).is_none_or(|hook| hook.token != *token)
     }
 
-    /// Whether a retry would be validated. The host does not see what is hidden or unmounted, so a
-    /// bad row or boundary would land there, and then keep everything around it from coming back.
-    pub(super) fn can_retry<H: Host>(&self, tree: &Tree<H>) -> bool {
+    /// How much of a try would be validated at the moment.
+    pub(super) fn exposure<H: Host>(&self, tree: &Tree<H>) -> Exposure {
+        let of = |id| if tree.is_shown(id) { Exposure::Shown } else { Exposure::Hidden };
         match self {
-            Self::Boundary(id) => tree.is_shown(*id),
-            Self::Row(store, ..) => {
-                tree.readers(Input::Collection(store.id)).any(|list| tree.is_shown(list))
+            Self::Boundary(id) => of(*id),
+            Self::Row(store, _, Some(_)) => {
+                let lists = tree.readers(Input::Collection(store.id));
+                lists.map(of).max().unwrap_or(Exposure::Unmounted)
             }
-            Self::Channel(..) | Self::Hook(_) => true,
+            Self::Row(_, _, None) | Self::Channel(..) | Self::Hook(_) => Exposure::Shown,
         }
     }
+}
+
+/// An offer is not retried with less exposure than it failed with. It would land unchecked, and then
+/// keep everything around it from coming back.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Exposure {
+    /// Nothing renders it.
+    Unmounted,
+    /// It renders, but the host does not see it.
+    Hidden,
+    Shown,
 }

@@ -61,14 +61,17 @@ impl Plan {
         tree: &Tree<H>,
         waitlist: &mut Waitlist,
     ) -> Verdict {
-        if setbacks.is_empty() {
+        if setbacks.is_empty() && self.allies.is_empty() {
             return Verdict::Commit;
         }
         let has_grown = self.recruit(setbacks, tree, waitlist);
         if let Some(cause) = &mut self.with_allies {
             setbacks.iter().for_each(|setback| cause.extend(&setback.cause));
         }
-        if has_grown || self.drop_cut_rows(setbacks, waitlist) || self.drop_allies(setbacks) {
+        if has_grown
+            || self.drop_cut_rows(setbacks, waitlist)
+            || self.drop_allies(setbacks, tree, waitlist)
+        {
             return Verdict::Again;
         }
         let rejection = setbacks.pop_if(|last| matches!(last.fate, Fate::Rejected));
@@ -130,15 +133,32 @@ impl Plan {
         true
     }
 
-    /// Drops the boundaries that failed again, or else the likeliest cause of a rejection.
-    fn drop_allies(&mut self, setbacks: &[Setback]) -> bool {
+    /// Drops the boundaries that are no better off, or else the likeliest cause of a rejection.
+    ///
+    /// Content that conflicted once it had loaded mounts without fault, and fails again later. So a
+    /// boundary counts as better off only if the attempt has moved something that blocked it.
+    fn drop_allies<H: Host>(
+        &mut self,
+        setbacks: &[Setback],
+        tree: &Tree<H>,
+        list: &Waitlist,
+    ) -> bool {
+        if self.allies.is_empty() {
+            return false;
+        }
+        let rejection = setbacks.last().filter(|last| matches!(last.fate, Fate::Rejected));
         let caught: HashSet<_> = setbacks.iter().filter_map(Setback::boundary).collect();
-        let has_relapsed =
-            |ally: &&Ally| matches!(ally.target, Target::Boundary(id) if caught.contains(&id));
-        let relapsed = self.allies.iter().filter(has_relapsed);
-        let mut dropped: HashSet<_> = relapsed.map(|ally| ally.target.clone()).collect();
+        let moved: HashSet<_> = tree.changes().flat_map(|change| change.blockers()).collect();
+        let is_stuck = |ally: &&Ally| {
+            let Target::Boundary(id) = ally.target else { return false };
+            let mut blockers = list.get(&ally.target).into_iter().flat_map(|it| &it.cause.blockers);
+            let has_moved = |it: &Blocker| *it != Blocker::Node(id) && moved.contains(it);
+            caught.contains(&id) || rejection.is_none() && !blockers.any(has_moved)
+        };
+        let stuck = self.allies.iter().filter(is_stuck);
+        let mut dropped: HashSet<_> = stuck.map(|ally| ally.target.clone()).collect();
         if dropped.is_empty()
-            && let Some(Setback { fate: Fate::Rejected, cause, .. }) = setbacks.last()
+            && let Some(Setback { cause, .. }) = rejection
         {
             match self.allies.iter().rfind(|ally| cause.suspects.contains(&ally.target)) {
                 Some(suspect) => drop(dropped.insert(suspect.target.clone())),

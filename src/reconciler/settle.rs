@@ -8,7 +8,7 @@ use super::effects::discard;
 use super::offer::{Offer, Target};
 use super::plan::{Plan, Verdict};
 use super::queue::Op;
-use super::transaction::{Fate, Setback, Transaction};
+use super::transaction::{Setback, Transaction};
 use super::waitlist::Waitlist;
 use super::writer::Writer;
 use super::{Commit, Host, NodeId};
@@ -51,7 +51,7 @@ impl<H: Host> Writer<H> {
                 plan.with_allies.iter().for_each(|tried| cause.extend(tried));
                 self.waitlist.spend(target.clone());
             }
-            self.waitlist.park(offer, error, cause);
+            self.waitlist.park(&self.tree, offer, error, cause);
             // It lost to a row that may have been dropped since, or has landed as other nodes.
             if !is_alone && (!rivals.is_empty() || plan.with_allies.is_some()) {
                 self.waitlist.make_due(&target);
@@ -63,12 +63,11 @@ impl<H: Host> Writer<H> {
 
     /// Tries whatever the last commit has unblocked, and then what those have.
     pub(super) fn retry_due(&mut self) {
-        while let Some(offer) = self.waitlist.next_due() {
-            let target = offer.target();
+        while let Some(offer) = self.waitlist.next_due(&self.tree) {
             if offer.is_obsolete(&self.tree) {
-                self.waitlist.withdraw(&target);
-            } else if offer.can_retry(&self.tree) && self.offer(vec![offer]).is_some() {
-                self.waitlist.count_landing(target);
+                self.waitlist.withdraw(&offer.target());
+            } else {
+                self.offer(vec![offer]);
             }
         }
         for error in self.waitlist.end_round() {
@@ -100,7 +99,9 @@ impl<H: Host> Writer<H> {
                         let caught = mem::take(&mut transaction.setbacks);
                         let contained = caught.iter().map(|setback| setback.error.clone());
                         let commit = transaction.commit(contained.collect(), waitlist);
-                        self.park_boundaries(caught, plan.with_allies.is_some());
+                        let retried = plan.offers().filter(|it| matches!(it, Offer::Boundary(_)));
+                        retried.for_each(|boundary| waitlist.count_landing(boundary.target()));
+                        self.park_boundaries(caught, plan.with_allies.as_ref());
                         self.report(&Ok(commit.clone()));
                         return Ok(commit);
                     }
@@ -114,9 +115,11 @@ impl<H: Host> Writer<H> {
         }
     }
 
-    fn park_boundaries(&mut self, caught: Vec<Setback>, had_allies: bool) {
+    fn park_boundaries(&mut self, caught: Vec<Setback>, with_allies: Option<&Cause>) {
         for setback in caught {
-            let Fate::Caught { boundary, by_host } = setback.fate else { continue };
+            let (Some(boundary), by_host) = (setback.boundary(), setback.cause.by_host) else {
+                continue;
+            };
             if self.tree.live(boundary).is_none_or(|node| node.caught().is_none()) {
                 continue;
             }
@@ -125,10 +128,13 @@ impl<H: Host> Writer<H> {
             let is_live = |id: NodeId| self.tree.live(id).is_some();
             cause.blockers.retain(|blocker| matches!(*blocker, Blocker::Node(id) if is_live(id)));
             cause.channels.clear();
-            self.waitlist.park(Offer::Boundary(boundary), setback.error, cause);
-            // A rival may have failed later in the same commit.
-            let has_left = |&rival: &NodeId| !is_live(rival) || !self.tree.is_shown(rival);
-            if by_host && (had_allies || setback.rivals.iter().any(has_left)) {
+            with_allies.filter(|_| by_host).inspect(|tried| cause.extend(tried));
+            self.waitlist.park(&self.tree, Offer::Boundary(boundary), setback.error, cause);
+            // A rival may have failed or been hidden later in the same commit.
+            let has_left = |&(rival, was_shown): &(NodeId, bool)| {
+                !is_live(rival) || was_shown && !self.tree.is_shown(rival)
+            };
+            if by_host && setback.rivals.iter().any(has_left) {
                 self.waitlist.make_due(&Target::Boundary(boundary));
             }
         }

@@ -41,6 +41,8 @@ pub(super) struct Transaction<'a, H: Host> {
     pub(super) applied: BTreeSet<Target>,
     changed_inputs: SmallVec<[Input; 2]>,
     pub(super) setbacks: Vec<Setback>,
+    /// Where in `setbacks` each boundary has its failure.
+    pub(super) caught: BTreeMap<NodeId, usize>,
     pub(super) rendered: usize,
     /// How many cascading jobs were queued before it began.
     cascade: usize,
@@ -51,17 +53,14 @@ pub(super) struct Transaction<'a, H: Host> {
 pub(super) struct Setback {
     pub(super) error: Error,
     pub(super) cause: Cause,
-    /// Those of the failure's rivals that outlast it.
-    pub(super) rivals: Vec<NodeId>,
+    /// The failure's rivals outside its boundary, and whether each was shown at the time.
+    pub(super) rivals: Vec<(NodeId, bool)>,
     pub(super) fate: Fate,
 }
 
 pub(super) enum Fate {
-    Caught {
-        boundary: NodeId,
-        /// Whether the content rendered, and the host refused it.
-        by_host: bool,
-    },
+    /// By this boundary.
+    Caught(NodeId),
     /// The row was taken out, to find the other bad ones. The transaction can no longer commit.
     Cut {
         row: Target,
@@ -74,7 +73,7 @@ pub(super) enum Fate {
 impl Setback {
     pub(super) fn boundary(&self) -> Option<NodeId> {
         match self.fate {
-            Fate::Caught { boundary, .. } => Some(boundary),
+            Fate::Caught(boundary) => Some(boundary),
             _ => None,
         }
     }
@@ -96,6 +95,7 @@ impl<'a, H: Host> Transaction<'a, H> {
             applied: BTreeSet::new(),
             changed_inputs: SmallVec::new(),
             setbacks: Vec::new(),
+            caught: BTreeMap::new(),
             rendered: 0,
             cascade: queue.cascade_len(),
             started: Instant::now(),
@@ -114,7 +114,9 @@ impl<'a, H: Host> Transaction<'a, H> {
                 Some(element) => self.update(self.tree.root(), &element),
                 None => Ok(()),
             };
-            self.run(first).unwrap_or_else(|failure| self.reject(failure));
+            if let Err(failure) = self.run(first) {
+                self.setbacks.push(self.setback(failure, Fate::Rejected));
+            }
             Ok(())
         }));
         if let Err(error) = staged.unwrap_or_else(|panic| Err(Error::panic("the update", &*panic)))
@@ -142,12 +144,10 @@ impl<'a, H: Host> Transaction<'a, H> {
         }
     }
 
-    /// What failed may be a fallback, so the causes of all that was caught count too.
-    fn reject(&mut self, failure: Failure) {
-        let mut cause = self.cause(&failure);
-        self.setbacks.iter().for_each(|earlier| cause.extend(&earlier.cause));
-        let Failure { error, rivals, .. } = failure;
-        self.setbacks.push(Setback { error, cause, rivals: rivals.into(), fate: Fate::Rejected });
+    pub(super) fn setback(&self, failure: Failure, fate: Fate) -> Setback {
+        let cause = self.cause(&failure);
+        let rivals = failure.rivals.iter().map(|&rival| (rival, self.tree.is_shown(rival)));
+        Setback { rivals: rivals.collect(), error: failure.error, cause, fate }
     }
 
     pub(super) fn is_applied(&self, target: &Target) -> bool {

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::cause::{Blocker, Cause};
 use super::effects::discard;
 use super::node::Input;
-use super::offer::{Offer, Target};
+use super::offer::{Exposure, Offer, Target};
 use super::{Host, Tree};
 use crate::error::Error;
 
@@ -38,6 +38,7 @@ pub(super) struct Entry {
     pub(super) error: Error,
     pub(super) cause: Cause,
     pub(super) since: Instant,
+    exposure: Exposure,
     ticket: u64,
 }
 
@@ -56,8 +57,14 @@ impl Waitlist {
     }
 
     /// Keeps `offer`, in the place of any earlier one for its target.
-    pub(super) fn park(&mut self, offer: Offer, error: Error, mut cause: Cause) {
-        let target = offer.target();
+    pub(super) fn park<H: Host>(
+        &mut self,
+        tree: &Tree<H>,
+        offer: Offer,
+        error: Error,
+        mut cause: Cause,
+    ) {
+        let (target, exposure) = (offer.target(), offer.exposure(tree));
         let earlier = self.take(&target);
         self.tickets += 1;
         let (ticket, since) = (earlier.as_ref())
@@ -74,7 +81,11 @@ impl Waitlist {
                 cause.blockers.push(Blocker::Mount(store.id));
                 discard(store.refuse(key, item.as_ref(), &error));
             }
-            Offer::Channel(..) | Offer::Boundary(_) => {}
+            // Its own retry may suspend what it is in, which must not wake its neighbours in turn.
+            &Offer::Boundary(id) => cause.blockers.retain(|blocker| {
+                !matches!(*blocker, Blocker::Node(node) if tree.contents_above(id).any(|it| it == node))
+            }),
+            Offer::Channel(..) => {}
         }
         cause.blockers.sort_unstable();
         cause.blockers.dedup();
@@ -82,7 +93,7 @@ impl Waitlist {
             self.blocked.entry(blocker.clone()).or_default().insert(ticket);
         }
         self.targets.insert(ticket, target.clone());
-        self.entries.insert(target, Entry { offer, error, cause, since, ticket });
+        self.entries.insert(target, Entry { offer, error, cause, since, exposure, ticket });
         discard(earlier);
     }
 
@@ -134,20 +145,33 @@ impl Waitlist {
         self.due.extend(self.entries.get(target).map(|entry| entry.ticket));
     }
 
-    pub(super) fn next_due(&mut self) -> Option<Offer> {
+    pub(super) fn next_due<H: Host>(&mut self, tree: &Tree<H>) -> Option<Offer> {
         loop {
             let ticket = self.due.pop_first()?;
             let Some(target) = self.targets.get(&ticket) else { continue };
-            if self.landings.get(target).is_some_and(|&count| count >= MAX_RELAPSES) {
+            let is_restless = self.is_restless(target);
+            let Some(entry) = self.entries.get_mut(target) else { continue };
+            if is_restless {
                 self.postponed.push(ticket);
-            } else if let Some(entry) = self.entries.get(target) {
+            } else if entry.offer.exposure(tree) >= entry.exposure {
                 return Some(entry.offer.clone());
+            } else if let Offer::Boundary(id) = entry.offer {
+                for reveal in tree.contents_above(id).map(Blocker::Node) {
+                    if self.blocked.entry(reveal.clone()).or_default().insert(ticket) {
+                        entry.cause.blockers.push(reveal);
+                    }
+                }
             }
         }
     }
 
+    fn is_restless(&self, target: &Target) -> bool {
+        self.landings.get(target).is_some_and(|&count| count >= MAX_RELAPSES)
+    }
+
     pub(super) fn count_landing(&mut self, target: Target) {
-        *self.landings.entry(target).or_default() += 1;
+        let count = self.landings.entry(target).or_default();
+        *count = count.saturating_add(1);
     }
 
     /// For an update from outside, after which what kept relapsing may fare better.
@@ -164,7 +188,7 @@ impl Waitlist {
     pub(super) fn ally(&self, target: &Target) -> Option<&Entry> {
         // A boundary whose content did not even render has nothing to trade.
         let entry = self.get(target).filter(|entry| !entry.cause.blockers.is_empty());
-        entry.filter(|_| !self.spent.contains(target))
+        entry.filter(|_| !self.spent.contains(target) && !self.is_restless(target))
     }
 
     /// Ends a round of retries, and gives the rejections that are news. A commit has reported the

@@ -30,13 +30,20 @@ impl<H: Host> Tree<H> {
         first.filter(|_| matches!(node.element.kind, Kind::Suspense))
     }
 
+    /// The contents of the suspenses that can hide the node.
+    pub(super) fn contents_above(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        self.path(id).filter(|&id| self[id].parent.and_then(|it| self.content(it)) == Some(id))
+    }
+
     /// The failed boundary or loading component that a node gave way to in the open transaction.
     pub(crate) fn stand_in_for(&self, id: NodeId) -> Option<NodeId> {
-        let survivors = self.path(id).filter(|&id| !self[id].removed);
-        // An entry that leaves a list was removed by the data, whatever stands above the list.
-        let mut nearest =
-            survivors.take_while(|&id| !matches!(self[id].element.kind, Kind::List(_)));
-        nearest.find(|&id| self[id].is_standing_in() && self[id].is_touched())
+        self.path_in_entry(id).find(|&id| self[id].is_standing_in() && self[id].is_touched())
+    }
+
+    /// The mounted nodes on the path, up to the nearest list. What happens to one entry of a list
+    /// says nothing about the others, or about what stands above.
+    pub(crate) fn path_in_entry(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        self.path(id).filter(|&id| !self[id].removed).take_while(|&id| !self[id].is_list())
     }
 
     /// Visits `id` and what lies below it in declaration order, entering the nodes for which
@@ -47,11 +54,18 @@ impl<H: Host> Tree<H> {
         }
         // Spelled out, since most nodes are leaves, and `children` is a large iterator to build.
         match &self[id] {
-            node if matches!(node.element.kind, Kind::List(_)) => {
-                self.items(id).for_each(|(_, item)| self.walk(item, visit))
-            }
+            node if node.is_list() => self.items(id).for_each(|(_, item)| self.walk(item, visit)),
             node => node.slots().iter().flatten().for_each(|&child| self.walk(child, visit)),
         }
+    }
+
+    pub(crate) fn subtree(&self, top: NodeId) -> Vec<NodeId> {
+        let mut nodes = Vec::new();
+        self.walk(top, &mut |id| {
+            nodes.push(id);
+            true
+        });
+        nodes
     }
 
     /// Whether the node is mounted, with no suspense hiding it.
@@ -66,8 +80,7 @@ impl<H: Host> Tree<H> {
         let counts =
             |slot: &&Option<NodeId>| !slot.and_then(|id| self[id].props()).is_some_and(&is_ignored);
         self.ancestors(id).all(|id| {
-            let is_list = matches!(self[id].element.kind, Kind::List(_));
-            !is_list && self[id].slots().iter().filter(counts).nth(1).is_none()
+            !self[id].is_list() && self[id].slots().iter().filter(counts).nth(1).is_none()
         })
     }
 

@@ -1,0 +1,41 @@
+//! What the oracle uses beyond the API of release 66d2454. With these left out, it runs on that too.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use trellis_http::state::{Backoff, ResourceOptions};
+use trellis_http::{Route, annotate, prelude::*};
+
+use super::spec::{Spec, World};
+
+pub(super) fn maybe_exclusive(domain: Route, is_exclusive: bool) -> Route {
+    if is_exclusive { domain.exclusive() } else { domain }
+}
+
+/// Fails twice before it loads, and keeps its previous value meanwhile.
+pub(super) fn flaky(cx: &mut Scope, (spec, shift): &(Spec, usize)) -> Element {
+    let (load, number, mut tries) = (cx.use_context::<World>().loads.begin(), *shift, 0);
+    let backoff = Backoff::new(Duration::ZERO, Duration::ZERO);
+    let options = ResourceOptions::new().keep_previous().backoff(backoff);
+    let loaded = cx.use_resource_with(number, options, move || {
+        tries += 1;
+        let (load, result) = (load.clone(), if tries > 2 { Ok(number) } else { Err("not yet") });
+        async move {
+            load.finish().await;
+            result
+        }
+    });
+    loaded.value().map(|number| annotate(*number).child(spec.inside(*shift))).into()
+}
+
+pub(super) fn sync(items: &Collection<u8, Spec>, rows: &BTreeMap<u8, Spec>) {
+    drop(items.sync(rows.clone()));
+}
+
+pub(super) fn refused(items: &Collection<u8, Spec>) -> Vec<u8> {
+    items.refused().into_iter().map(|(key, _)| key).collect()
+}
+
+pub(super) async fn waiting(root: &Root) -> Option<Vec<String>> {
+    Some(root.waiting().await.iter().map(ToString::to_string).collect())
+}

@@ -1,0 +1,55 @@
+//! Loads that end when the test says so.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use tokio::sync::Semaphore;
+use trellis_http::Root;
+
+pub(super) struct Loads(Arc<Gate>);
+
+/// Counts as under way for as long as it, or a clone, is held.
+#[derive(Clone)]
+pub(super) struct Load(Arc<Gate>);
+
+struct Gate {
+    permits: Semaphore,
+    finished: AtomicUsize,
+}
+
+impl Loads {
+    pub(super) fn new() -> Self {
+        Self(Arc::new(Gate { permits: Semaphore::new(0), finished: AtomicUsize::new(0) }))
+    }
+
+    pub(super) fn begin(&self) -> Load {
+        Load(Arc::clone(&self.0))
+    }
+
+    pub(super) async fn release_one(&self) {
+        self.0.permits.add_permits(1);
+        tokio::task::yield_now().await;
+    }
+
+    /// Lets every load end, and those that follow from them. Tasks run on the test's own thread, so
+    /// a load that is no longer held has delivered its value.
+    pub(super) async fn release_all(&self, root: &Root) -> Result<(), String> {
+        for _ in 0..10_000 {
+            let before = (Arc::strong_count(&self.0), self.0.finished.load(SeqCst));
+            root.flush().await;
+            if before == (1, self.0.finished.load(SeqCst)) && Arc::strong_count(&self.0) == 1 {
+                self.0.permits.forget_permits(usize::MAX);
+                return Ok(());
+            }
+            self.release_one().await;
+        }
+        Err(format!("restless: the loads never end in\n{}", root.outline().await))
+    }
+}
+
+impl Load {
+    pub(super) async fn finish(&self) {
+        self.0.permits.acquire().await.unwrap().forget();
+        self.0.finished.fetch_add(1, SeqCst);
+    }
+}
