@@ -5,6 +5,7 @@
 mod build;
 mod child;
 mod commits;
+mod following;
 mod gateway;
 mod growth;
 mod idle;
@@ -28,14 +29,15 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount lookup instructions throughput gateway views tools idle growth build
-(default: all)";
+sections: commits mount following lookup instructions throughput gateway views tools idle growth
+build (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 11] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
+    ("following", |_| following::run()),
     ("lookup", |options| lookup::run(&options.routes)),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),

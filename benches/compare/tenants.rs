@@ -21,7 +21,7 @@ const ROUTES: [(Method, &str); 10] = [
 #[derive(Clone, PartialEq)]
 pub(crate) struct Tenant {
     pub(crate) name: String,
-    routes: usize,
+    pub(crate) routes: usize,
     /// Where the tenant leaves its setter, for a benchmark that will flip its state.
     pub(crate) switch: Option<Shared<OnceLock<Setter<bool>>>>,
 }

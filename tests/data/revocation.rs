@@ -4,10 +4,9 @@ use std::convert::Infallible;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use http_body_util::BodyExt;
-use tokio_tungstenite::tungstenite::client::ClientRequestBuilder;
 use trellis_http::{Auth, Closing, Sse, WebSocketUpgrade, api_key, api_key_with, prelude::*};
 
-use crate::sockets::{close_code, round_trip};
+use crate::sockets::{close_code, open_with, round_trip};
 use crate::support::*;
 
 fn endless() -> impl futures_util::Stream<Item = Result<&'static str, Infallible>> {
@@ -103,14 +102,8 @@ async fn a_websocket_is_closed_with_its_key_under_either_of_two_guards() {
         fragment().child(guard).child(app(listed(&["a"])))
     };
     let (root, address) = start(both("t")).await;
-    let connect = async |key: &str| {
-        let request = ClientRequestBuilder::new("ws://localhost/socket".parse().unwrap());
-        let request =
-            request.with_header("x-api-key", key).with_header("authorization", "Bearer t");
-        let stream = tokio::net::TcpStream::connect(address).await.unwrap();
-        tokio_tungstenite::client_async(request, stream).await.unwrap().0
-    };
-    let mut socket = connect("a").await;
+    let headers = [("x-api-key", "a"), ("authorization", "Bearer t")];
+    let mut socket = open_with(address, "/socket", &headers).await;
     root.render(both("t")).await.unwrap();
     round_trip(&mut socket).await;
     root.render(both("u")).await.unwrap();

@@ -114,3 +114,23 @@ async fn of_ten_thousand_tenants_an_edit_renders_one() {
         "{log}"
     );
 }
+
+#[tokio::test]
+async fn removing_a_key_ends_its_streams_and_leaves_those_of_the_others() {
+    let (_upstream, proxied, events) = upstream().await;
+    let acme = |keys: &str| format!("api_keys = [{keys}]\n{proxied}");
+    let folder = folder(&[("acme.toml", &acme("'kept', 'gone'"))]);
+    let gateway = Gateway::start("--tenants", folder.path()).await;
+    let mut streams = Vec::new();
+    for key in ["kept", "gone"] {
+        let (mut client, head) = (gateway.0.client().await, "GET /t/acme/up/events\nx-api-key: ");
+        streams.push((client.open(&format!("{head}{key}"), "").await.unwrap().into_body(), client));
+    }
+    let socket = open_with(gateway.0.address, "/t/acme/up/socket", &[("x-api-key", "gone")]).await;
+
+    gateway.put("acme", &acme("'kept'")).await;
+    events.send(SseEvent::text("tick")).unwrap();
+    assert_eq!(next_data(&mut streams[0].0).await.unwrap(), "data: tick\n\n");
+    assert_eq!(next_data(&mut streams[1].0).await, None);
+    assert_eq!(close_code(socket).await, 1001);
+}

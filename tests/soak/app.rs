@@ -1,12 +1,14 @@
-//! The tree under test: stable routes, tenants that come and go, and one route that keeps moving.
+//! The tree under test: stable routes, tenants that come and go, one route that keeps moving, and
+//! one that a channel turns on and off with its guard.
 
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
+use tokio::sync::watch;
 use trellis_http::prelude::*;
-use trellis_http::{Sse, SseEvent, WebSocketUpgrade};
+use trellis_http::{Sse, SseEvent, WebSocketUpgrade, bearer_auth};
 
 use crate::support;
 
@@ -39,11 +41,21 @@ pub(crate) struct Controls {
     /// It always has one entry, under one key or another.
     pub(crate) mover: Collection<u32, ()>,
     pub(crate) theme: Shared<OnceLock<Setter<u32>>>,
+    pub(crate) vault: Shared<watch::Sender<Vault>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Vault {
+    Locked,
+    Absent,
+    /// As `Absent`, with a conflict, so that it has to wait for good.
+    Doomed,
 }
 
 pub(crate) async fn start() -> (Root, SocketAddr, Controls) {
     let (tenants, mover) = (Collection::new(), Collection::from_iter([(0, ())]));
-    let controls = Controls { tenants, mover, theme: Shared::new(OnceLock::new()) };
+    let vault = Shared::new(watch::Sender::new(Vault::Locked));
+    let controls = Controls { tenants, mover, theme: Shared::new(OnceLock::new()), vault };
     let (root, address) = support::start(component(app, controls.clone())).await;
     (root, address, controls)
 }
@@ -55,6 +67,10 @@ fn app(cx: &mut Scope, controls: &Controls) -> Element {
     let stamp = move |request, next: Next| async move {
         ([("x-theme", theme.to_string())], next.run(request).await)
     };
+    let vault = [
+        component(vault_guard, controls.vault.clone()),
+        component(vault_route, controls.vault.clone()),
+    ];
     server()
         .port(0)
         .child(middleware(stamp))
@@ -65,7 +81,20 @@ fn app(cx: &mut Scope, controls: &Controls) -> Element {
         .child(get("/stable/socket", socket))
         .child(each(&controls.tenants, tenant))
         .child(each(&controls.mover, |_, ()| get("/moving", || async { "here" }).into()))
+        .child(route("/vault").children(vault))
         .into()
+}
+
+fn vault_guard(cx: &mut Scope, vault: &Shared<watch::Sender<Vault>>) -> Element {
+    (cx.use_watch(&vault.subscribe()) == Vault::Locked).then(|| bearer_auth(["s3cret"])).into()
+}
+
+fn vault_route(cx: &mut Scope, vault: &Shared<watch::Sender<Vault>>) -> Element {
+    match cx.use_watch(&vault.subscribe()) {
+        Vault::Locked => get("", || async { "gold" }).into(),
+        Vault::Absent => Element::default(),
+        Vault::Doomed => fragment().children([0, 1].map(|_| get("/twin", || async {}))).into(),
+    }
 }
 
 fn tenant(cx: &mut Scope, &props: &Tenant) -> Element {

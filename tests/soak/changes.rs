@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use fastrand::Rng;
 use trellis_http::prelude::*;
 
-use crate::app::{Controls, Fault, TENANTS, Tenant};
+use crate::app::{Controls, Fault, TENANTS, Tenant, Vault};
 use crate::support::call;
 
 const FAULTS: [Fault; 6] = [
@@ -34,10 +34,11 @@ impl Changes {
         Self { root, controls, random, model: HashMap::new(), count: 0, mover: 0, rejected: 0 }
     }
 
-    /// One batch: it may add, change and remove tenants, move a route, and change the theme.
+    /// Perhaps a flip of the vault, and then one batch: it may add, change and remove tenants, move a
+    /// route, and change the theme.
     pub(crate) async fn make_one(&mut self) {
         self.count += 1;
-        let Self { controls: Controls { tenants, mover, theme }, random, count, .. } = self;
+        let Self { controls: Controls { tenants, mover, theme, vault }, random, count, .. } = self;
         let (generation, is_doomed) = (*count, random.u8(..10) == 0);
         let mut edits = HashMap::new();
         for _ in 0..random.u8(1..4) {
@@ -53,6 +54,11 @@ impl Changes {
         }
         let (moves, restyles) = (random.u8(..4) == 0, random.u8(..50) == 0);
 
+        if random.bool() {
+            vault
+                .send_replace([Vault::Locked, Vault::Absent, Vault::Doomed][random.usize(..5) / 2]);
+            self.root.flush().await;
+        }
         let version = self.root.routes().version();
         let outcome = batch(|| {
             for (&id, &edit) in &edits {
@@ -92,8 +98,10 @@ impl Changes {
     /// Removes every tenant.
     pub(crate) async fn finish(self) {
         let tenants = &self.controls.tenants;
+        self.controls.vault.send_replace(Vault::Absent);
         batch(|| self.model.keys().for_each(|id| drop(tenants.remove(id)))).await.unwrap();
         assert_eq!((tenants.len(), self.root.routes().iter().count()), (0, 4));
+        assert!(self.root.waiting().await.is_empty());
         println!(
             "{} updates landed, and {} were rejected as planned",
             self.count - self.rejected,

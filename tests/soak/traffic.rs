@@ -51,6 +51,10 @@ impl Traffic {
             clients.extend([
                 (format!("{protocol:?} requests"), runtime.spawn(requests(pace(), protocol))),
                 (
+                    format!("{protocol:?} requests stopped by the vault's guard"),
+                    runtime.spawn(vault(pace(), protocol)),
+                ),
+                (
                     format!("{protocol:?} events on one stream"),
                     runtime.spawn(stable_events(pace(), protocol)),
                 ),
@@ -95,6 +99,19 @@ async fn requests(mut pace: Pace, protocol: Protocol) -> u64 {
         count += 4;
     }
     count
+}
+
+/// Never has the token.
+async fn vault(mut pace: Pace, protocol: Protocol) -> u64 {
+    let (mut client, mut stopped) = (Client::connect(pace.address, protocol).await, 0);
+    while pace.next_turn().await {
+        for _ in 0..4 {
+            let reply = client.call("GET /vault").await;
+            assert!([401, 404].contains(&reply.status), "a request got past the guard: {reply:?}");
+            stopped += u64::from(reply.status == 401);
+        }
+    }
+    stopped
 }
 
 async fn stable_events(mut pace: Pace, protocol: Protocol) -> u64 {

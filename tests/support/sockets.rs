@@ -5,14 +5,24 @@ use std::net::SocketAddr;
 use futures_util::{SinkExt, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio_tungstenite::tungstenite::Message as Wire;
+use tokio_tungstenite::tungstenite::{ClientRequestBuilder, Message as Wire};
 use tokio_tungstenite::{WebSocketStream, client_async};
 
 use crate::support::soon;
 
 pub(crate) async fn open(address: SocketAddr, path: &str) -> WebSocketStream<TcpStream> {
-    let stream = TcpStream::connect(address).await.unwrap();
-    client_async(format!("ws://localhost{path}"), stream).await.unwrap().0
+    open_with(address, path, &[]).await
+}
+
+pub(crate) async fn open_with(
+    address: SocketAddr,
+    path: &str,
+    headers: &[(&str, &str)],
+) -> WebSocketStream<TcpStream> {
+    let request = ClientRequestBuilder::new(format!("ws://localhost{path}").parse().unwrap());
+    let request =
+        headers.iter().fold(request, |request, &(name, it)| request.with_header(name, it));
+    client_async(request, TcpStream::connect(address).await.unwrap()).await.unwrap().0
 }
 
 pub(crate) async fn round_trip(socket: &mut WebSocketStream<impl AsyncRead + AsyncWrite + Unpin>) {

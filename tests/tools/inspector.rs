@@ -121,3 +121,14 @@ async fn it_explains_a_url_as_people_type_it() {
     assert_eq!(explain("G T", "/").await["message"], "that is not a method");
     assert_eq!(explain("GET", "t0").await["error"], "Bad Request");
 }
+
+#[tokio::test]
+async fn it_lists_the_oldest_of_what_waits() {
+    let (root, tenants) = inspected(1).await;
+    let twins = (1..=101).map(|key| (key, Some(Tenant { number: 0, password: "hunter2" })));
+    tenants.sync_changes(twins).await.unwrap();
+    let waiting = ask(&root, json!("waiting")).await;
+    assert_eq!((&waiting["count"], waiting["shown"].as_array().unwrap().len()), (&json!(101), 100));
+    assert_eq!(waiting["shown"][0]["name"], "row 1");
+    assert!(waiting["shown"][0]["error"].as_str().unwrap().contains("declared at tenant[0]"));
+}
