@@ -25,7 +25,7 @@ pub(super) struct Claims {
     journal: Vec<(NodeId, Claim, bool)>,
     /// Domain nodes that wait to make their claims.
     arrivals: VecDeque<NodeId>,
-    /// The exclusive claims that were given up in the open transaction, and by whom.
+    /// The exclusive claims that have been given up, and by whom. A stand-in may inherit them.
     orphans: Vec<(NodeId, Claim)>,
     /// Those that the staged table has yet to be told of.
     changed: Vec<Claim>,
@@ -60,13 +60,12 @@ impl Hold {
             node if node.is_standing_in() => return Self::Kept,
             _ => {}
         }
-        let (mut declares, mut stands_in) = (false, false);
-        tree.walk(id, &mut |inner| {
-            declares |=
-                matches!(tree[inner].props(), Some(Props::Domain { is_exclusive: true, .. }));
-            stands_in |= tree[inner].is_standing_in();
-            !tree[inner].is_list()
-        });
+        let nodes = nodes_in_entry(tree, id);
+        let is_exclusive = |&id: &NodeId| {
+            matches!(tree[id].props(), Some(Props::Domain { is_exclusive: true, .. }))
+        };
+        let declares = nodes.iter().any(is_exclusive);
+        let stands_in = nodes.iter().any(|&id| tree[id].is_standing_in());
         match (declares, stands_in) {
             (true, _) => Self::Replaced,
             (false, true) => Self::Kept,
@@ -86,7 +85,7 @@ impl Claims {
         let wanted = declared.as_ref().filter(|claim| claim.is_made(tree, id));
         let held = self.held.get(&id).cloned().unwrap_or_default();
         let hold = if held.is_empty() { Hold::Lost } else { Hold::of(tree, id) };
-        for claim in held {
+        for claim in held.into_iter().rev() {
             if hold != Hold::Kept && Some(&claim) != wanted {
                 let is_orphan = hold == Hold::Lost && claim.is_exclusive;
                 self.orphans.extend(is_orphan.then(|| (id, claim.clone())));
@@ -111,13 +110,10 @@ impl Claims {
 
     pub(super) fn settle(&mut self, tree: &Tree<Http>) -> Result<(), Failure> {
         for (id, claim) in mem::take(&mut self.orphans) {
-            match tree.stand_in_for(id) {
-                Some(heir) if self.rival(tree, heir, &claim).is_none() => {
-                    self.edit(heir, claim, true)
-                }
-                Some(_) => {}
-                // A boundary may yet fail in this transaction, and inherit it then.
-                None => self.orphans.push((id, claim)),
+            if let Some(heir) = tree.stand_in_for(id)
+                && self.rival(tree, heir, &claim).is_none()
+            {
+                self.edit(heir, claim, true);
             }
         }
         while let Some(id) = self.arrivals.pop_front() {
@@ -126,7 +122,11 @@ impl Claims {
             };
             if let Some(rival) = self.rival(tree, id, &claim) {
                 let error = self.refusal(&claim, rival).against(tree.place(rival));
-                return Err(tree.blame(id, error).against([rival]));
+                // An heir lets go when the last stand-in below it resumes.
+                let is_heir = tree[rival].props().is_none();
+                let mut rivals = if is_heir { nodes_in_entry(tree, rival) } else { vec![rival] };
+                rivals.retain(|&id| id == rival || tree[id].is_standing_in());
+                return Err(tree.blame(id, error).against(rivals));
             }
             self.edit(id, claim, true);
         }
@@ -169,8 +169,11 @@ impl Claims {
             return;
         }
         let held = self.held.entry(id).or_default();
-        held.retain(|other| *other != claim);
-        held.extend(holds.then(|| claim.clone()));
+        if holds {
+            held.push(claim.clone());
+        } else if let Some(index) = held.iter().rposition(|other| *other == claim) {
+            held.swap_remove(index);
+        }
         if held.is_empty() {
             self.held.remove(&id);
         }
@@ -238,6 +241,16 @@ impl Claim {
     fn is_made(&self, tree: &Tree<Http>, id: NodeId) -> bool {
         if self.is_exclusive { !tree[id].is_removed() } else { tree.is_shown(id) }
     }
+}
+
+/// The subtree, without the entries of its lists, which are tenants of their own.
+fn nodes_in_entry(tree: &Tree<Http>, top: NodeId) -> Vec<NodeId> {
+    let mut nodes = Vec::new();
+    tree.walk(top, &mut |id| {
+        nodes.push(id);
+        !tree[id].is_list()
+    });
+    nodes
 }
 
 /// Whether `id` is below `owner`, or in the fallback of a suspense that can hide `owner`.

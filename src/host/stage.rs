@@ -4,7 +4,6 @@
 //! from one component to another in one commit, and a conflict is always the newcomer's. The work
 //! is kept in lists, so that it can go on after a boundary has contained a failure.
 
-use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::mem;
 use std::rc::Rc;
@@ -23,8 +22,8 @@ pub(super) struct Stage {
     edited: Option<Table>,
     /// Nodes that wait to be added to their scopes.
     attachments: VecDeque<NodeId>,
-    /// Host nodes to look at again. The last is next, and no ancestor comes after its descendant.
-    stale: Vec<NodeId>,
+    /// Host nodes to look at again. The last is next.
+    stale: VecDeque<NodeId>,
     /// Endpoints that wait to enter the table.
     pub(super) arrivals: VecDeque<NodeId>,
     pub(super) vacancies: Vacancies,
@@ -39,7 +38,7 @@ impl Stage {
             published,
             edited: None,
             attachments: VecDeque::new(),
-            stale: Vec::new(),
+            stale: VecDeque::new(),
             arrivals: VecDeque::new(),
             vacancies: Vacancies::default(),
             servers_changed: false,
@@ -81,14 +80,12 @@ impl Stage {
         {
             attached = attach(tree, id).map(|scope| stale.extend(scope));
         }
-        if !stale.is_empty() {
-            // Reversed and then sorted stably, so that equals come off the end as they came in.
-            self.stale.extend(stale.into_iter().rev());
-            self.stale.sort_by_key(|&id| Reverse(tree[id].depth()));
-        }
+        // Ancestors first, and after whatever a failure has left to do.
+        stale.sort_by_key(|&id| tree[id].depth());
+        stale.into_iter().for_each(|id| self.stale.push_front(id));
         attached?;
         claims.settle(tree)?;
-        while let Some(id) = self.stale.pop() {
+        while let Some(id) = self.stale.pop_back() {
             self.refresh(tree, claims, id)?;
         }
         while let Some(id) = self.arrivals.pop_front() {

@@ -22,6 +22,8 @@ pub(super) enum Blocker {
     Node(NodeId),
     /// The component renders, the list gets another collection, or the suspense counts another load.
     Render(NodeId),
+    /// The component reads something new, through which a waiting value may now reach it.
+    Reads(NodeId),
     Input(Input),
     /// A list mounts the collection.
     Mount(u64),
@@ -98,7 +100,8 @@ impl<H: Host> Transaction<'_, H> {
         loaders
     }
 
-    /// What did not render in this transaction can only matter by changing what did, or a host node.
+    /// A component that did not render in this transaction matters only if it changes one that did,
+    /// or a host node, or if it would render the next time.
     fn add_blockers(&self, id: NodeId, cause: &mut Cause) {
         let node = &self.tree[id];
         cause.blockers.push(Blocker::Node(id));
@@ -108,6 +111,8 @@ impl<H: Host> Transaction<'_, H> {
                 cause.blockers.push(Blocker::Input(input));
                 cause.channels.extend(self.tree.channel(input));
             }
+        } else if node.instance().is_some() {
+            cause.blockers.push(Blocker::Reads(id));
         }
     }
 }
@@ -152,11 +157,18 @@ impl<H: Host> Change<'_, H> {
                 (State::Suspense { loading: a }, State::Suspense { loading: b }) => a != b,
                 _ => new.renders(),
             });
+        let reads_more = self.before.zip(self.after).is_some_and(|(old, new)| {
+            new.inputs().iter().any(|input| !old.inputs().contains(input))
+        });
         let mounted = self.after.and_then(|node| match &node.element.kind {
             Kind::List(list) => Some(Blocker::Mount(list.store.id)),
             _ => None,
         });
-        let moved = has_moved.then_some(Blocker::Node(self.id));
-        moved.into_iter().chain(has_rendered.then_some(Blocker::Render(self.id))).chain(mounted)
+        let own = [
+            has_moved.then_some(Blocker::Node(self.id)),
+            has_rendered.then_some(Blocker::Render(self.id)),
+            reads_more.then_some(Blocker::Reads(self.id)),
+        ];
+        own.into_iter().flatten().chain(mounted)
     }
 }

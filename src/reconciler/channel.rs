@@ -53,8 +53,13 @@ impl Channels {
         let id = ChannelId(ptr::from_ref::<T>(&receiver.borrow()).addr());
         self.get(id).unwrap_or_else(|| {
             let waker = Arc::new(Alarm(Arc::clone(queue), id)).into();
-            let feed = Box::new(Typed { receiver: receiver.clone(), waker, wait: Cell::new(None) });
-            let value = RefCell::new(feed.latest());
+            let feed = Box::new(Typed {
+                receiver: RefCell::new(receiver.clone()),
+                waker,
+                wait: Cell::new(None),
+            });
+            feed.rearm();
+            let value = RefCell::new(feed.value());
             let channel = Rc::new(Channel { id, value, feed, channels: Rc::clone(self) });
             self.0.borrow_mut().insert(id, Rc::downgrade(&channel));
             channel
@@ -65,12 +70,12 @@ impl Channels {
 impl Channel {
     pub(super) fn is<T: 'static>(&self, receiver: &Receiver<T>) -> bool {
         let feed = (&*self.feed as &dyn Any).downcast_ref::<Typed<T>>();
-        feed.is_some_and(|feed| feed.receiver.same_channel(receiver))
+        feed.is_some_and(|feed| feed.receiver.borrow().same_channel(receiver))
     }
 
-    /// What was sent last. The next send wakes the writer again.
-    pub(super) fn latest(&self) -> Value {
-        self.feed.latest()
+    /// What was sent last, unless that has been read. The next send wakes the writer again.
+    pub(super) fn news(&self) -> Option<Value> {
+        self.feed.rearm().then(|| self.feed.value())
     }
 }
 
@@ -81,28 +86,35 @@ impl Drop for Channel {
 }
 
 trait Feed: Any {
-    fn latest(&self) -> Value;
+    /// Waits for the next send, and says whether there has been one since the last call. It comes
+    /// before the read, so that neither a send in between nor a panic in `clone` loses a wake-up.
+    fn rearm(&self) -> bool;
+
+    fn value(&self) -> Value;
 }
 
 struct Typed<T> {
-    receiver: Receiver<T>,
+    receiver: RefCell<Receiver<T>>,
     waker: Waker,
     /// Keeps the waker registered with the channel.
     wait: Cell<Option<Pin<Box<dyn Future<Output = bool>>>>>,
 }
 
 impl<T: Clone + PartialEq + Send + Sync + 'static> Feed for Typed<T> {
-    /// Waits before it reads, so that neither a send in between nor a panic in `clone` loses a wake-up.
-    fn latest(&self) -> Value {
-        let mut receiver = self.receiver.clone();
-        receiver.mark_unchanged();
+    fn rearm(&self) -> bool {
+        let has_changed = self.receiver.borrow_mut().borrow_and_update().has_changed();
+        let mut receiver = self.receiver.borrow().clone();
         let mut changed = Box::pin(async move { receiver.changed().await.is_ok() });
         match changed.as_mut().poll(&mut Context::from_waker(&self.waker)) {
             Poll::Pending => self.wait.set(Some(changed)),
             Poll::Ready(true) => self.waker.wake_by_ref(),
             Poll::Ready(false) => {}
         }
-        Value::new(T::clone(&self.receiver.borrow()))
+        has_changed
+    }
+
+    fn value(&self) -> Value {
+        Value::new(T::clone(&Receiver::borrow(&self.receiver.borrow())))
     }
 }
 

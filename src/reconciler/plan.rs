@@ -110,7 +110,7 @@ impl Plan {
         let mut cuts = HashMap::new();
         for (order, setback) in setbacks.extract_if(.., is_cut).enumerate() {
             if let Fate::Cut { row, is_certain } = &setback.fate {
-                if *is_certain {
+                if *is_certain && self.seeds.len() == 1 {
                     waitlist.spend(row.clone());
                 }
                 cuts.insert(row.clone(), (order, setback));
@@ -119,7 +119,15 @@ impl Plan {
         if cuts.is_empty() {
             return false;
         }
+        let count = self.allies.len();
         self.allies.retain(|ally| !cuts.contains_key(&ally.target));
+        // A lone seed is refused only for how it fares by itself, which is also the error to give.
+        if count > 0 && self.seeds.len() == 1 {
+            if self.allies.len() == count {
+                self.allies.clear();
+            }
+            return true;
+        }
         let mut refused = Vec::new();
         for seed in mem::take(&mut self.seeds) {
             match cuts.remove(&seed.target()) {
@@ -157,18 +165,16 @@ impl Plan {
         };
         let stuck = self.allies.iter().filter(is_stuck);
         let mut dropped: HashSet<_> = stuck.map(|ally| ally.target.clone()).collect();
-        if dropped.is_empty()
-            && let Some(Setback { cause, .. }) = rejection
-        {
+        if let Some(Setback { cause, .. }) = rejection.filter(|_| dropped.is_empty()) {
             match self.allies.iter().rfind(|ally| cause.suspects.contains(&ally.target)) {
                 Some(suspect) => drop(dropped.insert(suspect.target.clone())),
                 None => dropped.extend(self.allies.iter().map(|ally| ally.target.clone())),
             }
-        }
-        // An ally stands after the one that needs it.
-        for ally in self.allies.iter().rev() {
-            if dropped.contains(&ally.target) {
-                dropped.extend(ally.needed_by.clone());
+            // An ally stands after the one that needs it.
+            for ally in self.allies.iter().rev() {
+                if dropped.contains(&ally.target) {
+                    dropped.extend(ally.needed_by.clone());
+                }
             }
         }
         self.allies.retain(|ally| !dropped.contains(&ally.target));

@@ -11,7 +11,7 @@ use super::queue::Op;
 use super::transaction::{Setback, Transaction};
 use super::waitlist::Waitlist;
 use super::writer::Writer;
-use super::{Commit, Host, NodeId};
+use super::{Commit, Host, NodeId, Tree};
 
 /// What to do with an attempt that could land.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,7 +96,10 @@ impl<H: Host> Writer<H> {
                 Verdict::Commit => match relapse(plan, &mut transaction.setbacks, goal, waitlist) {
                     Some(setback) => Err(Box::new(setback)),
                     None => {
-                        let caught = mem::take(&mut transaction.setbacks);
+                        let mut caught = mem::take(&mut transaction.setbacks);
+                        caught
+                            .iter_mut()
+                            .for_each(|it| inherit(&mut it.cause, transaction.tree, waitlist));
                         let contained = caught.iter().map(|setback| setback.error.clone());
                         let commit = transaction.commit(contained.collect(), waitlist);
                         let retried = plan.offers().filter(|it| matches!(it, Offer::Boundary(_)));
@@ -153,4 +156,14 @@ fn relapse(
     let shown = &waitlist.get(&Target::Boundary(id))?.error;
     let again = |setback: &Setback| setback.boundary() == Some(id) && setback.error.is_same(shown);
     Some(setbacks.swap_remove(setbacks.iter().position(again)?))
+}
+
+/// A failed boundary whose fallback has brought down the boundary around it leaves the waitlist.
+/// What blocked it now blocks the outer one.
+fn inherit<H: Host>(cause: &mut Cause, tree: &Tree<H>, waitlist: &Waitlist) {
+    for lever in cause.levers.clone() {
+        if matches!(lever, Target::Boundary(inner) if tree.live(inner).is_none()) {
+            waitlist.get(&lever).inspect(|inner| cause.extend(&inner.cause));
+        }
+    }
 }

@@ -168,27 +168,36 @@ pub(super) struct Listing {
 pub(super) type Changes = Vec<(Key, Option<Value>)>;
 
 impl Listing {
-    /// What differs from `current`. Any of the `contested` keys that it speaks for is listed even
-    /// if it does not differ, to override the other value that is on its way.
-    pub(super) fn changes(self, current: &Items, contested: &BTreeSet<Key>) -> Changes {
-        self.rows.changes(Comparison {
+    /// What differs from the collection. A row that waits, or that an `earlier` change in the batch
+    /// has written, is listed even if it does not differ, to override that other value.
+    pub(super) fn changes(self, mut earlier: BTreeSet<Key>) -> Changes {
+        let Self { store, rows, is_whole, .. } = self;
+        if is_whole {
+            earlier.extend(store.contents.read().refused.keys().cloned());
+        }
+        let waits = |key: &Key| !is_whole && store.contents.read().refused.contains_key(key);
+        let current = &store.snapshot();
+        rows.changes(Comparison {
             current,
-            contested,
-            is_whole: self.is_whole,
+            contested: &earlier,
+            waits: &waits,
+            is_whole,
             compares: true,
         })
     }
 
     /// As `changes`, but it takes every row for changed, and so runs no user's code.
     pub(super) fn overwrite(self, current: &Items) -> Changes {
-        let (contested, is_whole) = (&BTreeSet::new(), self.is_whole);
-        self.rows.changes(Comparison { current, contested, is_whole, compares: false })
+        let (contested, waits, is_whole) = (&BTreeSet::new(), &|_: &Key| false, self.is_whole);
+        self.rows.changes(Comparison { current, contested, waits, is_whole, compares: false })
     }
 }
 
 struct Comparison<'a> {
     current: &'a Items,
     contested: &'a BTreeSet<Key>,
+    /// For the few keys of a partial list, which must not pay for all that wait.
+    waits: &'a dyn Fn(&Key) -> bool,
     is_whole: bool,
     compares: bool,
 }
@@ -212,7 +221,7 @@ enum Wanted<V> {
 
 impl<K: Send + Sync + 'static, V: PartialEq + Send + Sync + 'static> Rows for Vec<Row<K, V>> {
     fn changes(self: Box<Self>, comparison: Comparison<'_>) -> Changes {
-        let Comparison { current, contested, is_whole, compares } = comparison;
+        let Comparison { current, contested, waits, is_whole, compares } = comparison;
         let mut changes = Vec::new();
         if is_whole {
             let is_listed = |key: &Key| self.binary_search_by(|row| row.id.cmp(key)).is_ok();
@@ -233,7 +242,7 @@ impl<K: Send + Sync + 'static, V: PartialEq + Send + Sync + 'static> Rows for Ve
                     Some(Value::new(Item { key, value }))
                 }
                 Wanted::Absent if held.is_some() => None,
-                _ if contested.contains(&id) => held.cloned(),
+                _ if contested.contains(&id) || waits(&id) => held.cloned(),
                 _ => continue,
             };
             changes.push((id, item));

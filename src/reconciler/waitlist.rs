@@ -27,7 +27,8 @@ pub(super) struct Waitlist {
     /// Those whose present error subscribers have not been told.
     unannounced: BTreeSet<u64>,
     tickets: u64,
-    /// Those that have failed in this round in any company, and so cannot help another.
+    /// Those that have failed in any company since the last commit, and so cannot help another.
+    /// Without this, each link of a chain that ends in a bad offer would try all the rest again.
     spent: HashSet<Target>,
     landings: HashMap<Target, u8>,
     postponed: Vec<u64>,
@@ -126,6 +127,7 @@ impl Waitlist {
         if self.is_empty() {
             return;
         }
+        self.spent = HashSet::new();
         for change in tree.changes() {
             change.blockers().for_each(|blocker| self.wake(&blocker));
             if change.before.is_some_and(|node| node.caught().is_some())

@@ -158,7 +158,7 @@ impl<H: Host> Writer<H> {
     /// Offers the rows that differ, and reports those that are left waiting.
     fn sync(&mut self, listing: Listing) -> Outcome {
         let store = Arc::clone(&listing.store);
-        let changes = compare(listing, [])?;
+        let changes = compare(listing, BTreeSet::new())?;
         let keys: Vec<_> = changes.iter().map(|(key, _)| key.clone()).collect();
         let rows = changes.into_iter().map(|(key, item)| Offer::Row(Arc::clone(&store), key, item));
         let commit = if keys.is_empty() { None } else { self.offer(rows.collect()) };
@@ -186,7 +186,7 @@ impl<H: Host> Writer<H> {
                 Some(Target::Row(id, key)) if id == store.id => Some(key),
                 _ => None,
             });
-            for (key, item) in compare(*listing, earlier)? {
+            for (key, item) in compare(*listing, earlier.collect())? {
                 update.ops.push(Op::Item { store: Arc::clone(&store), key, item, is_fresh: false });
             }
         }
@@ -195,17 +195,21 @@ impl<H: Host> Writer<H> {
 
     fn read_channel(&mut self, id: ChannelId, depth: usize) {
         let Some(channel) = self.tree.channels.get(id) else { return };
-        let read = || Some(channel.latest()).filter(|value| *value != *channel.value.borrow());
+        let target = Target::Channel(id);
+        let read = || {
+            let latest = channel.news()?;
+            Some((*channel.value.borrow() != latest).then_some(latest))
+        };
+        let Some(news) = shield("a watched value", read).flatten() else { return };
         if depth == 0 {
             self.waitlist.forget_landings();
         }
-        match shield("a watched value", read) {
-            Some(Some(value)) => self.receive(Offer::Channel(channel, value), depth),
-            Some(None) => {
-                self.waitlist.withdraw(&Target::Channel(id));
+        match news {
+            Some(value) => self.receive(Offer::Channel(channel, value), depth),
+            None => {
+                self.waitlist.withdraw(&target);
                 self.retry_due();
             }
-            None => {}
         }
     }
 
@@ -248,11 +252,7 @@ impl<H: Host> Writer<H> {
     }
 }
 
-/// The changes of a sync, which override the rows that wait and those under the `earlier` keys.
-fn compare(listing: Listing, earlier: impl IntoIterator<Item = Key>) -> Result<Changes, Error> {
-    let mut contested: BTreeSet<_> = earlier.into_iter().collect();
-    contested.extend(listing.store.contents.read().refused.keys().cloned());
-    let current = listing.store.snapshot();
-    panic::catch_unwind(AssertUnwindSafe(|| listing.changes(&current, &contested)))
+fn compare(listing: Listing, earlier: BTreeSet<Key>) -> Result<Changes, Error> {
+    panic::catch_unwind(AssertUnwindSafe(|| listing.changes(earlier)))
         .map_err(|panic| Error::panic("a comparison of rows", &*panic))
 }

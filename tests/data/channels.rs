@@ -149,3 +149,16 @@ async fn channels_of_a_type_with_no_size_are_told_apart() {
     root.render(fragment().child(None::<Element>).child(component(ticks, b))).await.unwrap();
     assert_eq!((first.is_closed(), second.is_closed()), (true, false));
 }
+
+#[tokio::test]
+async fn a_value_lands_once_its_rival_starts_to_follow_it_too() {
+    let ((sender, flag), (_sender, fixed)) = (channel(true), channel(true));
+    let app = |rival: &Watched<bool>| {
+        let rival = component(switch, (rival.clone(), ["/a", "/b"]));
+        fragment().child(rival).child(component(switch, (flag.clone(), ["", "/a"])))
+    };
+    let root = mount(app(&fixed)).await.unwrap();
+    sender.send(false).unwrap();
+    root.render(app(&flag)).await.unwrap();
+    assert_eq!(table(&root).await, "/a /b");
+}

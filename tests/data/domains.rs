@@ -204,3 +204,14 @@ async fn tenants_that_declare_their_names_only_once_loaded_can_swap_them() {
     until(async || host_says(&root, "b.test", "/").await == "200 a").await;
     until(async || host_says(&root, "a.test", "/").await == "200 b").await;
 }
+
+#[tokio::test]
+async fn a_name_is_free_once_the_last_load_that_might_have_declared_it_has_ended() {
+    let (gate, others) = (gate(), Collection::new());
+    let app = |content| fragment().child(silent().child(content)).child(each(&others, plain));
+    let root = mount(app(Element::from(owned("a.test").child(fail("broken"))))).await.unwrap();
+    root.render(app(component(loaded_pages, ("/moved", gate.clone())))).await.unwrap();
+    assert_eq!(others.sync([(1, second())]).await.unwrap().refused().len(), 1);
+    release(&root, &gate).await;
+    assert_eq!(table(&root).await, "/moved a.test/");
+}

@@ -70,13 +70,13 @@ async fn a_source_follows_a_store_and_names_each_bad_entry() {
         ("g/", "/g"),
     ]);
     source.sync().await.unwrap();
-    expect(&root, &[("GET /a", "200 /b"), ("GET /d", "200 /d"), ("GET /e", NOT_FOUND)]).await;
-    let expected = [
-        "pages/c: no path",
-        "pages/d: no access",
-        "pages/f: GET /c conflicts with GET /c",
-        r#""g/": a name cannot hold a slash, a backslash or a control character"#,
-    ];
+    expect(
+        &root,
+        &[("GET /a", "200 /b"), ("GET /d", "200 /d"), ("GET /e", NOT_FOUND), ("GET /g", "200 /g")],
+    )
+    .await;
+    let expected =
+        ["pages/c: no path", "pages/d: no access", "pages/f: GET /c conflicts with GET /c"];
     assert_eq!(errors(&source), expected);
     let refusal = source.put("h", "/h").await.unwrap_err();
     assert_eq!(

@@ -177,11 +177,10 @@ async fn a_boundary_is_not_retried_where_it_could_keep_a_suspense_from_coming_ba
 async fn boundaries_that_free_one_anothers_routes_by_failing_come_to_rest() {
     /// Takes its own route at once, and that of the next once it has loaded.
     fn grabber(
-        cx: &mut Scope,
+        _: &mut Scope,
         (index, gates): &(usize, [Shared<tokio::sync::Semaphore>; 3]),
     ) -> Element {
         let paths = ["/0", "/1", "/2"];
-        cx.use_ref(|| ());
         let next = component(loaded_pages, (paths[(index + 1) % 3], gates[*index].clone()));
         fragment().child(text(paths[*index], "")).child(next).into()
     }
@@ -301,4 +300,50 @@ async fn an_early_failure_is_reported_as_itself_and_not_as_a_missed_hook() {
     assert_eq!((error.kind(), error.component_path()), (ErrorKind::Render, Some("parsed[1]")));
     assert!(std::error::Error::source(&error).unwrap().is::<std::num::ParseIntError>());
     assert_eq!(ports.insert(1, "0").await.unwrap_err().message(), "no port");
+}
+
+#[tokio::test]
+async fn a_boundary_that_conflicts_once_loaded_does_not_reload_for_its_neighbours_sake() {
+    let (gate, items) = (gate(), Collection::new());
+    let late = |paths| {
+        error_boundary(|_| text("/down", "")).child(component(loaded_pages, (paths, gate.clone())))
+    };
+    let twins = suspense(fragment())
+        .child(route("/1").child(late("/a")))
+        .child(route("/2").child(late("/a")));
+    let app =
+        fragment().child(component(pages, "/1/a /2/a")).child(twins).child(each(&items, contained));
+    let root = mount(app).await.unwrap();
+    release(&root, &gate).await;
+    release(&root, &gate).await;
+    items.insert(1, "/1/down").await.unwrap();
+    assert_eq!(waiting(&root).await.len(), 3);
+    items.remove(&1).await.unwrap();
+
+    root.waiting().await[0].retry().await.unwrap();
+    release(&root, &gate).await;
+    assert!(!root.outline().await.contains("(loading)"), "{}", root.outline().await);
+}
+
+#[tokio::test]
+async fn what_blocked_a_boundary_blocks_whatever_its_fallback_brings_down() {
+    let (gate, items) = (gate(), Collection::from_iter([(1, "/taken")]));
+    let inner = error_boundary(|_| text("/late", "")).child(text("/taken", ""));
+    let outer = silent().child(inner).child(component(loaded_pages, ("/late", gate.clone())));
+    let root = mount(fragment().child(each(&items, pages)).child(outer)).await.unwrap();
+    release(&root, &gate).await;
+    items.remove(&1).await.unwrap();
+    release(&root, &gate).await;
+    assert_eq!(table(&root).await, "/late /taken");
+}
+
+#[tokio::test]
+async fn a_row_whose_fallback_fails_waits_on_what_failed_its_content() {
+    let row =
+        |_: &mut Scope, (): &()| error_boundary(|_| text("/b", "")).child(text("/a", "")).into();
+    let (rows, items) = (Collection::new(), Collection::from_iter([(1, "/a"), (2, "/b")]));
+    let root = mount(fragment().child(each(&items, pages)).child(each(&rows, row))).await.unwrap();
+    assert_eq!(rows.sync([(1, ())]).await.unwrap().refused().len(), 1);
+    items.remove(&1).await.unwrap();
+    assert_eq!((table(&root).await, rows.len()), ("/a /b".into(), 1));
 }

@@ -11,7 +11,7 @@ use redis::{Client, FromRedisValue, RedisError, RedisResult, Script, ToRedisArgs
 use super::Redis;
 use super::link::{RESPONSE_TIMEOUT, RETRY_PAUSE, connect};
 use crate::components::callback::BoxFuture;
-use crate::components::source::{Changes, Store};
+use crate::components::source::{Changes, Entries, Names, Store};
 use crate::{BoxError, Source, SourceError};
 
 /// A replica looks this often even if the log is silent, as it is after Redis has lost it.
@@ -41,7 +41,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
             position: Position { epoch: String::new(), revision: "0".into(), token: String::new() },
             texts: HashMap::new(),
         };
-        Self::new(name, store, parse)
+        Self::named(Entries::under(name, Names::File), store, parse)
     }
 }
 

@@ -87,7 +87,6 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             }
         }
         for ((name, parsed), hash) in self.parse(texts).await.into_iter().zip(hashes) {
-            let parsed = self.entries.admit(&name).and(parsed);
             let value = parsed.map_err(|error| self.hold_back(&name, error));
             edits.insert(name, value.map_or(Edit::KeepLive, |value| Edit::Put(value, hash)));
         }

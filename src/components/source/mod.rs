@@ -61,9 +61,9 @@ use tokio::sync::{mpsc, oneshot};
 pub use self::error::SourceError;
 use self::follower::{Command, Follower, Reply};
 use self::mirror::{Mirror, Report};
-pub(super) use self::names::Entries;
 #[cfg(feature = "watch")]
 pub(super) use self::names::check_name;
+pub(super) use self::names::{Entries, Names};
 pub use self::store::{Changes, Store};
 #[cfg(feature = "watch")]
 pub(super) use self::text::MAX_BYTES;
@@ -125,12 +125,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
         P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
         E: Into<BoxError>,
     {
-        let place = [format!("{name}/"), String::new()];
-        Self::named(
-            Entries { store: name.to_owned(), place, are_nested: false, only: None },
-            store,
-            parse,
-        )
+        Self::named(Entries::under(name, Names::Any), store, parse)
     }
 
     pub(super) fn named<P, E>(entries: Entries, store: impl Store, parse: P) -> Self

@@ -13,13 +13,29 @@ pub(in crate::components) struct Entries {
     pub(in crate::components) store: String,
     /// What messages put before and after a name.
     pub(in crate::components) place: [String; 2],
-    /// Whether a name may have several parts, between slashes.
-    pub(in crate::components) are_nested: bool,
+    pub(in crate::components) names: Names,
     /// The name of the only entry, which has to be there.
     pub(in crate::components) only: Option<String>,
 }
 
+/// Which names `put` takes.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "watch"), allow(dead_code, reason = "the built-in stores are features"))]
+pub(in crate::components) enum Names {
+    /// The store decides.
+    Any,
+    File,
+    /// Several of those, between slashes.
+    Path,
+}
+
 impl Entries {
+    /// For a store that is not a folder.
+    pub(in crate::components) fn under(store: &str, names: Names) -> Self {
+        let place = [format!("{store}/"), String::new()];
+        Self { store: store.to_owned(), place, names, only: None }
+    }
+
     pub(super) fn place(&self, name: &str) -> String {
         let [before, after] = &self.place;
         format!("{before}{name}{after}")
@@ -35,17 +51,18 @@ impl Entries {
     }
 
     pub(super) fn admit(&self, name: &str) -> Result<(), SourceError> {
-        let checked = match &self.only {
-            Some(only) if only == name => Ok(()),
-            Some(_) => Err("it is not the name of the watched file"),
-            None if self.are_nested => name.split('/').try_for_each(check_name),
-            None => check_name(name),
+        let checked = match (&self.only, self.names) {
+            (Some(only), _) if only == name => Ok(()),
+            (Some(_), _) => Err("it is not the name of the watched file"),
+            (None, Names::Any) => Ok(()),
+            (None, Names::File) => check_name(name),
+            (None, Names::Path) => name.split('/').try_for_each(check_name),
         };
         checked.map_err(|reason| SourceError::invalid(format_args!("{name:?}"), reason))
     }
 }
 
-/// Every store takes the names that can be a file's, so that entries can move between them.
+/// Every built-in store takes the names that can be a file's, so that entries can move between them.
 pub(in crate::components) fn check_name(name: &str) -> Result<(), &'static str> {
     if name.is_empty() || name.len() > MAX_NAME_BYTES {
         Err("a name has 1 to 200 bytes")

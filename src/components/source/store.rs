@@ -22,15 +22,19 @@ pub trait Store: Send + 'static {
     fn changed(&mut self) -> impl Future<Output = ()> + Send;
 
     /// At least all that has changed since the last read that succeeded, or everything if there has
-    /// been none. What one read gives lands in one commit. Unchanged texts are not parsed again, so
+    /// been none. What one read gives is one [sync](crate::Collection::sync), so changes that
+    /// belong together have to come in one read. Unchanged texts are not parsed again, so
     /// [`Changes::all`] is always a right answer.
     ///
     /// `at_once` is for [`Source::sync`](crate::Source::sync): do not rely on notifications that may
     /// still be on their way, and do not wait for a change to settle.
     fn read(&mut self, at_once: bool) -> impl Future<Output = Result<Changes, BoxError>> + Send;
 
-    /// Stores an entry, or with `None` removes it, and says whether there was one. The next read
-    /// has to report the change.
+    /// Stores an entry, or with `None` removes it. The next read has to report the change. For a
+    /// removal, the result says whether there was such an entry.
+    ///
+    /// It is called only after a read, the parser and a trial commit have all succeeded. `contents`
+    /// are the bytes that [`put`](crate::Source::put) was given, not decoded. The name can be any text.
     ///
     /// An error counts as the store being unavailable, unless it is a [`SourceError::invalid`]. By
     /// default the store is read-only, and refuses in that way.

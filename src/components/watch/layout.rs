@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
-use crate::components::source::Entries;
+use crate::components::source::{Entries, Names};
 
 pub(super) struct Layout {
     pub(super) root: PathBuf,
@@ -34,7 +34,7 @@ impl Layout {
         Entries {
             store: self.root.display().to_string(),
             place: [self.root.join("").display().to_string(), self.suffix.clone()],
-            are_nested: self.is_recursive,
+            names: if self.is_recursive { Names::Path } else { Names::File },
             only: self.only.as_deref().map(|path| self.name(path)),
         }
     }

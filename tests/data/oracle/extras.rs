@@ -39,3 +39,13 @@ pub(super) fn refused(items: &Collection<u8, Spec>) -> Vec<u8> {
 pub(super) async fn waiting(root: &Root) -> Option<Vec<String>> {
     Some(root.waiting().await.iter().map(ToString::to_string).collect())
 }
+
+/// An update is checked before its loads have run, and a loading component keeps its exclusive names.
+/// So a value that starts a load and gives that name to another cannot land, as the manual says.
+pub(super) async fn waits_for_a_load_that_it_would_start(root: &Root) -> bool {
+    root.waiting().await.iter().any(|waiting| {
+        let error = waiting.error().to_string();
+        let rival = error.lines().find(|line| line.contains("already declared at"));
+        error.contains("exclusive") && rival.is_some_and(|rival| !rival.contains("domain"))
+    })
+}

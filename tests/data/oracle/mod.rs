@@ -51,6 +51,7 @@ async fn fresh(subject: &Subject, specs: &[Spec], rows: BTreeMap<u8, Spec>) -> O
     fresh.world.loads.release_all(&fresh.root).await.unwrap();
     let is_clean =
         |event| matches!(event, Event::Committed(commit) if commit.contained().is_empty());
+    assert!(events.len() < 256, "it took {} commits to come to rest", events.len());
     std::iter::from_fn(|| events.try_recv().ok()).all(is_clean).then(|| rows_of(&fresh.root))
 }
 
@@ -158,6 +159,7 @@ async fn run(seed: u64, tally: &mut Tally) -> Result<(), String> {
             (fresh(&subject, &specs, rows).await, extras::waiting(root).await);
         let is_at_rest = waiting.as_ref().is_none_or(Vec::is_empty);
         match &expected {
+            Some(_) if extras::waits_for_a_load_that_it_would_start(root).await => {}
             Some(expected) if *expected != rows_of(root) || !is_at_rest => {
                 let (table, outline) = (rows_of(root), root.outline().await);
                 return Err(format!(
