@@ -29,17 +29,27 @@ fn entry(cx: &mut Scope, (props, is_contained): &(Tenant, bool)) -> Element {
 }
 
 /// Each waiter is in the same list as the change, and wants the routes of another tenant there.
+///
+/// Waiters that fail in one sync leave 100,000 freed routes scattered through the allocator, which
+/// slows the commits that follow whether or not anything still waits. Hence both ways of arriving.
 async fn beside_waiters() -> Result {
     let mut subjects = Vec::new();
-    for (name, is_contained) in [("", false), ("failed boundaries", true), ("refused rows", false)]
-    {
-        let incumbents = || tenants::many(WAITERS, 10);
-        let all: Collection<_, _> = incumbents().map(|it| (it.name.clone(), (it, false))).collect();
+    for (name, is_contained, at_a_time) in [
+        ("", false, 1),
+        ("failed boundaries", true, 1),
+        ("refused rows", false, 1),
+        ("boundaries that failed in one sync", true, WAITERS),
+        ("rows that one sync refused", false, WAITERS),
+    ] {
+        let incumbents: Vec<_> = tenants::many(WAITERS, 10).collect();
+        let entries = incumbents.iter().map(|it| (it.name.clone(), (it.clone(), false)));
+        let all = Collection::from_iter(entries);
         let root = mount(server().child(each(&all, entry))).await?;
         let count = if name.is_empty() { 0 } else { WAITERS };
-        let rivals = incumbents().take(count);
-        all.sync_changes(rivals.map(|it| (it.name.clone() + "'", Some((it, is_contained)))))
-            .await?;
+        for rivals in incumbents[..count].chunks(at_a_time) {
+            let row = |it: &Tenant| (format!("{}'", it.name), Some((it.clone(), is_contained)));
+            all.sync_changes(rivals.iter().map(row)).await?;
+        }
         if root.waiting().await.len() != count {
             return Err(format!("there are not {count} {name}").into());
         }

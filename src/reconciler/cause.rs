@@ -31,6 +31,15 @@ pub(super) enum Blocker {
     Offer(Target),
 }
 
+impl Blocker {
+    pub(super) fn node(&self) -> Option<NodeId> {
+        match *self {
+            Self::Node(id) | Self::Render(id) | Self::Reads(id) => Some(id),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Cause {
     /// Whether it comes from something that rendered, and that the host refused.
@@ -143,21 +152,19 @@ impl<H: Host> Node<H> {
 impl<H: Host> Change<'_, H> {
     /// The blockers that this change sets off.
     pub(super) fn blockers(&self) -> impl Iterator<Item = Blocker> + use<H> {
-        let has_moved = match (self.before, self.after) {
-            (None, _) => false,
-            (Some(_), None) => true,
-            (Some(old), Some(new)) => {
+        let before = self.before.filter(|node| node.has_blocked);
+        let both = before.zip(self.after);
+        let has_moved = before.is_some() && self.after.is_none()
+            || both.is_some_and(|(old, new)| {
                 old.hidden != new.hidden
                     || old.is_standing_in() && !new.is_standing_in()
                     || old.props().zip(new.props()).is_some_and(|(a, b)| !H::same_demands(a, b))
-            }
-        };
-        let has_rendered =
-            self.before.zip(self.after).is_some_and(|(old, new)| match (&old.state, &new.state) {
-                (State::Suspense { loading: a }, State::Suspense { loading: b }) => a != b,
-                _ => new.renders(),
             });
-        let reads_more = self.before.zip(self.after).is_some_and(|(old, new)| {
+        let has_rendered = both.is_some_and(|(old, new)| match (&old.state, &new.state) {
+            (State::Suspense { loading: a }, State::Suspense { loading: b }) => a != b,
+            _ => new.renders(),
+        });
+        let reads_more = both.is_some_and(|(old, new)| {
             new.inputs().iter().any(|input| !old.inputs().contains(input))
         });
         let mounted = self.after.and_then(|node| match &node.element.kind {

@@ -20,6 +20,8 @@ pub(crate) struct Node<H: Host> {
     /// Set on the content of a suspense that shows its fallback.
     pub(super) hidden: bool,
     pub(super) removed: bool,
+    /// Set for good once an offer has waited on the node. A commit looks up no other in the waitlist.
+    pub(super) has_blocked: bool,
     pub(super) mark: Mark,
 }
 
@@ -70,6 +72,7 @@ impl<H: Host> Node<H> {
             depth,
             hidden: false,
             removed: false,
+            has_blocked: false,
             mark,
         }
     }

@@ -51,7 +51,7 @@ impl<H: Host> Writer<H> {
                 plan.with_allies.iter().for_each(|tried| cause.extend(tried));
                 self.waitlist.spend(target.clone());
             }
-            self.waitlist.park(&self.tree, offer, error, cause);
+            self.waitlist.park(&mut self.tree, offer, error, cause);
             // It lost to a row that may have been dropped since, or has landed as other nodes.
             if !is_alone && (!rivals.is_empty() || plan.with_allies.is_some()) {
                 self.waitlist.make_due(&target);
@@ -63,7 +63,7 @@ impl<H: Host> Writer<H> {
 
     /// Tries whatever the last commit has unblocked, and then what those have.
     pub(super) fn retry_due(&mut self) {
-        while let Some(offer) = self.waitlist.next_due(&self.tree) {
+        while let Some(offer) = self.waitlist.next_due(&mut self.tree) {
             if offer.is_obsolete(&self.tree) {
                 self.waitlist.withdraw(&offer.target());
             } else {
@@ -128,14 +128,13 @@ impl<H: Host> Writer<H> {
             }
             // The boundary itself reads what its content read, and its parent renders the rest.
             let mut cause = if by_host { setback.cause } else { Cause::default() };
-            let is_live = |id: NodeId| self.tree.live(id).is_some();
-            cause.blockers.retain(|blocker| matches!(*blocker, Blocker::Node(id) if is_live(id)));
+            cause.blockers.retain(|blocker| matches!(blocker, Blocker::Node(_)));
             cause.channels.clear();
             with_allies.filter(|_| by_host).inspect(|tried| cause.extend(tried));
-            self.waitlist.park(&self.tree, Offer::Boundary(boundary), setback.error, cause);
+            self.waitlist.park(&mut self.tree, Offer::Boundary(boundary), setback.error, cause);
             // A rival may have failed or been hidden later in the same commit.
             let has_left = |&(rival, was_shown): &(NodeId, bool)| {
-                !is_live(rival) || was_shown && !self.tree.is_shown(rival)
+                self.tree.live(rival).is_none() || was_shown && !self.tree.is_shown(rival)
             };
             if by_host && setback.rivals.iter().any(has_left) {
                 self.waitlist.make_due(&Target::Boundary(boundary));

@@ -48,15 +48,13 @@ where
         &self,
         rows: R,
     ) -> impl Future<Output = Result<SyncReport<K>, Error>> + Send + use<K, V, R> {
-        let mut rows = sorted(rows.into_iter().map(|(key, value)| (key, Wanted::Value(value))));
+        let mut rows = Sorted::new(rows.into_iter().map(|(key, value)| (key, Some(value))));
         let mut duplicates = Vec::new();
-        rows.dedup_by(|later, first| {
-            let is_twin = later.id == first.id;
-            if is_twin && !matches!(first.wanted, Wanted::Unchanged) {
-                first.wanted = Wanted::Unchanged;
-                duplicates.push((first.key.clone(), duplicate(&first.id)));
+        rows.order.dedup_by(|(id, _), (first_id, first)| {
+            if id == first_id {
+                duplicates.extend(rows.rows[*first].take().map(|(key, _)| (key, duplicate(id))));
             }
-            is_twin
+            id == first_id
         });
         self.send_rows(rows, true, duplicates)
     }
@@ -80,15 +78,12 @@ where
         &self,
         changes: R,
     ) -> impl Future<Output = Result<SyncReport<K>, Error>> + Send + use<K, V, R> {
-        let wanted =
-            |(key, value): (K, Option<V>)| (key, value.map_or(Wanted::Absent, Wanted::Value));
-        let mut rows = sorted(changes.into_iter().map(wanted));
-        rows.dedup_by(|later, first| {
-            let is_twin = later.id == first.id;
-            if is_twin {
-                std::mem::swap(later, first);
+        let mut rows = Sorted::new(changes.into_iter());
+        rows.order.dedup_by(|(id, later), (first_id, first)| {
+            if id == first_id {
+                *first = *later;
             }
-            is_twin
+            id == first_id
         });
         self.send_rows(rows, false, Vec::new())
     }
@@ -102,7 +97,7 @@ where
 
     fn send_rows(
         &self,
-        rows: Vec<Row<K, V>>,
+        rows: Sorted<K, V>,
         is_whole: bool,
         duplicates: Vec<(K, Error)>,
     ) -> impl Future<Output = Result<SyncReport<K>, Error>> + Send + use<K, V> {
@@ -207,43 +202,49 @@ trait Rows: Send {
     fn changes(self: Box<Self>, comparison: Comparison<'_>) -> Changes;
 }
 
-struct Row<K, V> {
-    id: Key,
-    key: K,
-    wanted: Wanted<V>,
+/// The rows stay in the order that they came in, in which they are also quickest to drop.
+struct Sorted<K, V> {
+    /// Each key once, with the position of its row.
+    order: Vec<(Key, usize)>,
+    /// `None` leaves the entry as it is, and a row with no value removes it.
+    rows: Vec<Option<(K, Option<V>)>>,
 }
 
-enum Wanted<V> {
-    Value(V),
-    Absent,
-    Unchanged,
+impl<K: Clone + Into<Key>, V> Sorted<K, V> {
+    fn new(rows: impl Iterator<Item = (K, Option<V>)>) -> Self {
+        let row = |(index, row): (usize, (K, _))| ((row.0.clone().into(), index), Some(row));
+        let (mut order, rows): (Vec<_>, _) = rows.enumerate().map(row).unzip();
+        order.sort_unstable();
+        Self { order, rows }
+    }
 }
 
-impl<K: Send + Sync + 'static, V: PartialEq + Send + Sync + 'static> Rows for Vec<Row<K, V>> {
+impl<K: Send + Sync + 'static, V: PartialEq + Send + Sync + 'static> Rows for Sorted<K, V> {
     fn changes(self: Box<Self>, comparison: Comparison<'_>) -> Changes {
         let Comparison { current, contested, waits, is_whole, compares } = comparison;
-        let mut changes = Vec::new();
+        let (Self { order, mut rows }, mut changes) = (*self, Vec::new());
         if is_whole {
-            let is_listed = |key: &Key| self.binary_search_by(|row| row.id.cmp(key)).is_ok();
-            let unlisted =
-                contested.iter().filter(|key| !is_listed(key) && !current.contains_key(key));
+            let is_listed = |key: &Key| order.binary_search_by(|(id, _)| id.cmp(key)).is_ok();
+            let unlisted = contested.iter().filter(|key| !is_listed(key));
+            let unlisted = unlisted.filter(|key| !current.contains_key(key));
             changes.extend(unlisted.map(|key| (key.clone(), None)));
         }
         // Both are sorted, so a whole list is compared in one pass.
         let mut old = current.iter().take(if is_whole { usize::MAX } else { 0 }).peekable();
-        for Row { id, key, wanted } in *self {
+        for (id, index) in order {
             while let Some((gone, _)) = old.next_if(|(other, _)| **other < id) {
                 changes.push((gone.clone(), None));
             }
             let found = old.next_if(|(other, _)| **other == id).map(|(_, item)| item);
             let held = if is_whole { found } else { current.get(&id) };
-            let item = match wanted {
-                Wanted::Value(value) if !(compares && holds::<K, V>(held, &value)) => {
-                    Some(Value::new(Item { key, value }))
-                }
-                Wanted::Absent if held.is_some() => None,
-                _ if contested.contains(&id) || waits(&id) => held.cloned(),
-                _ => continue,
+            let changed = rows[index].take_if(|(_, value)| match value {
+                Some(value) => !(compares && holds::<K, V>(held, value)),
+                None => held.is_some(),
+            });
+            let item = match changed {
+                Some((key, value)) => value.map(|value| Value::new(Item { key, value })),
+                None if contested.contains(&id) || waits(&id) => held.cloned(),
+                None => continue,
             };
             changes.push((id, item));
         }
@@ -254,14 +255,6 @@ impl<K: Send + Sync + 'static, V: PartialEq + Send + Sync + 'static> Rows for Ve
 
 fn holds<K: 'static, V: PartialEq + 'static>(item: Option<&Value>, value: &V) -> bool {
     item.and_then(Value::get::<Item<K, V>>).is_some_and(|item| item.value == *value)
-}
-
-/// Stably, so that rows with one key keep their order.
-fn sorted<K: Clone + Into<Key>, V>(rows: impl Iterator<Item = (K, Wanted<V>)>) -> Vec<Row<K, V>> {
-    let row = |(key, wanted): (K, Wanted<V>)| Row { id: key.clone().into(), key, wanted };
-    let mut rows: Vec<_> = rows.map(row).collect();
-    rows.sort_by(|a, b| a.id.cmp(&b.id));
-    rows
 }
 
 fn typed<K: Clone + 'static, V: 'static>((item, error): &Refusal) -> Option<(K, Error)> {

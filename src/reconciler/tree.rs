@@ -96,6 +96,13 @@ impl<H: Host> Tree<H> {
         node
     }
 
+    /// Only between transactions, so it needs no journal.
+    pub(super) fn mark_blocker(&mut self, id: NodeId) {
+        if let Some(node) = self.nodes.get_mut(id) {
+            node.has_blocked = true;
+        }
+    }
+
     pub(super) fn mark_removed(&mut self, id: NodeId) {
         self.edit(id).removed = true;
         self.journal.removed.push(id);

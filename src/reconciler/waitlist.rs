@@ -15,7 +15,7 @@ use crate::error::Error;
 
 /// How often one target may land and fail again with no news from outside. Boundaries that free one
 /// another's routes each time that they fail would otherwise go round for ever.
-const MAX_RELAPSES: u8 = 50;
+const MAX_RELAPSES: u8 = 10;
 
 #[derive(Default)]
 pub(super) struct Waitlist {
@@ -24,8 +24,8 @@ pub(super) struct Waitlist {
     /// By ticket, so that whoever has waited longest is tried first.
     targets: BTreeMap<u64, Target>,
     due: BTreeSet<u64>,
-    /// Those whose present error subscribers have not been told.
-    unannounced: BTreeSet<u64>,
+    /// Those that have been parked in this round, each with the error that subscribers know of.
+    parked: BTreeMap<u64, Option<Error>>,
     tickets: u64,
     /// Those that have failed in any company since the last commit, and so cannot help another.
     /// Without this, each link of a chain that ends in a bad offer would try all the rest again.
@@ -60,7 +60,7 @@ impl Waitlist {
     /// Keeps `offer`, in the place of any earlier one for its target.
     pub(super) fn park<H: Host>(
         &mut self,
-        tree: &Tree<H>,
+        tree: &mut Tree<H>,
         offer: Offer,
         error: Error,
         mut cause: Cause,
@@ -70,9 +70,7 @@ impl Waitlist {
         self.tickets += 1;
         let (ticket, since) = (earlier.as_ref())
             .map_or_else(|| (self.tickets, Instant::now()), |entry| (entry.ticket, entry.since));
-        if earlier.as_ref().is_none_or(|earlier| !earlier.error.is_same(&error)) {
-            self.unannounced.insert(ticket);
-        }
+        self.parked.entry(ticket).or_insert_with(|| Some(earlier.as_ref()?.error.clone()));
         match &offer {
             Offer::Hook(delivery) => {
                 let node = delivery.slot.node;
@@ -88,9 +86,13 @@ impl Waitlist {
             }),
             Offer::Channel(..) => {}
         }
+        // Those of a rolled-back attempt may name nodes that never came to be.
+        cause.blockers.retain(|blocker| blocker.node().is_none_or(|id| tree.live(id).is_some()));
         cause.blockers.sort_unstable();
         cause.blockers.dedup();
+        cause.blockers.shrink_to_fit();
         for blocker in &cause.blockers {
+            blocker.node().inspect(|&id| tree.mark_blocker(id));
             self.blocked.entry(blocker.clone()).or_default().insert(ticket);
         }
         self.targets.insert(ticket, target.clone());
@@ -147,7 +149,7 @@ impl Waitlist {
         self.due.extend(self.entries.get(target).map(|entry| entry.ticket));
     }
 
-    pub(super) fn next_due<H: Host>(&mut self, tree: &Tree<H>) -> Option<Offer> {
+    pub(super) fn next_due<H: Host>(&mut self, tree: &mut Tree<H>) -> Option<Offer> {
         loop {
             let ticket = self.due.pop_first()?;
             let Some(target) = self.targets.get(&ticket) else { continue };
@@ -158,7 +160,9 @@ impl Waitlist {
             } else if entry.offer.exposure(tree) >= entry.exposure {
                 return Some(entry.offer.clone());
             } else if let Offer::Boundary(id) = entry.offer {
-                for reveal in tree.contents_above(id).map(Blocker::Node) {
+                for content in tree.contents_above(id).collect::<Vec<_>>() {
+                    tree.mark_blocker(content);
+                    let reveal = Blocker::Node(content);
                     if self.blocked.entry(reveal.clone()).or_default().insert(ticket) {
                         entry.cause.blockers.push(reveal);
                     }
@@ -197,15 +201,17 @@ impl Waitlist {
     /// failure of a boundary already.
     pub(super) fn end_round(&mut self) -> Vec<Error> {
         self.spent = HashSet::new();
-        let tickets = mem::take(&mut self.unannounced).into_iter();
-        let entries = tickets.filter_map(|ticket| self.get(self.targets.get(&ticket)?));
+        let entries = mem::take(&mut self.parked).into_iter().filter_map(|(ticket, known)| {
+            let entry = self.get(self.targets.get(&ticket)?)?;
+            known.is_none_or(|known| !known.is_same(&entry.error)).then_some(entry)
+        });
         let rejected = entries.filter(|entry| !matches!(entry.offer, Offer::Boundary(_)));
         rejected.map(|entry| entry.error.clone()).collect()
     }
 
     /// Has the end of the round report the offer's error, even if it is the same as before.
     pub(super) fn announce(&mut self, target: &Target) {
-        self.unannounced.extend(self.entries.get(target).map(|entry| entry.ticket));
+        self.parked.extend(self.entries.get(target).map(|entry| (entry.ticket, None)));
     }
 
     pub(super) fn clear(&mut self) {

@@ -219,7 +219,7 @@ impl<H: Host> Writer<H> {
             return discard([offer]);
         } else if depth > MAX_CASCADE {
             let error = self.endless(Some(target.clone()));
-            self.waitlist.park(&self.tree, offer, error, Cause::default());
+            self.waitlist.park(&mut self.tree, offer, error, Cause::default());
         } else {
             self.offer(vec![offer]);
         }

@@ -222,3 +222,22 @@ async fn no_refused_row_could_have_landed_and_a_valid_list_always_does() {
     }
     assert!(valid > 100);
 }
+
+#[test]
+fn keys_sort_as_their_numbers_and_texts_do_at_any_length() {
+    use trellis_http::Key;
+    let stems =
+        ["", "\0", "a", "é", &"k".repeat(15), &"k".repeat(16), &"k".repeat(21), &"k".repeat(22)]
+            .map(String::from);
+    let texts: Vec<_> =
+        stems.iter().flat_map(|stem| ["", "\0", "a", "z"].map(|end| stem.clone() + end)).collect();
+    for a in &texts {
+        for b in &texts {
+            let shared = std::sync::Arc::<str>::from(&**b);
+            assert_eq!(Key::from(a).cmp(&Key::from(shared)), a.cmp(b), "{a:?} {b:?}");
+            assert_eq!(Key::from(a) == Key::from(b), a == b);
+        }
+        assert_eq!(format!("{:?}", Key::from(a)), format!("{a:?}"));
+    }
+    assert!([Key::from(i64::MIN), (-1).into(), 0.into(), u64::MAX.into(), "".into()].is_sorted());
+}

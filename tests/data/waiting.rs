@@ -191,9 +191,9 @@ async fn boundaries_that_free_one_anothers_routes_by_failing_come_to_rest() {
     while root.outline().await.contains("(loading)") {
         release(&root, &gates[turns % 3]).await;
         turns += 1;
-        assert!(turns < 200, "they go round for ever");
+        assert!(turns < 50, "they go round for ever");
     }
-    assert!(turns > 100, "{turns}");
+    assert!(turns > 20, "{turns}");
     assert_eq!(waiting(&root).await.len(), 2);
 }
 

@@ -38,6 +38,7 @@ async fn the_gateways_inspector_follows_its_tenants() {
     let broken = "public = true\n[[route]]\npath = '/:file.json'\ntext = 'hi'";
     std::fs::write(format!("{}/blog.toml", folder.unwrap()), broken).unwrap();
     browser.shows(&has_text("rejections", ":file.json"), true).await;
+    browser.shows(&has_text("waiting", "row \"blog\""), true).await;
 
     browser.type_into("#search", "/t/shop/orders").await;
     browser.reads("#hits", "1 found").await;
