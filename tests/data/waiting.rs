@@ -87,7 +87,7 @@ async fn an_unrelated_commit_retries_nobody() {
     let app = |round: u32| {
         let waiters = (0..50).map(|_| silent().child(component(counted, renders.clone())));
         server()
-            .child((round % 2 == 0).then(logger))
+            .child(round.is_multiple_of(2).then(logger))
             .child(get("/taken", move || async move { round.to_string() }))
             .child(each(&items, contained))
             .children(waiters)

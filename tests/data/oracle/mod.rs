@@ -65,12 +65,15 @@ fn rows_of(root: &Root) -> Vec<String> {
 
 /// Each commit is traced on the root's own thread before the next begins, so this sees every table.
 #[derive(Clone, Default)]
-struct Tables(Arc<(OnceLock<Observer>, Mutex<BTreeMap<u64, Routes>>)>);
+struct Tables {
+    observer: Arc<OnceLock<Observer>>,
+    by_version: Arc<Mutex<BTreeMap<u64, Routes>>>,
+}
 
 impl<S: tracing::Subscriber> Layer<S> for Tables {
     fn on_event(&self, _: &tracing::Event<'_>, _: layer::Context<'_, S>) {
-        if let Some(routes) = self.0.0.get().map(Observer::routes) {
-            self.0.1.lock().unwrap().insert(routes.version(), routes);
+        if let Some(routes) = self.observer.get().map(Observer::routes) {
+            self.by_version.lock().unwrap().insert(routes.version(), routes);
         }
     }
 }
@@ -78,7 +81,7 @@ impl<S: tracing::Subscriber> Layer<S> for Tables {
 impl Tables {
     async fn of_new_subject() -> (Self, Subject) {
         fn spy(cx: &mut Scope, tables: &Shared<Tables>) -> Element {
-            tables.0.0.get_or_init(|| cx.use_context());
+            tables.observer.get_or_init(|| cx.use_context());
             Element::default()
         }
         let tables = Self::default();
@@ -91,7 +94,7 @@ impl Tables {
 
     /// Gives the last version that it has checked.
     fn check(&self, mut checked: u64) -> Result<u64, String> {
-        for (version, routes) in std::mem::take(&mut *self.0.1.lock().unwrap()) {
+        for (version, routes) in std::mem::take(&mut *self.by_version.lock().unwrap()) {
             assert!(version <= checked + 1, "the table after version {checked} was not seen");
             checked = version;
             let seen: Vec<Saw> = routes.iter().flat_map(|route| route.annotations()).collect();

@@ -85,7 +85,8 @@ impl Spec {
         let (number, props) = (self.choice / 16 + shift, (self.clone(), shift));
         let children = self.inside(shift);
         // Most fallbacks have a route of their own, but some compete for the common ones.
-        let stand_in = if self.choice % 3 == 0 { page(self.choice / 3) } else { self.marker() };
+        let stand_in =
+            if self.choice.is_multiple_of(3) { page(self.choice / 3) } else { self.marker() };
         match self.kind {
             Kind::Endpoint => page(number),
             Kind::Fragile if number % 4 == 0 => fail("on purpose"),
@@ -100,7 +101,9 @@ impl Spec {
             Kind::Route => route(["", "/a"][number % 2]).child(children).into(),
             Kind::Domain => {
                 let name = ["a.test", "b.test", "c.test"][number % 3];
-                extras::maybe_exclusive(domain(name), self.choice % 2 == 0).child(children).into()
+                extras::maybe_exclusive(domain(name), self.choice.is_multiple_of(2))
+                    .child(children)
+                    .into()
             }
         }
     }
