@@ -27,6 +27,8 @@ pub(super) struct Claims {
     arrivals: VecDeque<NodeId>,
     /// The exclusive claims that have been given up, and by whom. A stand-in may inherit them.
     orphans: Vec<(NodeId, Claim)>,
+    /// Who gave up each exclusive name in the open transaction.
+    released: HashMap<(NodeId, Arc<Domain>), NodeId>,
     /// Those that the staged table has yet to be told of.
     changed: Vec<Claim>,
 }
@@ -53,7 +55,7 @@ enum Hold {
 
 impl Hold {
     /// An heir keeps them for as long as it, or anything that it renders, is still standing in.
-    fn of(tree: &Tree<Http>, id: NodeId) -> Self {
+    fn of(tree: &Tree<Http>, id: NodeId, held: &[Claim]) -> Self {
         match &tree[id] {
             node if node.props().is_some() => return Self::Replaced,
             node if node.is_removed() => return Self::Lost,
@@ -61,15 +63,15 @@ impl Hold {
             _ => {}
         }
         let nodes = nodes_in_entry(tree, id);
-        let is_exclusive = |&id: &NodeId| {
-            matches!(tree[id].props(), Some(Props::Domain { is_exclusive: true, .. }))
-        };
-        let declares = nodes.iter().any(is_exclusive);
+        let declared = nodes.iter().filter_map(|&id| Claim::of(tree, id));
+        let declared: Vec<_> = declared.filter(|claim| claim.is_exclusive).collect();
         let stands_in = nodes.iter().any(|&id| tree[id].is_standing_in());
-        match (declares, stands_in) {
-            (true, _) => Self::Replaced,
-            (false, true) => Self::Kept,
-            (false, false) => Self::Lost,
+        if stands_in && declared.iter().all(|claim| held.contains(claim)) {
+            Self::Kept
+        } else if declared.is_empty() {
+            Self::Lost
+        } else {
+            Self::Replaced
         }
     }
 }
@@ -84,11 +86,14 @@ impl Claims {
         let declared = Claim::of(tree, id);
         let wanted = declared.as_ref().filter(|claim| claim.is_made(tree, id));
         let held = self.held.get(&id).cloned().unwrap_or_default();
-        let hold = if held.is_empty() { Hold::Lost } else { Hold::of(tree, id) };
+        let hold = if held.is_empty() { Hold::Lost } else { Hold::of(tree, id, &held) };
         for claim in held.into_iter().rev() {
             if hold != Hold::Kept && Some(&claim) != wanted {
                 let is_orphan = hold == Hold::Lost && claim.is_exclusive;
                 self.orphans.extend(is_orphan.then(|| (id, claim.clone())));
+                if claim.is_exclusive {
+                    self.released.entry((claim.site, Arc::clone(&claim.domain))).or_insert(id);
+                }
                 self.edit(id, claim, false);
             }
         }
@@ -110,7 +115,11 @@ impl Claims {
 
     pub(super) fn settle(&mut self, tree: &Tree<Http>) -> Result<(), Failure> {
         for (id, claim) in mem::take(&mut self.orphans) {
-            if let Some(heir) = tree.stand_in_for(id)
+            let is_not_ready = |&entry: &NodeId| {
+                nodes_in_entry(tree, entry).into_iter().any(|id| tree[id].is_standing_in())
+            };
+            if let Some(heir) =
+                tree.stand_in_for(id).or_else(|| tree.successor(id).filter(is_not_ready))
                 && self.rival(tree, heir, &claim).is_none()
             {
                 self.edit(heir, claim, true);
@@ -121,6 +130,16 @@ impl Claims {
                 continue;
             };
             if let Some(rival) = self.rival(tree, id, &claim) {
+                // The owner has remounted its node, and a newcomer happened to be staged first.
+                if let Some(&old) = self.released.get(&(claim.site, Arc::clone(&claim.domain)))
+                    && tree.is_nearer(old, id, rival)
+                    && let Some(taken) = Claim::of(tree, rival)
+                {
+                    self.edit(rival, taken, false);
+                    self.arrivals.push_front(rival);
+                    self.arrivals.push_front(id);
+                    continue;
+                }
                 let error = self.refusal(&claim, rival).against(tree.place(rival));
                 // An heir lets go when the last stand-in below it resumes.
                 let is_heir = tree[rival].props().is_none();
@@ -153,6 +172,7 @@ impl Claims {
 
     pub(super) fn commit(&mut self) {
         (self.journal, self.arrivals, self.orphans, self.changed) = Default::default();
+        self.released = HashMap::new();
     }
 
     pub(super) fn roll_back(&mut self) {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use http::StatusCode;
 use smallvec::SmallVec;
 
-use super::env::{Env, Placed, limit_body};
+use super::env::{Env, NodeState, Placed, limit_body};
 use super::provided::{providers_above, share};
 use super::stage::Stage;
 use super::{Http, Props};
@@ -54,18 +54,40 @@ impl Stage {
         if let (Some(lifetime), Some(endpoint)) = (&inherited, &mut state.endpoint) {
             Arc::make_mut(endpoint).lifetime = lifetime.clone();
         }
-        let Some(new) = state.placement() else {
+        let Some(new) = tree[id].host().and_then(NodeState::placement) else {
             return Ok(());
         };
         if let Some(Err(rival)) = self.table_mut().edit(new, |leaf| leaf.insert(new.endpoint)) {
+            if self
+                .vacancies
+                .last_holder(new)
+                .is_some_and(|old| tree.is_nearer(old, id, rival.node))
+            {
+                self.send_back(tree, rival.node);
+                self.arrivals.push_front(id);
+                return Ok(());
+            }
             let error = conflict(new, &rival).at(new.endpoint.place());
             return Err(tree.blame(id, error).against([rival.node]));
         }
         if inherited.is_some() {
             self.vacancies.fill(new);
         }
-        state.is_placed = true;
+        if let Some(state) = tree.edit(id).host_mut() {
+            state.is_placed = true;
+        }
         Ok(())
+    }
+
+    /// For a newcomer that was admitted to a route whose holder is only being remounted.
+    fn send_back(&mut self, tree: &mut Tree<Http>, id: NodeId) {
+        if let Some(state) = tree.edit(id).host_mut() {
+            if let Some(early) = state.placed() {
+                self.table_mut().edit(early, |leaf| leaf.remove(early.endpoint));
+            }
+            state.is_placed = false;
+            self.arrivals.push_front(id);
+        }
     }
 
     /// Takes a node's endpoint out of the table, if it has one there. The caller resets its state.
@@ -174,6 +196,10 @@ impl Vacancies {
         let vacancy = self.open.get(&Self::route(new))?;
         let is_remount = tree[vacancy.node].is_removed() && tree[id].is_new();
         (!is_remount && tree.keys(vacancy.node).eq(tree.keys(id))).then(|| vacancy.lifetime.clone())
+    }
+
+    fn last_holder(&self, new: Placed<'_>) -> Option<NodeId> {
+        Some(self.open.get(&Self::route(new))?.node)
     }
 
     fn fill(&mut self, new: Placed<'_>) {

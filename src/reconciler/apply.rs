@@ -40,7 +40,12 @@ impl<H: Host> Transaction<'_, H> {
                     let origin = if *is_fresh { Origin::Replace } else { Origin::Insert };
                     self.rows(store).put(key, item.clone(), origin);
                 }
-                Op::Retry(Target::Hook(slot)) => self.edit_hook(*slot, Hook::restart),
+                Op::Retry(target @ Target::Hook(slot)) => {
+                    let has_failed = self.tree.hook(*slot).and_then(Hook::failure).is_some();
+                    if has_failed || waitlist.get(target).is_some() {
+                        self.edit_hook(*slot, Hook::restart);
+                    }
+                }
                 Op::Retry(target) => {
                     if let Some(entry) = waitlist.get(target) {
                         self.apply_offer(&entry.offer, Origin::Insert);

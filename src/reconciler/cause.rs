@@ -25,8 +25,6 @@ pub(super) enum Blocker {
     /// The component reads something new, through which a waiting value may now reach it.
     Reads(NodeId),
     Input(Input),
-    /// A list mounts the collection.
-    Mount(u64),
     /// The offer that waits for this target lands, or is withdrawn.
     Offer(Target),
 }
@@ -167,15 +165,11 @@ impl<H: Host> Change<'_, H> {
         let reads_more = both.is_some_and(|(old, new)| {
             new.inputs().iter().any(|input| !old.inputs().contains(input))
         });
-        let mounted = self.after.and_then(|node| match &node.element.kind {
-            Kind::List(list) => Some(Blocker::Mount(list.store.id)),
-            _ => None,
-        });
         let own = [
             has_moved.then_some(Blocker::Node(self.id)),
             has_rendered.then_some(Blocker::Render(self.id)),
             reads_more.then_some(Blocker::Reads(self.id)),
         ];
-        own.into_iter().flatten().chain(mounted)
+        own.into_iter().flatten()
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::component::List;
 use super::diff::Pass;
+use super::effects::discard;
 use super::node::Input;
 use super::offer::Target;
 use super::store::Store;
@@ -55,11 +56,11 @@ impl StagedRows {
     /// Commits the changes, each of which supersedes a row that waits under its key. Gives back
     /// the values that they replace.
     pub(super) fn merge(self, waitlist: &mut Waitlist) -> Vec<Value> {
+        let keys = || self.changes.keys().chain(&self.unchanged);
         if !waitlist.is_empty() {
-            for key in self.changes.keys().chain(&self.unchanged) {
-                waitlist.withdraw(&Target::Row(self.store.id, key.clone()));
-            }
+            keys().for_each(|key| waitlist.withdraw(&Target::Row(self.store.id, key.clone())));
         }
+        discard(self.store.acquit(keys()));
         self.store.merge(self.changes.into_iter().map(|(key, (item, _))| (key, item)))
     }
 }
@@ -79,6 +80,7 @@ impl<H: Host> Transaction<'_, H> {
             Err(error) => return Err(self.tree.blame(id, error)),
         }
         self.tree.set_inputs(id, &[Input::Collection(list.store.id)]);
+        self.mounted.push(Arc::clone(&list.store));
 
         let stale = self.tree.items(id).map(|(key, _)| (key.clone(), (None, Origin::Insert)));
         let mut changes: BTreeMap<_, _> = stale.collect();

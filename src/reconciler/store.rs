@@ -25,7 +25,7 @@ pub(super) struct Contents {
     pub(super) root: Option<Arc<Queue>>,
     /// Shared, so that the writer can read them all without holding the lock.
     pub(super) items: Arc<Items>,
-    /// The rows on the root's waitlist, for other threads to read.
+    /// The rows that wait to land. While a list is mounted, they are on the root's waitlist too.
     pub(super) refused: BTreeMap<Key, Refusal>,
 }
 
@@ -68,8 +68,10 @@ impl Store {
         contents.refused.insert(key.clone(), (item, error.clone()))
     }
 
-    pub(super) fn acquit(&self, key: &Key) -> Option<Refusal> {
-        self.contents.write().refused.remove(key)
+    pub(super) fn acquit<'k>(&self, keys: impl IntoIterator<Item = &'k Key>) -> Vec<Refusal> {
+        let refused = &mut self.contents.write().refused;
+        let keys = keys.into_iter().take(if refused.is_empty() { 0 } else { usize::MAX });
+        keys.filter_map(|key| refused.remove(key)).collect()
     }
 
     /// Makes the collection this root's. True if it was not already.

@@ -59,8 +59,8 @@ where
         self.send_rows(rows, true, duplicates)
     }
 
-    /// As [`sync`](Self::sync), for the given keys alone, in time that does not depend on the
-    /// others. `None` removes a row. Of two changes to one key, the later stands.
+    /// As [`sync`](Self::sync), for the given keys alone, without a look at the others, unless
+    /// they wait for one another's routes. `None` removes a row. Of two changes to one key, the later stands.
     ///
     /// ```
     /// # use trellis_http::prelude::*;

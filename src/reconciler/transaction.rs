@@ -33,6 +33,8 @@ pub(super) struct Transaction<'a, H: Host> {
     pub(super) loading_changed: Vec<NodeId>,
     pub(super) mutations: Vec<Mutation>,
     pub(super) collections: BTreeMap<u64, StagedRows>,
+    /// Collections that a list has begun to render.
+    pub(super) mounted: Vec<Arc<Store>>,
     /// Collections that had no root until this transaction.
     pub(super) claimed: Vec<Arc<Store>>,
     /// The channels that have a new value, each with its old one.
@@ -90,6 +92,7 @@ impl<'a, H: Host> Transaction<'a, H> {
             loading_changed: Vec::new(),
             mutations: Vec::new(),
             collections: BTreeMap::new(),
+            mounted: Vec::new(),
             claimed: Vec::new(),
             channels: Vec::new(),
             applied: BTreeSet::new(),
@@ -199,7 +202,9 @@ impl<'a, H: Host> Transaction<'a, H> {
 
         let effects = Effects::collect(self.tree);
         let garbage = self.tree.commit();
+        self.mounted.iter().for_each(|store| waitlist.revive(self.tree, store));
         effects.clean_up();
+        effects::discard(self.mounted);
         effects::discard(garbage);
         effects::discard(replaced);
         effects::discard(self.channels);
@@ -215,6 +220,7 @@ impl<'a, H: Host> Transaction<'a, H> {
         effects::shield("a destructor", || self.host.discard());
         effects::discard(garbage);
         effects::discard(self.collections.into_values());
+        effects::discard(self.mounted);
         effects::discard(
             self.channels
                 .into_iter()

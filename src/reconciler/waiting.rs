@@ -84,7 +84,7 @@ impl Waiting {
     }
 
     /// Queues another try, for a cause that the root cannot see go away, such as a port that another
-    /// process holds. A resource, a task or an effect starts again.
+    /// process holds. A resource, a task or an effect starts again. If it no longer waits, nothing changes.
     pub fn retry(&self) -> Receipt {
         self.retry.now()
     }

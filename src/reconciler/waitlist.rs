@@ -4,12 +4,14 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::mem;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::cause::{Blocker, Cause};
 use super::effects::discard;
 use super::node::Input;
 use super::offer::{Exposure, Offer, Target};
+use super::store::Store;
 use super::{Host, Tree};
 use crate::error::Error;
 
@@ -77,7 +79,6 @@ impl Waitlist {
                 cause.blockers.extend([Blocker::Node(node), Blocker::Render(node)]);
             }
             Offer::Row(store, key, item) => {
-                cause.blockers.push(Blocker::Mount(store.id));
                 discard(store.refuse(key, item.as_ref(), &error));
             }
             // Its own retry may suspend what it is in, which must not wake its neighbours in turn.
@@ -100,11 +101,28 @@ impl Waitlist {
         discard(earlier);
     }
 
+    /// For a collection that a list has just mounted: its refused rows are due for another try.
+    pub(super) fn revive<H: Host>(&mut self, tree: &mut Tree<H>, store: &Arc<Store>) {
+        let refused = store.contents.read().refused.clone();
+        for (key, (item, error)) in refused {
+            let target = Target::Row(store.id, key.clone());
+            if self.get(&target).is_none() {
+                self.park(
+                    tree,
+                    Offer::Row(Arc::clone(store), key, Some(item)),
+                    error,
+                    Cause::default(),
+                );
+            }
+            self.make_due(&target);
+        }
+    }
+
     /// Forgets the offer for `target`, which has landed or is no longer wanted.
     pub(super) fn withdraw(&mut self, target: &Target) {
         let Some(entry) = self.take(target) else { return };
         if let Offer::Row(store, key, _) = &entry.offer {
-            discard(store.acquit(key));
+            discard(store.acquit([key]));
         }
         self.wake(&Blocker::Offer(target.clone()));
         discard([entry]);
@@ -159,6 +177,10 @@ impl Waitlist {
                 self.postponed.push(ticket);
             } else if entry.offer.exposure(tree) >= entry.exposure {
                 return Some(entry.offer.clone());
+            } else if entry.offer.exposure(tree) == Exposure::Unmounted {
+                // The collection keeps the row until a list mounts it again, and may be dropped first.
+                let target = target.clone();
+                discard(self.take(&target));
             } else if let Offer::Boundary(id) = entry.offer {
                 for content in tree.contents_above(id).collect::<Vec<_>>() {
                     tree.mark_blocker(content);

@@ -40,6 +40,22 @@ impl<H: Host> Tree<H> {
         self.path_in_entry(id).find(|&id| self[id].is_standing_in() && self[id].is_touched())
     }
 
+    /// The entry that has replaced the one that a removed node was in.
+    pub(crate) fn successor(&self, id: NodeId) -> Option<NodeId> {
+        let top = self.path(id).take_while(|&id| self[id].removed).last()?;
+        self.item(self[top].parent?, self[top].element.key.as_ref()?)
+    }
+
+    /// Whether `a` stands nearer than `b` to where `old` stood, and so is the one that continues it.
+    pub(crate) fn is_nearer(&self, old: NodeId, a: NodeId, b: NodeId) -> bool {
+        let from_root = |id| self.path(id).collect::<Vec<_>>().into_iter().rev();
+        let is_same = |&(x, y): &(NodeId, NodeId)| {
+            x == y || self[x].element.key.is_some() && self[x].element.key == self[y].element.key
+        };
+        let shared = |id| from_root(old).zip(from_root(id)).take_while(is_same).count();
+        shared(a) > shared(b)
+    }
+
     /// The mounted nodes on the path, up to the nearest list. What happens to one entry of a list
     /// says nothing about the others, or about what stands above.
     pub(crate) fn path_in_entry(&self, id: NodeId) -> impl Iterator<Item = NodeId> {

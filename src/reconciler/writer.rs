@@ -71,9 +71,11 @@ impl<H: Host> Writer<H> {
     fn work(&mut self, jobs: Vec<Job>, depth: usize) {
         let mut group = Group::default();
         for job in jobs {
-            // A skipped value might have freed what somebody waits for.
-            let joins = matches!(&job, Job::Update(update)
-                if self.waitlist.is_empty() && group.admits(update, &self.tree));
+            let joins = match &job {
+                // A skipped value might have freed what somebody waits for.
+                Job::Update(update) => self.waitlist.is_empty() && group.admits(update, &self.tree),
+                other => matches!(other, Job::Refused(_)),
+            };
             if !joins && !group.updates.is_empty() {
                 self.finish(mem::take(&mut group).updates, depth);
             }

@@ -215,3 +215,47 @@ async fn a_name_is_free_once_the_last_load_that_might_have_declared_it_has_ended
     release(&root, &gate).await;
     assert_eq!(table(&root).await, "/moved a.test/");
 }
+
+#[tokio::test]
+async fn an_owner_that_remounts_keeps_its_name_and_routes_from_a_newcomer_in_the_same_sync() {
+    let contained = |_: &mut Scope, element: &Element| silent().child(element.clone()).into();
+    let claims: [fn(&'static str) -> Element; 2] = [
+        |who| domain("a.test").exclusive().child(text("/", who)).into(),
+        |who| text("/", who).into(),
+    ];
+    for claim in claims {
+        let rows = Collection::from_iter([(5, claim("owner"))]);
+        let root = mount(each(&rows, contained)).await.unwrap();
+        rows.sync([(2, claim("newcomer")), (5, provide(1).child(claim("owner")).into())])
+            .await
+            .unwrap();
+        assert_eq!(host_says(&root, "a.test", "/").await, "200 owner");
+        batch(|| drop((rows.insert(1, claim("newcomer")), rows.replace(5, claim("owner")))))
+            .await
+            .unwrap();
+        assert_eq!(host_says(&root, "a.test", "/").await, "200 owner");
+    }
+}
+
+#[tokio::test]
+async fn a_name_is_held_through_a_replace_and_through_loads_within_loads() {
+    fn two_names(cx: &mut Scope, props: &Tenant) -> Element {
+        let loaded = cx.use_resource(props.version, || async {});
+        loaded
+            .map(|_| fragment().child(owned("b.test")).child(component(site, props.clone())))
+            .into()
+    }
+    let props = Tenant { version: 1, layout: 2, is_exclusive: true, gate: gate() };
+    let (tenants, others) = (Collection::from_iter([(1, props.clone())]), Collection::new());
+    let root = mount(fragment().child(each(&tenants, two_names)).child(each(&others, plain)))
+        .await
+        .unwrap();
+    for step in 0..3 {
+        until(async || table(&root).await == "b.test/").await;
+        release(&root, &props.gate).await;
+        assert_eq!(host_says(&root, "a.test", "/").await, "200 first");
+        others.sync([(2, second())]).await.unwrap();
+        let next = Tenant { version: 2, ..props.clone() };
+        if step == 0 { tenants.insert(1, next) } else { tenants.replace(1, next) }.await.unwrap();
+    }
+}

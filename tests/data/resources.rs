@@ -101,8 +101,10 @@ async fn without_keep_previous_it_suspends_while_it_loads_or_fails() {
     root.render(app(("late", quick(), database.clone()))).await.unwrap();
     release(&root, &database.permits).await;
     expect(&root, &[("GET /", "200 loading")]).await;
+    let stale = root.waiting().await.remove(0);
     database.passwords.lock().unwrap().push("late");
     release(&root, &database.permits).await;
+    stale.retry().await.unwrap();
     expect(&root, &[("GET /", "200 late")]).await;
 }
 

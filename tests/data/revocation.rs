@@ -109,3 +109,15 @@ async fn a_websocket_is_closed_with_its_key_under_either_of_two_guards() {
     root.render(both("u")).await.unwrap();
     assert_eq!(close_code(socket).await, 1001);
 }
+
+#[tokio::test]
+async fn a_verifier_that_hangs_does_not_hold_up_the_next() {
+    let root = mount(app(listed(&["gone"]))).await.unwrap();
+    let mut body = open(&root, "/events", "gone").await;
+    let hanging = api_key_with(|_| std::future::pending::<Option<()>>());
+    for (auth, expected) in [(Some(hanging.end_revoked_streams()), "open"), (listed(&[]), "ended")]
+    {
+        root.render(app(auth)).await.unwrap();
+        assert_eq!(state(&mut body), expected);
+    }
+}

@@ -241,3 +241,22 @@ fn keys_sort_as_their_numbers_and_texts_do_at_any_length() {
     }
     assert!([Key::from(i64::MIN), (-1).into(), 0.into(), u64::MAX.into(), "".into()].is_sorted());
 }
+
+#[tokio::test]
+async fn a_collection_that_nothing_mounts_keeps_its_refused_rows_and_can_be_dropped() {
+    let (path, others) = (std::sync::Arc::<str>::from("/a"), Rows::from_iter([(1, "/a")]));
+    let rows = Collection::new();
+    let app = |list: Option<Element>| fragment().child(each(&others, pages)).child(list);
+    let root = mount(app(Some(each(&rows, pages)))).await.unwrap();
+    rows.sync([1, 2, 3].map(|key| (key, path.clone()))).await.unwrap();
+    root.render(app(None)).await.unwrap();
+    assert_eq!((root.waiting().await.len(), rows.refused().len()), (0, 3));
+
+    batch(|| drop((rows.remove(&1), others.remove(&1)))).await.unwrap();
+    root.render(app(Some(each(&rows, pages)))).await.unwrap();
+    assert_eq!((rows.keys(), root.waiting().await.len()), (vec![2], 1));
+    root.render(app(None)).await.unwrap();
+    drop(rows);
+    root.flush().await;
+    assert_eq!(std::sync::Arc::strong_count(&path), 1);
+}

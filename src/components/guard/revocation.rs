@@ -88,17 +88,25 @@ struct Pass {
 
 impl Pass {
     async fn revoked(self: Arc<Self>) {
-        let (mut changes, mut checked) = (self.rules.subscribe(), self.generation);
+        let (mut changes, mut seen) = (self.rules.subscribe(), self.generation);
+        let mut unchecked: Option<Arc<Rules>> = None;
         loop {
-            let newer = changes.wait_for(|published| published.generation > checked).await;
-            let Ok(Published { generation, rules: Some(rules) }) = newer.map(|it| it.clone())
-            else {
-                return;
+            let refused = async {
+                match &unchecked {
+                    Some(rules) if rules.identify(&self.secret).await.is_none() => {}
+                    _ => std::future::pending().await,
+                }
             };
-            if rules.identify(&self.secret).await.is_none() {
-                return;
-            }
-            checked = generation;
+            // Newer rules cancel a check, so that a slow verifier cannot hold up its successor.
+            let newer = tokio::select! {
+                biased;
+                newer = changes.wait_for(|published| published.generation > seen) => {
+                    newer.map(|published| published.clone())
+                }
+                () = refused => return,
+            };
+            let Ok(Published { generation, rules: rules @ Some(_) }) = newer else { return };
+            (seen, unchecked) = (generation, rules);
         }
     }
 }
