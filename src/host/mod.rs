@@ -48,7 +48,7 @@ use self::env::NodeState;
 use self::sockets::Sockets;
 use self::stage::Stage;
 use crate::error::Place;
-use crate::reconciler::{Failure, Host, Mutation, Node, NodeId, Published, Tree};
+use crate::reconciler::{Failure, Host, HostTypes, Mutation, Node, NodeId, TableChanges, Tree};
 
 /// The published table, as requests load it.
 pub(crate) type Live = Arc<ArcSwap<Table>>;
@@ -132,7 +132,7 @@ impl Drop for Http {
     }
 }
 
-impl Host for Http {
+impl HostTypes for Http {
     type Props = Props;
     type State = NodeState;
 
@@ -148,14 +148,16 @@ impl Host for Http {
         old.same_demands(new)
     }
 
+    fn describe(props: &Props) -> String {
+        props.to_string()
+    }
+}
+
+impl Host for Http {
     fn is_in_use(node: &Node<Self>) -> bool {
         let endpoint = node.host().and_then(|state| state.endpoint.as_ref());
         matches!(node.props(), Some(Props::Server(_)))
             || endpoint.is_some_and(|endpoint| endpoint.lifetime.is_awaited())
-    }
-
-    fn describe(props: &Props) -> String {
-        props.to_string()
     }
 
     fn may_contain(tree: &Tree<Self>, boundary: NodeId) -> Result<(), Failure> {
@@ -178,7 +180,7 @@ impl Host for Http {
         unmounted.iter().for_each(|lifetime| lifetime.end());
     }
 
-    fn tally(&self, tree: &Tree<Self>) -> Published {
+    fn tally(&self, tree: &Tree<Self>) -> TableChanges {
         let version = self.stage.published.version;
         tally::tally(tree, version, Arc::strong_count(&self.change_readers) > 1)
     }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::Http;
 use crate::handler::{Endpoint, Role};
-use crate::reconciler::{Published, Tree};
+use crate::reconciler::{TableChanges, Tree};
 
 const MAX_LISTED: usize = 100;
 
-pub(super) fn tally(tree: &Tree<Http>, version: u64, lists: bool) -> Published {
-    let (mut published, mut lines) = (Published { version, ..Published::default() }, Vec::new());
+pub(super) fn tally(tree: &Tree<Http>, version: u64, lists: bool) -> TableChanges {
+    let (mut published, mut lines) =
+        (TableChanges { version, ..TableChanges::default() }, Vec::new());
     let mut count = |total: &mut usize, sign: char, endpoint: &Endpoint| {
         *total += 1;
         if lists && lines.len() < MAX_LISTED {

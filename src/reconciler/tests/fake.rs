@@ -17,7 +17,7 @@ pub(super) struct Fake {
     probe: Probe,
 }
 
-impl Host for Fake {
+impl HostTypes for Fake {
     type Props = String;
     type State = ();
 
@@ -33,12 +33,14 @@ impl Host for Fake {
         old == new
     }
 
-    fn is_in_use(_: &crate::reconciler::Node<Self>) -> bool {
-        false
-    }
-
     fn describe(name: &String) -> String {
         name.clone()
+    }
+}
+
+impl Host for Fake {
+    fn is_in_use(_: &crate::reconciler::Node<Self>) -> bool {
+        false
     }
 
     fn may_contain(_: &Tree<Self>, _: NodeId) -> Result<(), Failure> {
@@ -95,8 +97,8 @@ impl Host for Fake {
         self.live = self.staged.clone();
     }
 
-    fn tally(&self, tree: &Tree<Self>) -> Published {
-        Published { updated: tree.changes().count(), ..Published::default() }
+    fn tally(&self, tree: &Tree<Self>) -> TableChanges {
+        TableChanges { updated: tree.changes().count(), ..TableChanges::default() }
     }
 
     fn discard(&mut self) {

@@ -1,0 +1,15 @@
+//! What a component can call while it renders, and what that keeps.
+
+mod channel;
+mod effect;
+mod hook;
+mod resource;
+mod scope;
+
+pub(crate) use self::channel::{Channel, Channels};
+pub use self::effect::Cleanup;
+pub(crate) use self::effect::Effect;
+pub(crate) use self::hook::{DebugValue, Hook, Instance};
+pub(crate) use self::resource::Failed;
+pub use self::resource::{Resource, ResourceOptions};
+pub use self::scope::Scope;

@@ -1,0 +1,142 @@
+//! The waitlist as users read it.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::writer::Writer;
+use crate::error::Error;
+use crate::reconciler::common::{Input, Slot, short_name};
+use crate::reconciler::hooks::Failed;
+use crate::reconciler::render::{Host, Offer};
+use crate::reconciler::update::{Receipt, Retry, Target};
+
+/// Something that keeps the table from following the data, as
+/// [`Root::waiting`](crate::Root::waiting) lists it.
+///
+/// ```
+/// use trellis_http::{prelude::*, state::WaitingKind};
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+/// let second = error_boundary(|_| Element::default()).child(get("/", || async {}));
+/// let root = mount(fragment().child(get("/", || async {})).child(second)).await?;
+/// for waiting in root.waiting().await {
+///     assert_eq!(waiting.kind(), WaitingKind::Boundary);
+///     assert_eq!(waiting.error().message(), "GET / conflicts with GET /");
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Waiting {
+    kind: WaitingKind,
+    name: String,
+    error: Error,
+    since: Instant,
+    retry: Retry,
+}
+
+/// What sort of thing a [`Waiting`] is.
+///
+/// ```
+/// use trellis_http::state::{Waiting, WaitingKind};
+///
+/// fn failed_boundaries(all: &[Waiting]) -> usize {
+///     all.iter().filter(|waiting| waiting.kind() == WaitingKind::Boundary).count()
+/// }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WaitingKind {
+    /// A watched channel whose latest value was rejected.
+    Channel,
+    /// A resource whose load fails, or whose value was rejected.
+    Resource,
+    /// A task or an effect that panicked, with no boundary above it.
+    Task,
+    /// An error boundary that shows its fallback.
+    Boundary,
+    /// A row that a [`sync`](crate::Collection::sync) could not land.
+    Row,
+}
+
+impl Waiting {
+    /// What sort of thing it is.
+    pub fn kind(&self) -> WaitingKind {
+        self.kind
+    }
+
+    /// Which one it is, for people to read.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Why its last try failed.
+    pub fn error(&self) -> &Error {
+        &self.error
+    }
+
+    /// When it began to wait.
+    pub fn since(&self) -> Instant {
+        self.since
+    }
+
+    /// Queues another try, for a cause that the root cannot see go away, such as a port that another
+    /// process holds. A resource, a task or an effect starts again. If it no longer waits, nothing changes.
+    pub fn retry(&self) -> Receipt {
+        self.retry.now()
+    }
+}
+
+impl fmt::Display for Waiting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.name, self.error.message())
+    }
+}
+
+impl<H: Host> Writer<H> {
+    /// Oldest first.
+    pub(crate) fn waiting(&self) -> Vec<Waiting> {
+        let rejected = self.waitlist.iter().filter_map(|entry| {
+            let label = match &entry.offer {
+                Offer::Channel(_, value) => {
+                    (WaitingKind::Channel, format!("watch of {}", short_name(value.type_name())))
+                }
+                Offer::Hook(delivery) => self.label_hook(delivery.slot)?,
+                Offer::Boundary(id) => (WaitingKind::Boundary, self.tree.place(*id).path),
+                Offer::Row(_, key, _) => (WaitingKind::Row, format!("row {key:?}")),
+            };
+            Some(self.describe(label, entry.offer.target(), &entry.error, entry.since))
+        });
+        let failing = self.tree.readers(Input::FailingResource).flat_map(|node| {
+            let hooks = self.tree[node].instance().into_iter().flat_map(|instance| &instance.hooks);
+            hooks.enumerate().filter_map(move |(index, hook)| {
+                let Failed { error, since, .. } = &**hook.failure()?;
+                let (slot, error) = (Slot { node, index }, error.clone().at(self.tree.place(node)));
+                let target =
+                    Some(Target::Hook(slot)).filter(|it| self.waitlist.get(it).is_none())?;
+                Some(self.describe(self.label_hook(slot)?, target, &error, *since))
+            })
+        });
+        let mut all: Vec<_> = rejected.chain(failing).collect();
+        all.sort_by_key(Waiting::since);
+        all
+    }
+
+    fn label_hook(&self, slot: Slot) -> Option<(WaitingKind, String)> {
+        let name = self.tree.hook(slot)?.call.name;
+        let is_resource = name.starts_with("use_resource");
+        let kind = if is_resource { WaitingKind::Resource } else { WaitingKind::Task };
+        Some((kind, format!("{name} in {}", self.tree.place(slot.node).path)))
+    }
+
+    fn describe(
+        &self,
+        (kind, name): (WaitingKind, String),
+        target: Target,
+        error: &Error,
+        since: Instant,
+    ) -> Waiting {
+        let retry = Retry { queue: Arc::clone(&self.queue), target };
+        Waiting { kind, name, error: error.clone(), since, retry }
+    }
+}

@@ -1,0 +1,137 @@
+//! How an update reaches its root's queue: alone, or tied to others.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::mem;
+use std::sync::Arc;
+
+use super::commit::{Commit, Receipt};
+use super::job::{Op, Update};
+use super::queue::Queue;
+use crate::error::{Error, ErrorKind};
+
+thread_local! {
+    static OPEN: RefCell<Option<Draft>> = const { RefCell::new(None) };
+}
+
+#[derive(Default)]
+struct Draft {
+    update: Update,
+    roots: Vec<Arc<Queue>>,
+}
+
+/// Ties together the updates that `updates` makes: they land in one commit, or none of them does.
+///
+/// Only the last change to each entry counts, so one that is removed and inserted again keeps its
+/// state; [`replace`](crate::Collection::replace) gives it fresh state. A batch within a batch joins the outer one. If `updates` panics, nothing is queued.
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// fn page(_: &mut Scope, path: &&'static str) -> Element {
+///     get(*path, || async {}).into()
+/// }
+///
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+/// let pages = Collection::from_iter([("old", "/docs")]);
+/// let root = mount(each(&pages, page)).await?;
+///
+/// // No request finds `/docs` missing, and the two never conflict.
+/// batch(|| {
+///     pages.insert("new", "/docs");
+///     pages.remove(&"old");
+/// })
+/// .await?;
+/// # Ok(()) }
+/// ```
+pub fn batch(updates: impl FnOnce()) -> Receipt {
+    /// Takes back a batch's updates if it is left by a panic.
+    struct Unwinding {
+        outermost: bool,
+        ops: usize,
+        replies: usize,
+    }
+
+    impl Drop for Unwinding {
+        fn drop(&mut self) {
+            if let Some(mut draft) = OPEN.take().filter(|_| !self.outermost) {
+                draft.update.ops.truncate(self.ops);
+                draft.update.replies.truncate(self.replies);
+                OPEN.set(Some(draft));
+            }
+        }
+    }
+
+    let (reply, receipt) = Receipt::new();
+    let guard = OPEN.with_borrow_mut(|open| {
+        let outermost = open.is_none();
+        let update = &mut open.get_or_insert_default().update;
+        let (ops, replies) = (update.ops.len(), update.replies.len());
+        update.replies.push(reply);
+        Unwinding { outermost, ops, replies }
+    });
+    updates();
+    let outermost = guard.outermost;
+    mem::forget(guard);
+    if outermost && let Some(draft) = OPEN.take() {
+        draft.send();
+    }
+    receipt
+}
+
+/// Queues `op`, or adds it to the open batch. A collection's op finds its own root.
+pub(crate) fn submit(root: Option<&Arc<Queue>>, op: Op) -> Receipt {
+    let (reply, receipt) = Receipt::new();
+    // A destructor may send an update while the thread's locals are being torn down.
+    let open = OPEN.try_with(RefCell::take).ok().flatten();
+    let in_batch = open.is_some();
+    let mut draft = open.unwrap_or_default();
+    draft.roots.extend(root.cloned());
+    draft.update.ops.push(op);
+    draft.update.replies.push(reply);
+    if in_batch {
+        OPEN.set(Some(draft));
+    } else {
+        draft.send();
+    }
+    receipt
+}
+
+impl Draft {
+    fn send(mut self) {
+        let stores = self.update.ops.iter().filter_map(Op::store);
+        let stores = stores.map(|store| (store.id, Arc::clone(store)));
+        // Locked together, in the order of their ids, so that no mount sees half of a batch.
+        let stores: BTreeMap<_, _> = stores.collect();
+        let mut locks: BTreeMap<_, _> =
+            stores.iter().map(|(id, store)| (id, store.contents.write())).collect();
+        self.roots.extend(locks.values().filter_map(|contents| contents.root.clone()));
+
+        let Some((root, others)) = self.roots.split_first() else {
+            let mut replaced = Vec::new();
+            for op in mem::take(&mut self.update.ops) {
+                let Some(contents) = op.store().and_then(|store| locks.get_mut(&store.id)) else {
+                    continue;
+                };
+                let changes = match op {
+                    Op::Item { key, item, .. } => vec![(key, item)],
+                    Op::Sync(request) => request.overwrite(&contents.items),
+                    _ => Vec::new(),
+                };
+                replaced.extend(changes.into_iter().map(|(key, item)| contents.put(key, item)));
+            }
+            drop(locks);
+            return self.update.answer(&Ok(Commit::default()));
+        };
+        drop(locks);
+        if others.iter().all(|other| Arc::ptr_eq(root, other)) {
+            root.submit(self.update);
+        } else {
+            self.update.answer(&Err(Error::new(
+                ErrorKind::ForeignRoot,
+                "a batch holds updates for two roots, which cannot commit together",
+                "make one batch for each root, or put both servers in one tree",
+            )));
+        }
+    }
+}

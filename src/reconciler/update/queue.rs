@@ -1,0 +1,161 @@
+//! The writer's inbox.
+//!
+//! It is bounded by making a thread that floods it wait. Dropping or merging its updates instead
+//! would lose a bulk load, or let a bad value hide a good one.
+
+use std::collections::HashMap;
+use std::mem;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::{self, ThreadId};
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::job::{Job, Update};
+use crate::error::{Error, ErrorKind};
+
+/// How many jobs may wait for the writer.
+const CAPACITY: usize = 16_384;
+/// How many more each thread may add, so that one thread's flood holds up no other.
+const SHARE: usize = 1_024;
+/// A writer that renders nothing for so long may be waiting for the very thread that waits for it.
+const STALL_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+pub(crate) struct Queue {
+    inbox: Mutex<Inbox>,
+    filled: Condvar,
+    emptied: Condvar,
+    /// Moves whenever the writer takes the jobs, renders, or settles an update.
+    progress: AtomicU64,
+    writer: OnceLock<ThreadId>,
+    tokens: AtomicU64,
+}
+
+#[derive(Default)]
+struct Inbox {
+    jobs: Vec<Job>,
+    /// What the writer's own renders and effects have queued.
+    cascade: Vec<Job>,
+    closed: bool,
+    /// Who has added how many updates past the capacity.
+    excess: HashMap<ThreadId, usize>,
+    /// The progress at which a caller gave up, so that the next does not wait all over again.
+    stalled_at: Option<u64>,
+}
+
+impl Queue {
+    /// A job for a closed queue is dropped, which its receipt reports.
+    pub(crate) fn push(&self, job: Job) {
+        self.push_locked(self.inbox.lock(), job);
+    }
+
+    /// As `push`, for a caller's update, of which there may be any number.
+    pub(crate) fn submit(&self, update: Update) {
+        let mut inbox = self.inbox.lock();
+        if inbox.jobs.len() < CAPACITY || self.is_writer() || self.make_room(&mut inbox) {
+            return self.push_locked(inbox, Job::Update(update));
+        }
+        drop(inbox);
+        update.answer(&Err(overloaded()));
+    }
+
+    /// Waits, if this thread has had its share of a full inbox. False if the writer has stalled.
+    fn make_room(&self, inbox: &mut MutexGuard<'_, Inbox>) -> bool {
+        let thread = thread::current().id();
+        while inbox.excess.get(&thread).is_some_and(|&added| added >= SHARE) && !inbox.closed {
+            let progress = self.progress.load(Ordering::Relaxed);
+            if inbox.stalled_at == Some(progress) {
+                return false;
+            }
+            if self.emptied.wait_for(inbox, STALL_TIMEOUT).timed_out()
+                && self.progress.load(Ordering::Relaxed) == progress
+                && inbox.stalled_at.replace(progress) != Some(progress)
+            {
+                inbox.jobs.push(Job::Refused(overloaded()));
+                MutexGuard::unlocked(inbox, || {
+                    tracing::error!(target: "trellis_http", "commits have stalled; refusing updates");
+                });
+            }
+        }
+        if inbox.jobs.len() >= CAPACITY {
+            *inbox.excess.entry(thread).or_default() += 1;
+        }
+        true
+    }
+
+    pub(crate) fn note_progress(&self) {
+        self.progress.fetch_add(1, Ordering::Relaxed);
+    }
+
+    fn is_writer(&self) -> bool {
+        self.writer.get() == Some(&thread::current().id())
+    }
+
+    fn push_locked(&self, mut inbox: MutexGuard<'_, Inbox>, job: Job) {
+        if inbox.closed {
+            drop(inbox);
+        } else if self.is_writer() {
+            inbox.cascade.push(job);
+        } else {
+            inbox.jobs.push(job);
+            drop(inbox);
+            self.filled.notify_one();
+        }
+    }
+
+    /// A number that no hook of this root has had.
+    pub(crate) fn token(&self) -> u64 {
+        self.tokens.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    pub(crate) fn adopt_thread(&self) {
+        self.writer.get_or_init(|| thread::current().id());
+    }
+
+    /// Blocks until there are jobs or `patience` runs out. `None` once closed and empty.
+    pub(crate) fn wait(&self, timeout: Option<Duration>) -> Option<Vec<Job>> {
+        let mut inbox = self.inbox.lock();
+        if inbox.jobs.is_empty() && inbox.cascade.is_empty() && !inbox.closed {
+            match timeout {
+                Some(timeout) => drop(self.filled.wait_for(&mut inbox, timeout)),
+                None => self.filled.wait(&mut inbox),
+            }
+        }
+        let jobs = mem::take(&mut inbox.jobs);
+        self.note_progress();
+        if jobs.len() >= CAPACITY {
+            inbox.excess.clear();
+            self.emptied.notify_all();
+        }
+        (!inbox.closed || !jobs.is_empty()).then_some(jobs)
+    }
+
+    pub(crate) fn cascade_len(&self) -> usize {
+        self.inbox.lock().cascade.len()
+    }
+
+    /// The cascading jobs, but for the first `keep`.
+    pub(crate) fn take_cascade(&self, keep: usize) -> Vec<Job> {
+        self.inbox.lock().cascade.split_off(keep)
+    }
+
+    pub(crate) fn close(&self) {
+        self.inbox.lock().closed = true;
+        self.filled.notify_one();
+        self.emptied.notify_all();
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.inbox.lock().closed
+    }
+}
+
+fn overloaded() -> Error {
+    Error::new(
+        ErrorKind::Overloaded,
+        format!("{CAPACITY} updates are waiting, and nothing has rendered for {STALL_TIMEOUT:?}"),
+        "look for a render, an effect or a cleanup that blocks; await receipts to set the pace",
+    )
+}
