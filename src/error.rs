@@ -7,7 +7,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 /// A line of the user's program.
-pub(crate) type Source = &'static Location<'static>;
+pub(crate) type SourceLine = &'static Location<'static>;
 
 /// Any error, as users hand them to the library.
 ///
@@ -54,7 +54,7 @@ struct Details {
 #[derive(Clone, PartialEq)]
 pub(crate) struct Place {
     pub(crate) path: String,
-    pub(crate) source: Source,
+    pub(crate) source: SourceLine,
 }
 
 /// The class of an [`Error`].
@@ -81,9 +81,11 @@ pub enum ErrorKind {
     DuplicateKey,
     /// A component or handler reads a context that nothing above it provides.
     MissingContext,
-    /// A node stands where it cannot work, or has a setting that cannot.
+    /// A node is in a place where it cannot work, a server's limit is out of range, or a route has too
+    /// many middlewares.
     Invalid,
-    /// A component returned [`fail`](crate::fail), or an `Err`.
+    /// A component returned [`fail`](crate::fail) or an `Err`. The ready-made components report an
+    /// invalid setting in this way.
     Render,
     /// A component, an updater, an effect, a task or a resource panicked.
     Panic,
@@ -127,7 +129,7 @@ impl Error {
         Self::new(
             ErrorKind::Panic,
             format!("{culprit} panicked: {}", panic_text(payload)),
-            "mend the cause; a component can return `fail(error)` for a failure that it expects",
+            "fix the panic; for a failure that is expected, return `fail(error)` or use `try_component`",
         )
     }
 

@@ -40,6 +40,7 @@ use crate::server::{self, Drain, Service};
 /// root.shutdown().await;
 /// # Ok(()) }
 /// ```
+#[doc(alias("createRoot"))]
 #[track_caller]
 pub fn mount(element: impl Into<Element>) -> impl Future<Output = Result<Root, Error>> + Send {
     let element = element.into();
@@ -67,6 +68,7 @@ pub fn mount(element: impl Into<Element>) -> impl Future<Output = Result<Root, E
 ///     serve(server().child(get("/", || async { "Hello" }))).await
 /// }
 /// ```
+#[doc(alias("with_graceful_shutdown"))]
 #[track_caller]
 pub fn serve(element: impl Into<Element>) -> impl Future<Output = Result<(), Error>> + Send {
     let mounting = mount(element);
@@ -164,6 +166,7 @@ impl Root {
     ///
     /// It reaches the server whose port the request names. Otherwise it reaches the routes
     /// outside any server or, if there are none, the first server. After shutdown it gets a 503.
+    #[doc(alias("oneshot"))]
     pub fn request<B>(
         &self,
         request: http::Request<B>,
@@ -172,7 +175,7 @@ impl Root {
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
         server::call(&self.0.live, request.map(Body::new), |table, head| {
-            table.site_for(Request::authority_of(head))
+            table.server_for(Request::authority_of(head))
         })
     }
 

@@ -1,4 +1,4 @@
-//! The gateway example: starting with 10,000 tenant files, and proxying beside nginx.
+//! The gateway: starting with 10,000 tenant files, and proxying beside nginx.
 
 use std::fs;
 use std::io::{BufRead, BufReader};
@@ -80,9 +80,9 @@ fn location(n: usize) -> String {
 }
 
 fn build() -> Result<PathBuf> {
-    let arguments = "build --release --quiet --message-format=json -p trellis-http --features full";
+    let arguments = "build --release --quiet --message-format=json -p trellis-gateway";
     let mut cargo = Command::new(env!("CARGO"));
-    let messages = child::output(cargo.args(arguments.split(' ')).args(["--example", "gateway"]))?;
+    let messages = child::output(cargo.args(arguments.split(' ')))?;
     let program = messages.lines().rev().find_map(|line| {
         Some(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?.into())
     });

@@ -9,10 +9,12 @@ mod shell;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use trellis_http::BoxError;
 use trellis_http::markdown::{Document, Pages, pages};
+use trellis_http::observe::Observer;
 use trellis_http::prelude::*;
+use trellis_http::sse::{Sse, SseEvent};
 use trellis_http::view::{content_security_policy, layout};
-use trellis_http::{BoxError, Observer, Sse, SseEvent};
 
 const USAGE: &str = "usage: site [FOLDER]
 With none, it serves the manual of trellis-http. PORT comes from the environment.";

@@ -1,7 +1,7 @@
 //! What stands around each page: the menu, the styles, and the script that reloads it.
 
-use trellis_http::Observer;
 use trellis_http::markdown::Pages;
+use trellis_http::observe::Observer;
 use trellis_http::prelude::*;
 use trellis_http::view::{Css, Head, View, html, script, use_context, use_request, view};
 

@@ -2,7 +2,7 @@
 
 use trellis_http::openapi::documented;
 use trellis_http::prelude::*;
-use trellis_http::{WithStatus, bearer_auth};
+use trellis_http::{auth::bearer_auth, response::WithStatus};
 
 #[derive(PartialEq)]
 pub(crate) struct Controls {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use trellis_http::openapi::{Describe, Operation, documented};
 use trellis_http::prelude::*;
-use trellis_http::{Sse, WithStatus, health};
+use trellis_http::{observe::health, response::WithStatus, sse::Sse};
 
 use crate::store::{Changes, Stats, Store, Title, Todo, TodoError};
 

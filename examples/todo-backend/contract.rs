@@ -4,9 +4,10 @@ use http::header::{HeaderName, LOCATION};
 use http::uri::Authority;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
+use trellis_http::links::{Link, LinkError};
 use trellis_http::openapi::{Describe, documented};
 use trellis_http::prelude::*;
-use trellis_http::{Link, LinkError, WithStatus};
+use trellis_http::response::WithStatus;
 
 use crate::store::{Changes, Store, Title, Todo, TodoError};
 

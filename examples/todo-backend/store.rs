@@ -6,7 +6,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
 use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::broadcast;
-use trellis_http::{BoxError, Shared, SseEvent};
+use trellis_http::{BoxError, sse::SseEvent, state::Shared};
 
 /// Step `n` takes a file from version `n` to the next, as `PRAGMA user_version` records it. Files
 /// in use have had these applied, so a change to the schema is a new step and never an edit.

@@ -12,7 +12,7 @@ use crate::reconciler::Shared;
 ///
 /// ```
 /// use std::net::Ipv4Addr;
-/// use trellis_http::server;
+/// use trellis_http::serving::server;
 ///
 /// let public = server().bind(Ipv4Addr::UNSPECIFIED).port(8080);
 /// let private = server().bind("[::1]:9090");

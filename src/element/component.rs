@@ -44,6 +44,7 @@ where
 /// let plugins = Collection::from_iter([(1, "search".to_owned())]);
 /// let app = route("/plugins").child(each(&plugins, plugin));
 /// ```
+#[doc(alias("map", "list"))]
 #[track_caller]
 pub fn each<F, K, V>(collection: &Collection<K, V>, function: F) -> Element
 where

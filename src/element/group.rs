@@ -75,6 +75,7 @@ pub fn fragment() -> Group {
 /// let app = provide(Region("eu"))
 ///     .child(get("/region", |Context(Region(name))| async move { name }));
 /// ```
+#[doc(alias("with_state", "createContext", "Provider"))]
 #[track_caller]
 pub fn provide<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group {
     Group::new(Kind::Provider(Value::new(value)))
@@ -84,7 +85,7 @@ pub fn provide<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group 
 /// [`RouteInfo::annotations`](crate::RouteInfo::annotations). Requests pay nothing for it.
 ///
 /// ```
-/// use trellis_http::{annotate, prelude::*};
+/// use trellis_http::{prelude::*, tree::annotate};
 ///
 /// #[derive(Clone, Debug, PartialEq)]
 /// struct Team(&'static str);
@@ -120,6 +121,7 @@ pub fn annotate(value: impl PartialEq + Send + Sync + 'static) -> Group {
 /// assert!(root.routes().find(&Method::GET, "/plugin/x").is_some());
 /// # Ok(()) }
 /// ```
+#[doc(alias("ErrorBoundary"))]
 #[track_caller]
 pub fn error_boundary<F, E>(fallback: F) -> Group
 where

@@ -31,7 +31,7 @@ macro_rules! methods {
 /// The struct is an extractor, which its handlers take first.
 ///
 /// ```
-/// use trellis_http::{Link, prelude::*};
+/// use trellis_http::{links::Link, prelude::*};
 ///
 /// #[derive(Link, PartialEq)]
 /// #[url("/users/:name/posts")]
@@ -50,7 +50,7 @@ macro_rules! methods {
 ///
 /// let link = Posts { name: "a/b".into(), paging: Paging { page: Some(2) } };
 /// assert_eq!(link.url()?, "/users/a%2Fb/posts?page=2");
-/// # Ok::<(), trellis_http::LinkError>(())
+/// # Ok::<(), trellis_http::links::LinkError>(())
 /// ```
 pub trait Link: Sized + PartialEq + 'static {
     /// The pattern, which like any is relative to the enclosing route.
@@ -146,7 +146,7 @@ fn query<L: Link>(text: &str) -> Result<L::Query, HttpError> {
 /// Why no URL can carry a [`Link`]'s values. As a handler's error it is a logged 500.
 ///
 /// ```
-/// use trellis_http::Link;
+/// use trellis_http::links::Link;
 ///
 /// #[derive(Link, PartialEq)]
 /// #[url("/files/:name")]

@@ -30,7 +30,7 @@ impl Middleware {
     /// middleware itself, and with none the commit fails.
     ///
     /// ```
-    /// use trellis_http::{Middleware, prelude::*};
+    /// use trellis_http::{prelude::*, routing::Middleware};
     ///
     /// #[derive(Clone, PartialEq)]
     /// struct Maintenance(bool);
@@ -109,6 +109,7 @@ impl From<Middleware> for Element {
 ///
 /// let admin = route("/admin").child(middleware(local_only)).child(get("", || async { "hi" }));
 /// ```
+#[doc(alias("from_fn"))]
 #[track_caller]
 pub fn middleware<F, Fut>(function: F) -> Middleware
 where

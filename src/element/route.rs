@@ -78,6 +78,7 @@ impl From<Route> for Element {
 ///     .child(get("", || async { "everybody" }))
 ///     .child(get("/:id", |Path(id): Path<u32>| async move { format!("user {id}") }));
 /// ```
+#[doc(alias("nest", "Router", "merge"))]
 #[track_caller]
 pub fn route(path: impl AsRef<str>) -> Route {
     let draft = Draft::new(Kind::Host(Props::Route(RouteProps::new(path.as_ref()))));
@@ -97,6 +98,7 @@ pub fn route(path: impl AsRef<str>) -> Route {
 ///     .child(domain("api.example.com").child(get("/", || async { "the API" })))
 ///     .child(domain("*.example.com").child(get("/", || async { "a tenant" })));
 /// ```
+#[doc(alias("host", "vhost", "virtual_host"))]
 #[track_caller]
 pub fn domain(name: impl AsRef<str>) -> Route {
     let name = RouteProps::new(name.as_ref());

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::address::Parsed;
 use super::{Address, Draft, Element, builder};
 use crate::error::BoxError;
-use crate::host::{Hooks, How, Limits, Listen, Props, ServerProps};
+use crate::host::{BindMode, Hooks, Limits, Listen, Props, ServerProps};
 use crate::reconciler::Kind;
 
 /// A listener, made by [`server`].
@@ -50,7 +50,7 @@ pub fn server() -> Server {
         props: ServerProps {
             listen: Listen {
                 address: (Ipv4Addr::LOCALHOST, 3000).into(),
-                how: How::Bind,
+                mode: BindMode::Bind,
                 search: false,
             },
             limits: Limits::default(),
@@ -71,14 +71,14 @@ impl Server {
     /// The IP address, of either version, and the port if `address` has one; or a bound listener.
     pub fn bind(mut self, address: impl Into<Address>) -> Self {
         let listen = &mut self.props.listen;
-        listen.how = How::Bind;
+        listen.mode = BindMode::Bind;
         match address.into().0 {
             Parsed::Ip(ip) => listen.address.set_ip(ip),
             Parsed::Socket(address) => listen.address = address,
-            Parsed::Invalid(text) => listen.how = How::Invalid(text),
+            Parsed::Invalid(text) => listen.mode = BindMode::Invalid(text),
             Parsed::Listener(listener) => match listener.local_addr() {
-                Ok(address) => (listen.address, listen.how) = (address, How::Adopt(listener)),
-                Err(error) => listen.how = How::Invalid(error.to_string()),
+                Ok(address) => (listen.address, listen.mode) = (address, BindMode::Adopt(listener)),
+                Err(error) => listen.mode = BindMode::Invalid(error.to_string()),
             },
         }
         self
@@ -88,7 +88,7 @@ impl Server {
     /// crash left behind is replaced; any other file at `path` is an error.
     #[cfg(unix)]
     pub fn unix(mut self, path: impl Into<std::path::PathBuf>) -> Self {
-        self.props.listen.how = How::Unix(path.into());
+        self.props.listen.mode = BindMode::Unix(path.into());
         self
     }
 
@@ -129,7 +129,7 @@ impl Server {
     /// for a Unix socket. It is cancelled if that socket closes first.
     ///
     /// ```
-    /// let app = trellis_http::server().port(0).on_listen(|address| async move { println!("{address:?}") });
+    /// let app = trellis_http::serving::server().port(0).on_listen(|address| async move { println!("{address:?}") });
     /// ```
     pub fn on_listen<F, Fut>(mut self, hook: F) -> Self
     where

@@ -7,17 +7,17 @@ use crate::reconciler::Value;
 
 /// A list that shares its earlier items, so that handing it down a scope copies nothing.
 #[derive(Clone, Default, PartialEq)]
-pub(crate) struct Annotations(Option<Arc<Link>>);
+pub(crate) struct Annotations(Option<Arc<Entry>>);
 
 #[derive(PartialEq)]
-struct Link {
+struct Entry {
     value: Value,
     earlier: Annotations,
 }
 
 impl Annotations {
     pub(crate) fn push(&mut self, value: Value) {
-        self.0 = Some(Arc::new(Link { value, earlier: Self(self.0.take()) }));
+        self.0 = Some(Arc::new(Entry { value, earlier: Self(self.0.take()) }));
     }
 
     /// Those of one type, the latest first.

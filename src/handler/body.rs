@@ -16,7 +16,7 @@ use hyper::body::Incoming;
 use parking_lot::Mutex;
 
 use super::HttpError;
-use super::guarded::{Guarded, too_large};
+use super::limited_body::{LimitedBody, too_large};
 use crate::error::{BoxError, panic_text};
 
 pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -129,15 +129,15 @@ impl Body {
         matches!(self.0, Kind::Memory(_))
     }
 
-    /// Fails with a 408 if it is ever awaited for `patience` without a frame, and with a 413 if it
+    /// Fails with a 408 if it is ever awaited for `stall_timeout` without a frame, and with a 413 if it
     /// is longer than `limit`.
-    pub(super) fn guarded(self, patience: Duration, limit: Option<usize>) -> Self {
+    pub(super) fn limited(self, stall_timeout: Duration, limit: Option<usize>) -> Self {
         match limit {
             Some(limit) if self.size_hint().lower() > limit as u64 => {
                 Self::failed(too_large(limit))
             }
             _ if self.is_in_memory() || self.is_end_stream() => self,
-            _ => Self::new(Guarded::new(self, patience, limit.unwrap_or(usize::MAX))),
+            _ => Self::new(LimitedBody::new(self, stall_timeout, limit.unwrap_or(usize::MAX))),
         }
     }
 }

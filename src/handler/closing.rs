@@ -17,9 +17,9 @@ use crate::error::BoxError;
 
 /// Lasts from an endpoint's mount to its unmount, through any number of updates.
 #[derive(Clone, Default)]
-pub(crate) struct Lifetime(Arc<SetOnce<()>>);
+pub(crate) struct UnmountSignal(Arc<SetOnce<()>>);
 
-impl Lifetime {
+impl UnmountSignal {
     pub(crate) fn end(&self) {
         // It may have ended already, at shutdown.
         let _ = self.0.set(());
@@ -47,7 +47,7 @@ impl Lifetime {
 /// ```
 /// use std::convert::Infallible;
 /// use futures_util::{StreamExt, stream};
-/// use trellis_http::{Closing, prelude::*};
+/// use trellis_http::{prelude::*, response::Closing};
 ///
 /// async fn yes(closing: Closing) -> Body {
 ///     Body::from_stream(stream::repeat(Ok::<_, Infallible>("y\n")).take_until(closing))

@@ -7,8 +7,8 @@ use std::time::Duration;
 use http::Method;
 
 use super::function::Handle;
-use super::{Annotations, Lifetime, MiddlewareFn, ShaperFn};
-use crate::error::{Place, Source};
+use super::{Annotations, MiddlewareFn, ShaperFn, UnmountSignal};
+use crate::error::{Place, SourceLine};
 use crate::reconciler::{Contexts, NodeId, Owner, Value, short_name};
 use crate::router::{Domain, Pattern};
 
@@ -22,10 +22,10 @@ pub(crate) struct Endpoint {
     pub(crate) contexts: Box<[Value]>,
     /// The providers of all the other contexts that its requests can read, nearest first.
     pub(crate) providers: Option<Arc<[NodeId]>>,
-    pub(crate) lifetime: Lifetime,
+    pub(crate) unmount: UnmountSignal,
     pub(crate) node: NodeId,
     pub(crate) owner: Option<Arc<Owner>>,
-    pub(crate) source: Source,
+    pub(crate) source: SourceLine,
     /// Its server, or the root. `None` for an answer of the library's own.
     pub(crate) site: Option<NodeId>,
     pub(crate) domain: Option<Arc<Domain>>,
@@ -98,7 +98,7 @@ impl Endpoint {
             contexts: Box::default(),
             providers: Some(&*pipeline.providers).filter(|ids| !ids.is_empty()).map(Arc::from),
             pipeline,
-            lifetime: Lifetime::default(),
+            unmount: UnmountSignal::default(),
             node: NodeId::default(),
             owner: None,
             source: std::panic::Location::caller(),

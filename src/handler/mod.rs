@@ -11,8 +11,8 @@ mod closing;
 mod endpoint;
 mod extract;
 mod function;
-mod guarded;
 mod http_error;
+mod limited_body;
 mod middleware;
 mod needs;
 mod next;
@@ -23,7 +23,7 @@ mod response;
 pub(crate) use annotations::Annotations;
 pub use body::Body;
 pub use closing::Closing;
-pub(crate) use closing::Lifetime;
+pub(crate) use closing::UnmountSignal;
 pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Role};
 pub use extract::{Context, Extension, Form, FromRequest, Headers, Json, Path, Query};
 #[cfg(feature = "links")]

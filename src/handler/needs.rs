@@ -10,7 +10,7 @@ use crate::reconciler::{ContextType, NodeId};
 /// commit.
 ///
 /// ```
-/// use trellis_http::{Needs, prelude::*};
+/// use trellis_http::{extract::Needs, prelude::*};
 ///
 /// struct Secret(String);
 ///
@@ -67,6 +67,7 @@ impl Needs {
 
     /// Asks for `function` to run around the handler, inside all other middleware. However many
     /// types ask for one `name`, it runs once.
+    #[doc(alias("from_fn"))]
     pub fn middleware<F, Fut>(&mut self, name: &'static str, function: F)
     where
         F: FnOnce(Request, Next) -> Fut + Clone + Send + Sync + 'static,

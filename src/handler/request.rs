@@ -130,6 +130,7 @@ impl Request {
 
     /// The other end of the connection. A request that did not come through one of the tree's own
     /// servers has one if it was given a [`SocketAddr`] extension.
+    #[doc(alias("ConnectInfo", "remote_addr"))]
     pub fn peer_addr(&self) -> Option<SocketAddr> {
         self.0.peer.address
     }
@@ -140,6 +141,7 @@ impl Request {
     }
 
     /// The full pattern that matched, such as `/t/acme/users/:id`; `None` for a 404 or a 405.
+    #[doc(alias("MatchedPath"))]
     pub fn pattern(&self) -> Option<&str> {
         let endpoint = self.endpoint();
         endpoint.is_route().then(|| endpoint.pattern.text())
@@ -173,7 +175,7 @@ impl Request {
     /// size unless one was [set](Self::set_body_limit).
     pub fn take_body(&mut self) -> Body {
         mem::take(&mut self.0.body)
-            .guarded(self.endpoint().pipeline.limits.stall, self.0.body_limit)
+            .limited(self.endpoint().pipeline.limits.stall, self.0.body_limit)
     }
 
     /// The most bytes of the body that may be buffered.
@@ -201,7 +203,7 @@ impl Request {
 
     /// A future that completes when this request's endpoint is unmounted.
     pub fn closing(&self) -> Closing {
-        let unmounted = self.endpoint().lifetime.closing();
+        let unmounted = self.endpoint().unmount.closing();
         self.0.close_when.iter().fold(unmounted, |closing, add_reasons| add_reasons(closing))
     }
 

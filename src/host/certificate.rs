@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorKind};
 /// Two are equal if their chains are, so it can be state, a prop, or the value of a channel.
 ///
 /// ```no_run
-/// use trellis_http::{Certificate, prelude::*};
+/// use trellis_http::{prelude::*, serving::Certificate};
 ///
 /// # fn main() -> Result<(), trellis_http::BoxError> {
 /// let (chain, key) = (std::fs::read("fullchain.pem")?, std::fs::read("privkey.pem")?);

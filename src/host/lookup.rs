@@ -5,20 +5,20 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::Site;
-use super::table::{Leaf, Zone};
+use super::ServerRoutes;
+use super::table::{DomainRoutes, Leaf};
 use crate::handler::{Endpoint, Role};
 use crate::router::{Captures, Domain, Trie, host_key};
 
 /// One host and path on one site. The path is a raw one, or the key of a decoded one.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'t, 'r> {
-    pub(crate) site: &'t Site,
+    pub(crate) site: &'t ServerRoutes,
     pub(crate) authority: Option<&'r str>,
     pub(crate) path: &'r [u8],
 }
 
-impl Site {
+impl ServerRoutes {
     /// Whether it is worth finding out which host a request is for.
     #[inline]
     pub(crate) fn has_domains(&self) -> bool {
@@ -31,7 +31,9 @@ impl Site {
         let mut keys = iter::once(domain.key().to_vec()).chain(wider);
         // An edit of a clone, since only that follows a key with a wildcard in it.
         let mut domains = self.domains.clone();
-        keys.find(|key| domains.edit(key, |zone| zone.as_ref().is_some_and(|it| it.is_exclusive)))
+        keys.find(|key| {
+            domains.edit(key, |routes| routes.as_ref().is_some_and(|it| it.is_exclusive))
+        })
     }
 }
 
@@ -42,12 +44,12 @@ impl<'t> Lookup<'t, '_> {
         method: &Method,
         captures: &mut Captures,
     ) -> Option<&'t Arc<Endpoint>> {
-        self.search(|zone| &zone.routes, captures, |leaf| leaf.for_method(method))
+        self.search(|routes| &routes.routes, captures, |leaf| leaf.for_method(method))
     }
 
     pub(crate) fn fallback(self, captures: &mut Captures) -> Option<&'t Arc<Endpoint>> {
         self.search(
-            |zone| &zone.scopes,
+            |routes| &routes.scopes,
             captures,
             |leaf| {
                 leaf.innermost(|role| match *role {
@@ -61,7 +63,7 @@ impl<'t> Lookup<'t, '_> {
     /// The nearest `on_error` whose scope holds the path.
     pub(crate) fn errors(self) -> Option<&'t Arc<Endpoint>> {
         self.search(
-            |zone| &zone.scopes,
+            |routes| &routes.scopes,
             &mut Captures::default(),
             |leaf| {
                 leaf.innermost(|role| match *role {
@@ -76,7 +78,7 @@ impl<'t> Lookup<'t, '_> {
     pub(crate) fn allowed(self) -> Vec<&'t str> {
         let mut methods = Vec::new();
         self.search(
-            |zone| &zone.routes,
+            |routes| &routes.routes,
             &mut Captures::default(),
             |leaf| {
                 methods.extend(leaf.0.iter().map(|endpoint| endpoint.role.name()));
@@ -99,16 +101,17 @@ impl<'t> Lookup<'t, '_> {
     #[inline]
     fn search<T>(
         self,
-        trie: impl Fn(&Zone) -> &Trie<Leaf>,
+        trie: impl Fn(&DomainRoutes) -> &Trie<Leaf>,
         captures: &mut Captures,
         mut select: impl FnMut(&'t Leaf) -> Option<T>,
     ) -> Option<T> {
         if let Some(authority) = self.authority
             && let Some(host) = host_key(authority)
-            && let Some(found) = self.site.domains.search(&host, &mut Captures::default(), |zone| {
-                let found = trie(zone).search(self.path, captures, &mut select);
-                (found.is_some() || zone.is_exclusive).then_some(found)
-            })
+            && let Some(found) =
+                self.site.domains.search(&host, &mut Captures::default(), |routes| {
+                    let found = trie(routes).search(self.path, captures, &mut select);
+                    (found.is_some() || routes.is_exclusive).then_some(found)
+                })
         {
             return found;
         }

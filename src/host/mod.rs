@@ -39,9 +39,9 @@ pub(crate) use lookup::Lookup;
 pub(crate) use props::{Declare, EndpointProps, MiddlewareProps, Props, RouteProps};
 pub use route_info::RouteInfo;
 pub use routes::{Match, Routes};
-pub(crate) use server::{BeforeBind, Hooks, How, Listen, ServerProps, Tls, hook_failed};
+pub(crate) use server::{BeforeBind, BindMode, Hooks, Listen, ServerProps, Tls, hook_failed};
 pub(crate) use sockets::{Bind, Socket, SocketId};
-pub(crate) use table::{Site, Table};
+pub(crate) use table::{ServerRoutes, Table};
 
 use self::claims::Claims;
 use self::env::NodeState;
@@ -93,7 +93,7 @@ impl Http {
     /// The `before_bind` hooks that a first `listen` would have to run.
     pub(crate) fn due_hooks(&self, tree: &Tree<Self>) -> Vec<(NodeId, Place, BeforeBind)> {
         let table = self.live.load();
-        let due = table.sites.iter().filter(|_| self.sockets.is_unbound()).filter_map(|site| {
+        let due = table.servers.iter().filter(|_| self.sockets.is_unbound()).filter_map(|site| {
             let hook = sockets::hooks(tree, site.node)?.before_bind.clone()?;
             Some((site.node, tree.place(site.node), hook))
         });
@@ -103,7 +103,7 @@ impl Http {
     /// The table's row for a node, if it has one.
     pub(crate) fn route<'a>(&'a self, tree: &'a Tree<Self>, id: NodeId) -> Option<RouteInfo<'a>> {
         let placed = tree[id].host()?.placed()?;
-        let site = self.stage.published.sites.iter().find(|site| site.node == placed.env.site)?;
+        let site = self.stage.published.servers.iter().find(|site| site.node == placed.env.site)?;
         let is_endpoint = matches!(tree[id].props(), Some(Props::Endpoint(_)));
         is_endpoint.then_some(RouteInfo { site, endpoint: placed.endpoint })
     }
@@ -111,7 +111,7 @@ impl Http {
     /// `None` once closed.
     pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
         let table = self.live.load();
-        let bound = table.sites.iter().filter_map(|site| site.socket?.address);
+        let bound = table.servers.iter().filter_map(|site| site.socket?.address);
         (!self.sockets.is_closed()).then(|| bound.collect())
     }
 
@@ -119,7 +119,7 @@ impl Http {
     pub(crate) fn close(&mut self) {
         self.sockets.close();
         let table = self.live.load();
-        table.endpoints().for_each(|(.., endpoint)| endpoint.lifetime.end());
+        table.endpoints().for_each(|(.., endpoint)| endpoint.unmount.end());
     }
 }
 
@@ -157,7 +157,7 @@ impl Host for Http {
     fn is_in_use(node: &Node<Self>) -> bool {
         let endpoint = node.host().and_then(|state| state.endpoint.as_ref());
         matches!(node.props(), Some(Props::Server(_)))
-            || endpoint.is_some_and(|endpoint| endpoint.lifetime.is_awaited())
+            || endpoint.is_some_and(|endpoint| endpoint.unmount.is_awaited())
     }
 
     fn may_contain(tree: &Tree<Self>, boundary: NodeId) -> Result<(), Failure> {
@@ -177,7 +177,7 @@ impl Host for Http {
         }
         let table = self.live.load();
         self.sockets.publish(tree, &table);
-        unmounted.iter().for_each(|lifetime| lifetime.end());
+        unmounted.iter().for_each(|unmount| unmount.end());
     }
 
     fn tally(&self, tree: &Tree<Self>) -> TableChanges {

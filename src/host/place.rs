@@ -12,7 +12,7 @@ use super::provided::{providers_above, share};
 use super::stage::Stage;
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Annotations, Endpoint, HandlerFn, Lifetime, Needs, Role};
+use crate::handler::{Annotations, Endpoint, HandlerFn, Needs, Role, UnmountSignal};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
 
@@ -30,7 +30,7 @@ impl Stage {
         let kept = old.filter(|old| old.same_route(Placed { env: &env, endpoint: &endpoint }));
         let is_placed = kept.is_some();
         if let Some(old) = kept {
-            Arc::make_mut(&mut endpoint).lifetime = old.endpoint.lifetime.clone();
+            Arc::make_mut(&mut endpoint).unmount = old.endpoint.unmount.clone();
             self.table_mut().edit(old, |leaf| leaf.replace(old.endpoint, &endpoint));
         } else {
             self.vacate(tree, id);
@@ -47,12 +47,12 @@ impl Stage {
         let Some(new) = waiting.and_then(|state| state.placement()) else {
             return Ok(());
         };
-        let inherited = self.vacancies.lifetime_for(tree, id, new);
+        let inherited = self.vacancies.signal_for(tree, id, new);
         let Some(state) = tree.edit(id).host_mut() else {
             return Ok(());
         };
-        if let (Some(lifetime), Some(endpoint)) = (&inherited, &mut state.endpoint) {
-            Arc::make_mut(endpoint).lifetime = lifetime.clone();
+        if let (Some(unmount), Some(endpoint)) = (&inherited, &mut state.endpoint) {
+            Arc::make_mut(endpoint).unmount = unmount.clone();
         }
         let Some(new) = tree[id].host().and_then(NodeState::placement) else {
             return Ok(());
@@ -140,7 +140,7 @@ impl Stage {
             pipeline,
             contexts,
             providers: share(&providers, &mut self.last_providers),
-            lifetime: Lifetime::default(),
+            unmount: UnmountSignal::default(),
             node: id,
             owner: tree.owner(id).cloned(),
             source: tree[id].element().source,
@@ -168,13 +168,13 @@ fn conflict(new: Placed<'_>, rival: &Endpoint) -> Error {
 #[derive(Default)]
 pub(super) struct Vacancies {
     open: HashMap<Route, Vacancy>,
-    ended: Vec<Lifetime>,
+    ended: Vec<UnmountSignal>,
 }
 
 type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>);
 
 struct Vacancy {
-    lifetime: Lifetime,
+    unmount: UnmountSignal,
     node: NodeId,
 }
 
@@ -184,18 +184,18 @@ impl Vacancies {
     }
 
     fn open(&mut self, node: NodeId, old: Placed<'_>) {
-        let lifetime = old.endpoint.lifetime.clone();
-        let earlier = self.open.insert(Self::route(old), Vacancy { lifetime, node });
-        self.ended.extend(earlier.map(|vacancy| vacancy.lifetime));
+        let unmount = old.endpoint.unmount.clone();
+        let earlier = self.open.insert(Self::route(old), Vacancy { unmount, node });
+        self.ended.extend(earlier.map(|vacancy| vacancy.unmount));
     }
 
-    fn lifetime_for(&self, tree: &Tree<Http>, id: NodeId, new: Placed<'_>) -> Option<Lifetime> {
+    fn signal_for(&self, tree: &Tree<Http>, id: NodeId, new: Placed<'_>) -> Option<UnmountSignal> {
         if self.open.is_empty() {
             return None;
         }
         let vacancy = self.open.get(&Self::route(new))?;
         let is_remount = tree[vacancy.node].is_removed() && tree[id].is_new();
-        (!is_remount && tree.keys(vacancy.node).eq(tree.keys(id))).then(|| vacancy.lifetime.clone())
+        (!is_remount && tree.keys(vacancy.node).eq(tree.keys(id))).then(|| vacancy.unmount.clone())
     }
 
     fn last_holder(&self, new: Placed<'_>) -> Option<NodeId> {
@@ -206,8 +206,8 @@ impl Vacancies {
         self.open.remove(&Self::route(new));
     }
 
-    pub(super) fn into_lifetimes(mut self) -> Vec<Lifetime> {
-        self.ended.extend(self.open.into_values().map(|vacancy| vacancy.lifetime));
+    pub(super) fn into_signals(mut self) -> Vec<UnmountSignal> {
+        self.ended.extend(self.open.into_values().map(|vacancy| vacancy.unmount));
         self.ended
     }
 }

@@ -6,7 +6,7 @@ use std::panic::Location;
 
 use http::Method;
 
-use super::Site;
+use super::ServerRoutes;
 use crate::handler::{Endpoint, Needs, Role};
 use crate::router::Domain;
 
@@ -25,7 +25,7 @@ use crate::router::Domain;
 /// ```
 #[derive(Clone, Copy)]
 pub struct RouteInfo<'a> {
-    pub(super) site: &'a Site,
+    pub(super) site: &'a ServerRoutes,
     pub(super) endpoint: &'a Endpoint,
 }
 
@@ -49,6 +49,7 @@ impl<'a> RouteInfo<'a> {
     }
 
     /// The enclosing [`domain`](crate::domain), in lower case.
+    #[doc(alias("host", "vhost", "virtual_host"))]
     pub fn domain(&self) -> Option<&'a str> {
         self.endpoint.domain.as_deref().map(Domain::name)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::{Lookup, RouteInfo, Site, Table};
+use super::{Lookup, RouteInfo, ServerRoutes, Table};
 use crate::handler::{Endpoint, Request, Role, named_params};
 use crate::router::{Captures, DecodedPath, Domain};
 
@@ -35,7 +35,7 @@ impl Routes {
     /// out. It allocates only for a path that needs decoding or matches nothing.
     #[inline]
     pub fn find<'a>(&'a self, method: &Method, path: &'a str) -> Option<Match<'a>> {
-        Match::find(self.0.default_site()?, None, method, path)
+        Match::find(self.0.default_server()?, None, method, path)
     }
 
     /// As [`find`](Self::find), for a request to `authority`. Its name selects the domain, and its
@@ -46,7 +46,7 @@ impl Routes {
         method: &Method,
         path: &'a str,
     ) -> Option<Match<'a>> {
-        Match::find(self.0.site_for(Some(authority))?, Some(authority), method, path)
+        Match::find(self.0.server_for(Some(authority))?, Some(authority), method, path)
     }
 
     /// Every endpoint and fallback, by server, then domain, then pattern. An
@@ -72,7 +72,7 @@ impl Routes {
     ) -> impl Iterator<Item = RouteInfo<'a>> + use<'a> {
         let Endpoint { site, domain, .. } = &**request.endpoint();
         let (site, own) = (*site, domain.clone());
-        let server = self.0.sites.iter().find(|server| Some(server.node) == site);
+        let server = self.0.servers.iter().find(|server| Some(server.node) == site);
         let owner = server.zip(own.as_deref()).and_then(|(server, own)| server.owner_of(own));
         self.iter().filter(move |route| {
             let is_reached = |other: &Domain| {
@@ -95,7 +95,7 @@ impl Routes {
 
 impl fmt::Display for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_ambiguous = self.0.sites.iter().filter(|site| site.has_routes()).count() > 1;
+        let is_ambiguous = self.0.servers.iter().filter(|site| site.has_routes()).count() > 1;
         let rows: Vec<_> = self.iter().map(|route| (route.server(), route.columns())).collect();
         let width = |column: usize| {
             let widths = rows.iter().map(|(_, columns)| columns[column].chars().count());
@@ -141,7 +141,7 @@ pub struct Match<'a> {
 impl<'a> Match<'a> {
     #[inline]
     fn find(
-        site: &'a Site,
+        site: &'a ServerRoutes,
         authority: Option<&str>,
         method: &Method,
         path: &'a str,

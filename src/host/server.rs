@@ -27,13 +27,13 @@ pub(crate) enum Tls {}
 #[derive(Clone, PartialEq)]
 pub(crate) struct Listen {
     pub(crate) address: SocketAddr,
-    pub(crate) how: How,
+    pub(crate) mode: BindMode,
     /// Whether to go on to the next port when this one is taken.
     pub(crate) search: bool,
 }
 
 #[derive(Clone, PartialEq)]
-pub(crate) enum How {
+pub(crate) enum BindMode {
     Bind,
     Adopt(Shared<TcpListener>),
     #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix has the builder"))]
@@ -61,8 +61,8 @@ impl PartialEq for Hooks {
 
 impl ServerProps {
     pub(super) fn check(&self) -> Result<(), Error> {
-        match &self.listen.how {
-            How::Invalid(text) => Err(Error::new(
+        match &self.listen.mode {
+            BindMode::Invalid(text) => Err(Error::new(
                 ErrorKind::Bind,
                 format!("{text:?} is not an address to listen on"),
                 "write an IP address, with or without a port: `0.0.0.0`, `127.0.0.1:80`, `[::1]:80`",
@@ -74,21 +74,22 @@ impl ServerProps {
 
 impl Listen {
     pub(super) fn tcp(&self) -> Option<SocketAddr> {
-        matches!(self.how, How::Bind | How::Adopt(_)).then_some(self.address)
+        matches!(self.mode, BindMode::Bind | BindMode::Adopt(_)).then_some(self.address)
     }
 }
 
 impl fmt::Display for Listen {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.how {
-            How::Bind | How::Adopt(_) => self.address.fmt(f),
-            How::Unix(path) => path.display().fmt(f),
-            How::Invalid(text) => text.escape_debug().fmt(f),
+        match &self.mode {
+            BindMode::Bind | BindMode::Adopt(_) => self.address.fmt(f),
+            BindMode::Unix(path) => path.display().fmt(f),
+            BindMode::Invalid(text) => text.escape_debug().fmt(f),
         }
     }
 }
 
 pub(crate) fn hook_failed(cause: BoxError) -> Error {
     let message = format!("`before_bind` failed: {cause}");
-    Error::new(ErrorKind::Bind, message, "mend the cause, and try again").caused_by(cause.into())
+    Error::new(ErrorKind::Bind, message, "fix the error in the hook, and try again")
+        .caused_by(cause.into())
 }

@@ -82,22 +82,22 @@ impl Sockets {
         if !stage.servers_changed && self.mode != Mode::Starting {
             return Ok(());
         }
-        let order = |a: &super::Site, b: &super::Site| tree.order(a.node, b.node);
-        if !stage.table().sites.is_sorted_by(|a, b| order(a, b).is_le()) {
-            stage.table_mut().sites.sort_by(order);
+        let order = |a: &super::ServerRoutes, b: &super::ServerRoutes| tree.order(a.node, b.node);
+        if !stage.table().servers.is_sorted_by(|a, b| order(a, b).is_le()) {
+            stage.table_mut().servers.sort_by(order);
         }
         if matches!(self.mode, Mode::Unbound | Mode::Closed) {
             return Ok(());
         }
-        for index in 0..stage.table().sites.len() {
-            let site = &stage.table().sites[index];
+        for index in 0..stage.table().servers.len() {
+            let site = &stage.table().servers[index];
             if let (Some(asked), None) = (&site.listen, site.socket) {
                 let id = self.find_or_bind(tree, site.node, asked, stage.table());
                 // Another server may hold the port by another address, such as `0.0.0.0`.
-                let bound = stage.table().sites.iter().filter(|other| other.socket.is_some());
+                let bound = stage.table().servers.iter().filter(|other| other.socket.is_some());
                 let rivals = bound.map(|other| other.node);
                 let id = id.map_err(|error| tree.blame(site.node, error).against(rivals))?;
-                stage.table_mut().sites[index].socket = Some(id);
+                stage.table_mut().servers[index].socket = Some(id);
             }
         }
         Ok(())
@@ -117,7 +117,7 @@ impl Sockets {
             let is_same = bound.asked == *asked && (bound.key == *key || asked.tcp().is_none());
             is_same || bound.id.address.is_some() && bound.id.address == asked.tcp()
         });
-        if let Some(spare) = holders.clone().find(|bound| table.site_on(bound.id).is_none()) {
+        if let Some(spare) = holders.clone().find(|bound| table.server_on(bound.id).is_none()) {
             return Ok(spare.id);
         }
         if let Some(hook) = hooks(tree, server).and_then(|hooks| hooks.before_bind.as_ref())
@@ -126,7 +126,7 @@ impl Sockets {
             wait_for(hook).map_err(hook_failed)?;
         }
         let socket = (self.bind)(asked).map_err(|cause| {
-            match holders.find_map(|bound| table.site_on(bound.id)) {
+            match holders.find_map(|bound| table.server_on(bound.id)) {
                 Some(rival) => refusal(asked, cause).against(tree.place(rival.node)),
                 None => refusal(asked, cause),
             }
@@ -149,7 +149,7 @@ impl Sockets {
             self.mode = Mode::Listening;
         }
         self.prepared.clear();
-        self.bound.retain(|bound| table.site_on(bound.id).is_some());
+        self.bound.retain(|bound| table.server_on(bound.id).is_some());
         for bound in self.bound.iter_mut().filter(|bound| !bound.is_open) {
             bound.socket.open(bound.id);
             bound.is_open = true;
@@ -157,7 +157,7 @@ impl Sockets {
             let shown =
                 address.map_or_else(|| bound.asked.to_string(), |address| address.to_string());
             tracing::info!(target: "trellis_http", address = %shown, "listening");
-            let hooks = table.site_on(bound.id).and_then(|site| hooks(tree, site.node));
+            let hooks = table.server_on(bound.id).and_then(|site| hooks(tree, site.node));
             if let Some(hook) = hooks.and_then(|hooks| hooks.on_listen.clone()) {
                 bound.hook.spawn(async move { hook(address).await });
             }

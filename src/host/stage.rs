@@ -14,7 +14,7 @@ use super::claims::Claims;
 use super::env::{Env, NodeState};
 use super::place::Vacancies;
 use super::{Http, Props, Table};
-use crate::handler::Lifetime;
+use crate::handler::UnmountSignal;
 use crate::reconciler::{Failure, Mutation, NodeId, Tree};
 
 pub(super) struct Stage {
@@ -55,10 +55,10 @@ impl Stage {
     }
 
     /// The table to publish, if it has changed, and the endpoints that it no longer has.
-    pub(super) fn finish(&mut self, tree: &Tree<Http>) -> (Option<Arc<Table>>, Vec<Lifetime>) {
+    pub(super) fn finish(&mut self, tree: &Tree<Http>) -> (Option<Arc<Table>>, Vec<UnmountSignal>) {
         let table = self.edited.take().map(|table| Arc::new(table.sealed(tree)));
         let next = Self::new(Arc::clone(table.as_ref().unwrap_or(&self.published)));
-        (table, mem::replace(self, next).vacancies.into_lifetimes())
+        (table, mem::replace(self, next).vacancies.into_signals())
     }
 
     pub(super) fn apply(
@@ -155,7 +155,7 @@ impl Stage {
             match tree[id].props() {
                 None => continue,
                 Some(Props::Server(_)) => {
-                    self.table_mut().sites.retain(|site| site.node != id);
+                    self.table_mut().servers.retain(|site| site.node != id);
                     self.servers_changed = true;
                 }
                 Some(props) if props.is_attachment() => stale.push(detach(tree, id)),
@@ -170,7 +170,7 @@ impl Stage {
 
     /// Order matters among the middleware of one scope, and among servers.
     fn reorder(&mut self, tree: &Tree<Http>, parent: NodeId, stale: &mut Vec<NodeId>) {
-        self.servers_changed |= self.table().sites.len() > 2;
+        self.servers_changed |= self.table().servers.len() > 2;
         let is_scope = |id: NodeId| tree[id].props().is_some_and(Props::is_scope);
         let scope = if is_scope(parent) { parent } else { scope_above(tree, parent) };
         if tree[scope].host().is_some_and(|state| !state.attached().is_empty()) {
@@ -214,8 +214,8 @@ impl Stage {
             Some(Props::Server(server)) => Some(&**server),
             _ => None,
         };
-        if env.site == id && !self.table().has_site(id, server, &env.pipeline) {
-            if self.table_mut().set_site(id, server, &env.pipeline) {
+        if env.site == id && !self.table().has_server(id, server, &env.pipeline) {
+            if self.table_mut().set_server(id, server, &env.pipeline) {
                 claims.restate(id);
             }
             self.servers_changed = true;

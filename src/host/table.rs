@@ -16,7 +16,7 @@ use crate::router::{Domain, Trie};
 pub(crate) struct Table {
     pub(super) version: u64,
     /// What stands outside every server, then each server in declaration order.
-    pub(super) sites: Vec<Site>,
+    pub(super) servers: Vec<ServerRoutes>,
     /// The index of the site that is outside any server or, if that has no route, of the first server.
     default: usize,
     /// Whether the tree has ever had a server with anything beside it.
@@ -25,7 +25,7 @@ pub(crate) struct Table {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Site {
+pub(crate) struct ServerRoutes {
     pub(super) node: NodeId,
     /// What the server asks for, which may be port 0.
     pub(super) listen: Option<Listen>,
@@ -34,13 +34,13 @@ pub(crate) struct Site {
     pub(crate) tls: Option<Tls>,
     /// The server-level middleware.
     pub(crate) pipeline: Arc<Pipeline>,
-    pub(super) any_host: Zone,
-    pub(super) domains: Trie<Zone>,
+    pub(super) any_host: DomainRoutes,
+    pub(super) domains: Trie<DomainRoutes>,
 }
 
 /// The endpoints of one domain, or of none.
 #[derive(Clone, Default)]
-pub(super) struct Zone {
+pub(super) struct DomainRoutes {
     pub(super) routes: Trie<Leaf>,
     /// Fallbacks and `on_error`s, each matching every path under its prefix.
     pub(super) scopes: Trie<Leaf>,
@@ -54,36 +54,37 @@ pub(super) struct Leaf(pub(super) SmallVec<[Arc<Endpoint>; 2]>);
 
 impl Table {
     pub(crate) fn has_servers(&self) -> bool {
-        self.sites.len() > 1
+        self.servers.len() > 1
     }
 
-    pub(crate) fn site_on(&self, socket: SocketId) -> Option<&Site> {
-        self.sites.iter().find(|site| site.socket == Some(socket))
+    pub(crate) fn server_on(&self, socket: SocketId) -> Option<&ServerRoutes> {
+        self.servers.iter().find(|site| site.socket == Some(socket))
     }
 
     #[inline]
-    pub(crate) fn default_site(&self) -> Option<&Site> {
-        self.sites.get(self.default)
+    pub(crate) fn default_server(&self) -> Option<&ServerRoutes> {
+        self.servers.get(self.default)
     }
 
     /// A server is served to the host program only if it is the whole tree. Beside other routes it
     /// may be a private one, which must not come into view when those happen to be gone.
-    pub(crate) fn service_site(&self) -> Option<&Site> {
-        if self.is_mixed { self.sites.first() } else { self.default_site() }
+    pub(crate) fn service_server(&self) -> Option<&ServerRoutes> {
+        if self.is_mixed { self.servers.first() } else { self.default_server() }
     }
 
     /// The server with the port that `authority` names, or else the default site.
-    pub(crate) fn site_for(&self, authority: Option<&str>) -> Option<&Site> {
+    pub(crate) fn server_for(&self, authority: Option<&str>) -> Option<&ServerRoutes> {
         let port =
             authority.and_then(|authority| authority.rsplit_once(':')?.1.parse::<u16>().ok());
-        let has_port = |site: &&Site| port.is_some() && site.address().map(|at| at.port()) == port;
-        self.sites.iter().find(has_port).or_else(|| self.default_site())
+        let has_port =
+            |site: &&ServerRoutes| port.is_some() && site.address().map(|at| at.port()) == port;
+        self.servers.iter().find(has_port).or_else(|| self.default_server())
     }
 
-    pub(super) fn endpoints(&self) -> impl Iterator<Item = (&Site, &Leaf, &Endpoint)> {
-        self.sites.iter().flat_map(|site| {
-            [&site.any_host].into_iter().chain(site.domains.values()).flat_map(move |zone| {
-                let leaves = zone.routes.values().chain(zone.scopes.values());
+    pub(super) fn endpoints(&self) -> impl Iterator<Item = (&ServerRoutes, &Leaf, &Endpoint)> {
+        self.servers.iter().flat_map(|site| {
+            [&site.any_host].into_iter().chain(site.domains.values()).flat_map(move |routes| {
+                let leaves = routes.routes.values().chain(routes.scopes.values());
                 leaves.flat_map(move |leaf| {
                     leaf.0.iter().map(move |endpoint| (site, leaf, &**endpoint))
                 })
@@ -91,13 +92,13 @@ impl Table {
         })
     }
 
-    pub(super) fn has_site(
+    pub(super) fn has_server(
         &self,
         node: NodeId,
         server: Option<&ServerProps>,
         pipeline: &Pipeline,
     ) -> bool {
-        self.sites.iter().any(|site| {
+        self.servers.iter().any(|site| {
             site.node == node
                 && *site.pipeline == *pipeline
                 && server.is_none_or(|server| {
@@ -109,18 +110,18 @@ impl Table {
     }
 
     /// True if the site is new.
-    pub(super) fn set_site(
+    pub(super) fn set_server(
         &mut self,
         node: NodeId,
         server: Option<&ServerProps>,
         pipeline: &Arc<Pipeline>,
     ) -> bool {
-        let count = self.sites.len();
-        let index = self.sites.iter().position(|site| site.node == node).unwrap_or_else(|| {
-            self.sites.push(Site { node, ..Site::default() });
-            self.sites.len() - 1
+        let count = self.servers.len();
+        let index = self.servers.iter().position(|site| site.node == node).unwrap_or_else(|| {
+            self.servers.push(ServerRoutes { node, ..ServerRoutes::default() });
+            self.servers.len() - 1
         });
-        let site = &mut self.sites[index];
+        let site = &mut self.servers[index];
         site.pipeline = Arc::clone(pipeline);
         if let Some(server) = server {
             if site.listen.replace(server.listen.clone()).as_ref() != Some(&server.listen) {
@@ -138,23 +139,23 @@ impl Table {
         Placed { env, endpoint }: Placed<'_>,
         change: impl FnOnce(&mut Leaf) -> R,
     ) -> Option<R> {
-        let site = self.sites.iter_mut().find(|site| site.node == env.site)?;
+        let site = self.servers.iter_mut().find(|site| site.node == env.site)?;
         let Some(domain) = &env.domain else {
             return Some(site.any_host.edit(endpoint, change));
         };
-        Some(site.edit_domain(domain, |zone| zone.edit(endpoint, change)))
+        Some(site.edit_domain(domain, |routes| routes.edit(endpoint, change)))
     }
 
     pub(super) fn set_exclusive(&mut self, site: NodeId, domain: &Domain, is_exclusive: bool) {
-        if let Some(site) = self.sites.iter_mut().find(|other| other.node == site) {
-            site.edit_domain(domain, |zone| zone.is_exclusive = is_exclusive);
+        if let Some(site) = self.servers.iter_mut().find(|other| other.node == site) {
+            site.edit_domain(domain, |routes| routes.is_exclusive = is_exclusive);
         }
     }
 
     pub(super) fn sealed(mut self, tree: &Tree<Http>) -> Self {
         self.version += 1;
         self.default = 0;
-        if let [outside, first, ..] = &*self.sites {
+        if let [outside, first, ..] = &*self.servers {
             self.default = usize::from(!outside.has_routes());
             self.is_mixed = self.is_mixed || !tree.is_alone(first.node, Props::is_attachment);
         }
@@ -162,27 +163,31 @@ impl Table {
     }
 }
 
-impl Site {
+impl ServerRoutes {
     /// Where the server listens, or else where it would.
     pub(crate) fn address(&self) -> Option<SocketAddr> {
         self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
     }
 
-    fn edit_domain<R>(&mut self, domain: &Domain, change: impl FnOnce(&mut Zone) -> R) -> R {
+    fn edit_domain<R>(
+        &mut self,
+        domain: &Domain,
+        change: impl FnOnce(&mut DomainRoutes) -> R,
+    ) -> R {
         self.domains.edit(domain.key(), |slot| {
             let result = change(slot.get_or_insert_default());
-            slot.take_if(|zone| zone.is_empty());
+            slot.take_if(|routes| routes.is_empty());
             result
         })
     }
 
     pub(super) fn has_routes(&self) -> bool {
         !self.any_host.routes.is_empty()
-            || self.domains.values().any(|zone| !zone.routes.is_empty())
+            || self.domains.values().any(|routes| !routes.routes.is_empty())
     }
 }
 
-impl Zone {
+impl DomainRoutes {
     fn is_empty(&self) -> bool {
         self.routes.is_empty() && self.scopes.is_empty() && !self.is_exclusive
     }

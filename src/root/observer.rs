@@ -16,7 +16,7 @@ use crate::reconciler::{Event, Handle, NodeId, Shared, Tree, Waiting};
 /// Every root provides one as a context, so any component or handler can ask what is being served.
 ///
 /// ```
-/// use trellis_http::{Observer, prelude::*};
+/// use trellis_http::{observe::Observer, prelude::*};
 ///
 /// async fn table(Context(observer): Context<Observer>) -> String {
 ///     observer.routes().to_string()
@@ -73,7 +73,7 @@ impl Observer {
     /// Runs `read` on the top of the tree, between two commits. The next one waits for it.
     ///
     /// ```
-    /// use trellis_http::{Observer, prelude::*};
+    /// use trellis_http::{observe::Observer, prelude::*};
     ///
     /// async fn top(Context(observer): Context<Observer>) -> Result<Json<Vec<String>>, HttpError> {
     ///     let labels = observer.read_tree(|top| top.children().map(|node| node.label()).collect());
@@ -110,7 +110,7 @@ impl fmt::Debug for Observer {
 /// A node of the mounted tree. [`Observer::read_tree`] gives the top one.
 ///
 /// ```
-/// use trellis_http::TreeNode;
+/// use trellis_http::observe::TreeNode;
 ///
 /// fn endpoints(node: TreeNode<'_>) -> usize {
 ///     usize::from(node.route().is_some()) + node.children().map(endpoints).sum::<usize>()
@@ -152,6 +152,7 @@ impl<'a> TreeNode<'a> {
     }
 
     /// Its row of the table, if it is an endpoint and no suspense hides it.
+    #[doc(alias("nest", "Router", "merge"))]
     pub fn route(&self) -> Option<RouteInfo<'a>> {
         self.host.route(self.tree, self.id)
     }

@@ -12,8 +12,8 @@ mod mixed;
 mod path;
 mod pattern;
 mod search;
+mod swar;
 mod trie;
-mod words;
 
 #[cfg(test)]
 mod tests;

@@ -11,8 +11,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::swar::WordReader;
 use super::trie::{Node, Rare, Trie};
-use super::words::Words;
 use super::{PARAMETER, mixed};
 
 /// Where the values of a match's parameters lie in its path.
@@ -54,7 +54,7 @@ impl<V> Trie<V> {
             return None;
         }
         let search = &mut Search { select, is_sound: None };
-        let found = descend(&self.root, Words::new(path), 1, captures, search);
+        let found = descend(&self.root, WordReader::new(path), 1, captures, search);
         if found.is_none() {
             captures.0.clear();
         }
@@ -65,7 +65,7 @@ impl<V> Trie<V> {
 /// Recurses only where there is something to come back to. `at` can be one past the path's end.
 fn descend<'t, V, T>(
     mut node: &'t Node<V>,
-    path: Words<'_>,
+    path: WordReader<'_>,
     mut at: usize,
     captures: &mut Captures,
     search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
@@ -106,7 +106,7 @@ fn descend<'t, V, T>(
 fn descend_rare<'t, V, T>(
     node: &'t Node<V>,
     rare: &'t Rare<V>,
-    path: Words<'_>,
+    path: WordReader<'_>,
     at: usize,
     captures: &mut Captures,
     search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
@@ -135,7 +135,7 @@ fn descend_rare<'t, V, T>(
     (search.select)(value)
 }
 
-fn is_sound(path: Words<'_>, mut at: usize) -> bool {
+fn is_sound(path: WordReader<'_>, mut at: usize) -> bool {
     while at < path.bytes.len() {
         let Some(end) = segment_end(path, at) else { return false };
         at = end + 1;
@@ -145,7 +145,7 @@ fn is_sound(path: Words<'_>, mut at: usize) -> bool {
 
 /// Where the segment that starts at `at` ends, if it can be captured as it stands.
 #[inline]
-fn segment_end(path: Words<'_>, at: usize) -> Option<usize> {
+fn segment_end(path: WordReader<'_>, at: usize) -> Option<usize> {
     let word = path.word(at);
     let starts_with = |text: &[u8]| word.to_le_bytes().starts_with(text);
     let (end, delimiter) = path.delimiter(at);

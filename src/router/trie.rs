@@ -6,7 +6,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use super::words::Label;
+use super::swar::Label;
 use super::{PARAMETER, WILDCARD, mixed};
 
 /// A map from pattern keys to values. A clone shares every node, and never sees later edits.

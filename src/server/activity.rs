@@ -29,7 +29,7 @@ pub(super) struct Activity {
     /// Whether the last read found nothing, so that the client's next move will wake the task.
     is_reading: AtomicBool,
     /// Whether the listener has woken the task to see if its client is still there.
-    is_in_doubt: AtomicBool,
+    wants_close_check: AtomicBool,
     task: OnceLock<Waker>,
 }
 
@@ -62,14 +62,14 @@ impl Activity {
     }
 
     #[inline]
-    pub(super) fn take_doubt(&self) -> bool {
-        self.is_in_doubt.load(Relaxed) && self.is_in_doubt.swap(false, Relaxed)
+    pub(super) fn take_close_check(&self) -> bool {
+        self.wants_close_check.load(Relaxed) && self.wants_close_check.swap(false, Relaxed)
     }
 
     /// hyper stops reading while it holds input that nobody has asked for, and then misses a close.
-    fn raise_doubt(&self) {
+    fn request_close_check(&self) {
         if !self.is_reading.load(Relaxed) && !self.is_upgraded() {
-            self.is_in_doubt.store(true, Relaxed);
+            self.wants_close_check.store(true, Relaxed);
             self.task.get().inspect(|task| task.wake_by_ref());
         }
     }
@@ -150,7 +150,8 @@ impl Watch {
         self.activity.begun.load(Relaxed) == 0
     }
 
-    /// How often to `check`. A timeout runs over by two of these at most.
+    /// How often to `check`. A timeout is noticed within two of these. An idle connection is then
+    /// asked to close, and is aborted at the third.
     pub(super) fn period(limits: &Limits) -> Duration {
         let shortest = limits.header_timeout.min(limits.body.stall);
         (shortest / 16).clamp(Duration::from_millis(5), Duration::from_millis(500))
@@ -164,7 +165,7 @@ impl Watch {
         let (timeout, overdue) = match waiting {
             WaitingFor::Server(_) => {
                 if now > self.since {
-                    self.activity.raise_doubt();
+                    self.activity.request_close_check();
                 }
                 return None;
             }

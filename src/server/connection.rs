@@ -94,7 +94,7 @@ impl Connection {
             // A connection from before the server turned TLS on or off is sent away.
             let request = {
                 let table = live.load();
-                let site = table.site_on(socket).filter(|site| site.tls.is_some() == peer.is_tls);
+                let site = table.server_on(socket).filter(|site| site.tls.is_some() == peer.is_tls);
                 site.map(|site| dispatch::route(&table, site, head, Body::from_socket(body), peer))
             };
             let responding = dispatch::Responding::new(request);

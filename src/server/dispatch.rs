@@ -11,12 +11,18 @@ use http_body::Body as _;
 
 use super::miss;
 use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Step};
-use crate::host::{Limits, Lookup, Site, Table};
+use crate::host::{Limits, Lookup, ServerRoutes, Table};
 use crate::router::Captures;
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
 #[inline]
-pub(super) fn route(table: &Table, site: &Site, head: Parts, body: Body, peer: Peer) -> Request {
+pub(super) fn route(
+    table: &Table,
+    site: &ServerRoutes,
+    head: Parts,
+    body: Body,
+    peer: Peer,
+) -> Request {
     let lookup = Lookup {
         site,
         authority: if site.has_domains() { Request::authority_of(&head) } else { None },
@@ -86,7 +92,7 @@ impl Future for Responding {
                 drop_body(response);
             } else if !response.body().is_in_memory() && is_event_stream(response) {
                 let body = std::mem::take(response.body_mut());
-                *response.body_mut() = step.endpoint.lifetime.closing().end(body);
+                *response.body_mut() = step.endpoint.unmount.closing().end(body);
             }
         }
         polled

@@ -23,7 +23,7 @@ impl Routes {
     pub async fn explain(&self, method: Method, target: Uri) -> String {
         let mut head = http::Request::new(()).into_parts().0;
         (head.method, head.uri) = (method, target);
-        let Some(site) = self.0.site_for(Request::authority_of(&head)) else {
+        let Some(site) = self.0.server_for(Request::authority_of(&head)) else {
             return "503 Service Unavailable\n".to_owned();
         };
         let peer = Peer { address: None, is_tls: false };

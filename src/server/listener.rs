@@ -153,7 +153,7 @@ impl Supervisor {
     }
 
     fn read_settings(&mut self) {
-        if let Some(site) = self.live.load().site_on(self.id) {
+        if let Some(site) = self.live.load().server_on(self.id) {
             self.limits = site.limits;
             self.tls.clone_from(&site.tls);
         }
@@ -193,7 +193,7 @@ impl Supervisor {
         self.read_settings();
         self.clients.values_mut().for_each(|client| client.close = None);
         let began = Instant::now();
-        let (patience, mut ticks) =
+        let (drain_timeout, mut ticks) =
             (self.limits.drain_timeout, interval(Watch::period(&self.limits)));
         let all_closed = async {
             while !self.tasks.is_empty() {
@@ -203,7 +203,7 @@ impl Supervisor {
                 }
             }
         };
-        if timeout(patience, all_closed).await.is_err() {
+        if timeout(drain_timeout, all_closed).await.is_err() {
             let (address, connections) = (self.id.address, self.tasks.len());
             tracing::warn!(target: "trellis_http", ?address, connections, "closing at the drain timeout");
             self.tasks.shutdown().await;

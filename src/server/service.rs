@@ -14,7 +14,7 @@ use http::request::Parts;
 use super::dispatch;
 use crate::error::BoxError;
 use crate::handler::{Body, Peer, Response};
-use crate::host::{Live, Site, Table};
+use crate::host::{Live, ServerRoutes, Table};
 
 /// A tree as a tower service, from [`Root::service`](crate::Root::service). It follows every
 /// commit, is always ready, and keeps its root alive.
@@ -55,7 +55,7 @@ where
     }
 
     fn call(&mut self, request: http::Request<B>) -> Self::Future {
-        let response = call(&self.live, request.map(Body::new), |table, _| table.service_site());
+        let response = call(&self.live, request.map(Body::new), |table, _| table.service_server());
         Box::pin(async { Ok(response.await) })
     }
 }
@@ -69,7 +69,7 @@ impl fmt::Debug for Service {
 pub(crate) fn call(
     live: &Live,
     request: http::Request<Body>,
-    site: for<'t> fn(&'t Table, &Parts) -> Option<&'t Site>,
+    site: for<'t> fn(&'t Table, &Parts) -> Option<&'t ServerRoutes>,
 ) -> impl Future<Output = Response> + use<> {
     let (head, body) = request.into_parts();
     let peer = Peer { address: head.extensions.get::<SocketAddr>().copied(), is_tls: false };

@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use crate::host::{How, Listen};
+use crate::host::{BindMode, Listen};
 
 const BACKLOG: u32 = 4096;
 /// How many ports past a taken one are tried.
@@ -39,15 +39,17 @@ pub(super) use on_socket;
 
 impl Acceptor {
     pub(super) fn bind(listen: &Listen) -> io::Result<Self> {
-        let listener = match &listen.how {
-            How::Bind => search(listen.address, if listen.search { SEARCHED_PORTS } else { 0 })?,
-            How::Adopt(listener) => {
+        let listener = match &listen.mode {
+            BindMode::Bind => {
+                search(listen.address, if listen.search { SEARCHED_PORTS } else { 0 })?
+            }
+            BindMode::Adopt(listener) => {
                 let listener = listener.try_clone()?;
                 listener.set_nonblocking(true)?;
                 TcpListener::from_std(listener)?
             }
             #[cfg(unix)]
-            How::Unix(path) => return unix::Listener::bind(path).map(Self::Unix),
+            BindMode::Unix(path) => return unix::Listener::bind(path).map(Self::Unix),
             _ => return Err(io::ErrorKind::Unsupported.into()),
         };
         #[cfg(target_os = "linux")]

@@ -119,7 +119,7 @@ impl AsyncWrite for Stream {
     #[inline]
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         // hyper flushes whenever its task is woken.
-        if self.activity.take_doubt() && self.has_client_left() {
+        if self.activity.take_close_check() && self.has_client_left() {
             return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
         }
         on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_flush(cx))

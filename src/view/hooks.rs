@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use parking_lot::Mutex;
 
 use super::Nonce;
-use super::render::Place;
+use super::render::Position;
 use crate::{HttpError, Request, Shared};
 
 /// The request that is being answered, without its body.
@@ -29,7 +29,7 @@ use crate::{HttpError, Request, Shared};
 /// }
 /// ```
 pub fn use_request() -> Shared<Request> {
-    let request = Place::current().and_then(|place| place.page.request.clone());
+    let request = Position::current().and_then(|place| place.page.request.clone());
     request.unwrap_or_else(|| give_up("`use_request` was called where there is no request".into()))
 }
 
@@ -49,7 +49,7 @@ pub fn use_request() -> Shared<Request> {
 /// }
 /// ```
 pub fn use_response() -> ResponseHead {
-    Place::current().map(|place| place.page.response.clone()).unwrap_or_default()
+    Position::current().map(|place| place.page.response.clone()).unwrap_or_default()
 }
 
 /// The value of the nearest [`Provide`](super::Provide) of this type, or else of the nearest
@@ -79,7 +79,7 @@ pub fn use_context<T: Clone + 'static>() -> T {
 /// assert_eq!(trellis_http::view::try_use_context::<u8>(), None);
 /// ```
 pub fn try_use_context<T: Clone + 'static>() -> Option<T> {
-    Place::current()?.context().cloned()
+    Position::current()?.context().cloned()
 }
 
 /// The request's [`Nonce`], for a `<script>` or a `<style>` that you write yourself. A
@@ -91,12 +91,12 @@ pub fn try_use_context<T: Clone + 'static>() -> Option<T> {
 /// let tag = html! { <script src="/app.js" nonce={use_nonce()}></script> };
 /// ```
 pub fn use_nonce() -> Option<String> {
-    Place::current()?.page.nonce().map(Nonce::to_string)
+    Position::current()?.page.nonce().map(Nonce::to_string)
 }
 
 /// There is no value to return, so the component is left as if it had panicked.
 fn give_up(reason: String) -> ! {
-    if Place::current().is_none() {
+    if Position::current().is_none() {
         tracing::error!(target: "trellis_http", reason, "a view's hook was called outside any view");
     }
     panic::resume_unwind(Box::new(reason))
@@ -113,10 +113,10 @@ fn give_up(reason: String) -> ! {
 /// }
 /// ```
 #[derive(Clone, Debug, Default)]
-pub struct ResponseHead(Arc<Mutex<Option<Changes>>>);
+pub struct ResponseHead(Arc<Mutex<Option<ResponseEdits>>>);
 
 #[derive(Debug, Default)]
-struct Changes {
+struct ResponseEdits {
     status: Option<StatusCode>,
     headers: HeaderMap,
 }
@@ -142,11 +142,11 @@ impl ResponseHead {
     }
 
     pub(super) fn open() -> Self {
-        Self(Arc::new(Mutex::new(Some(Changes::default()))))
+        Self(Arc::new(Mutex::new(Some(ResponseEdits::default()))))
     }
 
     pub(super) fn close(&self, response: &mut crate::Response) {
-        let Some(Changes { status, headers }) = self.0.lock().take() else { return };
+        let Some(ResponseEdits { status, headers }) = self.0.lock().take() else { return };
         // What was said of a page does not hold for the error that has taken its place.
         let has_failed = response.extensions().get::<HttpError>().is_some();
         let describes_page = |name: &HeaderName| {
@@ -161,7 +161,7 @@ impl ResponseHead {
         }
     }
 
-    fn change(&self, change: impl FnOnce(&mut Changes)) -> bool {
+    fn change(&self, change: impl FnOnce(&mut ResponseEdits)) -> bool {
         let is_in_time = self.0.lock().as_mut().map(change).is_some();
         if !is_in_time {
             tracing::warn!(target: "trellis_http", "a view cannot change its response's head any more");

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::markup::{Slot, Wrapper};
-use super::respond::{Stage, answer};
+use super::respond::{Phase, answer};
 use super::{Render, View};
 use crate::{Contexts, Element, Key, Next, Request, Scope, component, fragment, middleware};
 
@@ -88,9 +88,9 @@ fn laid_out(cx: &mut Scope, layout: &Layout) -> Element {
     let deps = (wrap.clone(), contexts.clone());
     let enter = move |mut request: Request, next: Next| {
         let outer = request.extensions_mut().remove();
-        let layouts = Layouts(Arc::new(Link { wrap, contexts: contexts.clone(), outer }));
+        let layouts = Layouts(Arc::new(Enclosing { wrap, contexts: contexts.clone(), outer }));
         request.extensions_mut().insert(layouts);
-        answer(request, next, contexts, Stage::Layout)
+        answer(request, next, contexts, Phase::Layout)
     };
     let layer = middleware(enter).name(layout.wrap.name).deps(deps);
     layout.children.iter().cloned().fold(layer, |layer, child| layer.child(child)).into()
@@ -119,9 +119,9 @@ impl PartialEq for Wrap {
 
 /// Those that a request has passed, as an extension of it. The innermost is first.
 #[derive(Clone)]
-pub(super) struct Layouts(Arc<Link>);
+pub(super) struct Layouts(Arc<Enclosing>);
 
-struct Link {
+struct Enclosing {
     wrap: Wrap,
     contexts: Contexts,
     outer: Option<Layouts>,
@@ -131,10 +131,12 @@ impl Layouts {
     /// The page and each layout see the contexts of their own place in the route tree.
     pub(super) fn around(&self, mut page: View, contexts: Contexts) -> View {
         page = page.inside(Wrapper::Nested(contexts));
-        for link in std::iter::successors(Some(&self.0), |link| Some(&link.outer.as_ref()?.0)) {
-            let wrap = Arc::clone(&link.wrap.function);
+        for enclosing in
+            std::iter::successors(Some(&self.0), |enclosing| Some(&enclosing.outer.as_ref()?.0))
+        {
+            let wrap = Arc::clone(&enclosing.wrap.function);
             let wrapped = View::of(Slot::Call(Box::new(move || wrap(page))));
-            page = wrapped.inside(Wrapper::Nested(link.contexts.clone()));
+            page = wrapped.inside(Wrapper::Nested(enclosing.contexts.clone()));
         }
         page
     }

@@ -9,7 +9,7 @@ use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{OptionsBuilder, Weighter};
 
 use super::markup::{Note, Slot, Wrapper};
-use super::render::{Flat, Place};
+use super::render::{Flat, Position};
 use super::{Render, View};
 
 /// What an entry costs besides its text.
@@ -77,7 +77,7 @@ impl Memo {
             let slots = part.notes.iter().map(|(at, note)| (*at, Slot::Note(note.clone())));
             return View { html: part.html.clone(), slots: slots.collect(), is_bare: false };
         }
-        let view = Place::default().run(|| View::of(render()));
+        let view = Position::default().run(|| View::of(render()));
         view.inside(Wrapper::Memo(Keep { memo: self.clone(), key }))
     }
 

@@ -1,20 +1,4 @@
-//! HTML components, rendered for each request. The manual's page is `docs/views.md`.
-//!
-//! ```
-//! use trellis_http::prelude::*;
-//! use trellis_http::view::{Head, View, html, view};
-//!
-//! #[view]
-//! fn Greeting(name: String) -> View {
-//!     html! { <p class="greeting">"Hello, " {name}</p> }
-//! }
-//!
-//! async fn hello(Path(name): Path<String>) -> View {
-//!     html! { <Head title="Hello" /> <Greeting {name} /> }
-//! }
-//!
-//! let app = get("/hello/:name", hello);
-//! ```
+// HTML components, rendered for each request.
 
 // A page travels one way. `markup` writes text and leaves a slot for each component, `render` runs
 // the slots and streams the result, and `respond` ties that to a request. All of it is written on
@@ -41,7 +25,7 @@ pub use trellis_http_macros::Theme;
 /// ```
 /// use trellis_http::view::html;
 ///
-/// # #[tokio::main] async fn main() -> Result<(), trellis_http::HttpError> {
+/// # #[tokio::main] async fn main() -> Result<(), trellis_http::response::HttpError> {
 /// let list = html! {
 ///     <ul hidden=false>
 ///         for name in ["a", "<b>"] {

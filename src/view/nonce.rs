@@ -6,7 +6,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use http::HeaderValue;
 use http::header::CONTENT_SECURITY_POLICY;
 
-use crate::components::coverage::failed_middleware;
+use crate::support::builder::failed_middleware;
 use crate::{Element, HttpError, Next, Request, fail, middleware};
 
 /// A random value for one response. When the request has one as an extension, each `<script>` and

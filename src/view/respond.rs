@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 
 use super::View;
 use super::layout::Layouts;
-use super::render::{self, Place};
+use super::render::{self, Position};
 use crate::{
     Body, BoxError, Contexts, FromRequest, Html, HttpError, IntoResponse, Needs, Next, Request,
     Response,
@@ -37,7 +37,7 @@ struct Unrendered(Weak<Mutex<State>>);
 
 impl IntoResponse for View {
     fn into_response(self) -> Response {
-        let place = Place::current().unwrap_or_default();
+        let place = Position::current().unwrap_or_default();
         let layouts = place.page.extension::<Layouts>().filter(|_| !self.is_bare);
         let view = match layouts {
             Some(layouts) => layouts.around(self, place.contexts.clone()),
@@ -54,13 +54,13 @@ impl IntoResponse for View {
         Contexts::declare(needs);
         needs.middleware("view", |mut request: Request, next| async move {
             let Ok(contexts) = Contexts::from_request(&mut request).await;
-            answer(request, next, contexts, Stage::Handler).await
+            answer(request, next, contexts, Phase::Handler).await
         });
     }
 }
 
 #[derive(PartialEq)]
-pub(super) enum Stage {
+pub(super) enum Phase {
     /// Nothing stands between this step and the handler.
     Handler,
     Layout,
@@ -70,16 +70,16 @@ pub(super) async fn answer(
     request: Request,
     next: Next,
     contexts: Contexts,
-    stage: Stage,
+    stage: Phase,
 ) -> Response {
-    let place = Place::of_request(&request, contexts);
+    let place = Position::of_request(&request, contexts);
     let response = place.during(next.run(request)).await;
     let mut response = render_shell(response, stage).await.into_response();
     place.page.response.close(&mut response);
     response
 }
 
-async fn render_shell(mut response: Response, stage: Stage) -> Result<Response, HttpError> {
+async fn render_shell(mut response: Response, stage: Phase) -> Result<Response, HttpError> {
     let Some(Unrendered(state)) = response.extensions_mut().remove() else {
         return Ok(response);
     };
@@ -90,7 +90,7 @@ async fn render_shell(mut response: Response, stage: Stage) -> Result<Response, 
         State::Rendering(rendering) => rendering.await?,
         State::Rendered(body) => body,
     };
-    if stage == Stage::Handler {
+    if stage == Phase::Handler {
         // In its own right, so that its length is known.
         *response.body_mut() = body;
     } else {

@@ -7,6 +7,7 @@ mod layout;
 mod macros;
 mod middleware;
 mod oracle;
+mod released_paths;
 mod responses;
 mod routing;
 #[path = "../support/mod.rs"]

@@ -65,7 +65,7 @@ async fn they_converge_share_a_limit_outlive_redis_and_catch_up() {
 #[tokio::test]
 #[ignore = "needs redis-server"]
 async fn redis_can_be_reached_over_tls() {
-    let fixture = |name| format!("{}/tests/wire/fixtures/{name}", env!("CARGO_MANIFEST_DIR"));
+    let fixture = |name| format!("{}/tests/server/fixtures/{name}", env!("CARGO_MANIFEST_DIR"));
     let (port, pem, key) = (free_port().to_string(), fixture("first.pem"), fixture("first.key"));
     let options = [
         "--tls-port",

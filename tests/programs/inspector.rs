@@ -44,7 +44,7 @@ async fn the_gateways_inspector_follows_its_tenants() {
     browser.reads("#hits", "1 found").await;
     browser.click(".hit .label").await;
     browser.shows(&has_text("node", "count > rate_limit"), true).await;
-    browser.shows(&has_text("node", "examples/gateway/tenant.rs:"), true).await;
+    browser.shows(&has_text("node", "gateway/src/tenant.rs:"), true).await;
     browser.type_into("#url", "/t/shop/orders/7").await;
     browser.shows(&has_text("verdict", "id = \"7\""), true).await;
     browser.type_into("#search", " \u{e003}").await; // a blank, and Backspace

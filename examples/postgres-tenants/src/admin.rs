@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
+use trellis_http::auth::bearer_auth;
 use trellis_http::prelude::*;
-use trellis_http::{Source, SourceError, bearer_auth};
+use trellis_http::source::{Source, SourceError};
 
 use crate::tenant::Tenant;
 

@@ -14,7 +14,7 @@ mod tenant;
 use std::process::ExitCode;
 
 use trellis_http::prelude::*;
-use trellis_http::{BoxError, Source};
+use trellis_http::{BoxError, source::Source};
 
 use crate::store::Table;
 

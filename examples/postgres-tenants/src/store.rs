@@ -6,7 +6,7 @@
 
 use tokio_postgres::{Client, Config, IsolationLevel};
 use trellis_http::source::{Changes, Store};
-use trellis_http::{BoxError, Bytes, SourceError};
+use trellis_http::{BoxError, Bytes, source::SourceError};
 
 use crate::connection::{Connection, attempt};
 use crate::schema;

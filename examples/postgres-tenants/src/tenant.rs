@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use serde::Deserialize;
+use trellis_http::BoxError;
+use trellis_http::auth::api_key;
 use trellis_http::prelude::*;
-use trellis_http::{BoxError, Sse, SseEvent, api_key};
+use trellis_http::sse::{Sse, SseEvent};
 
 #[derive(Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]

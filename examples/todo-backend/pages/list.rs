@@ -1,7 +1,7 @@
 //! The views of the list. Each async one asks the store itself, and they run together.
 
 use serde::Deserialize;
-use trellis_http::HttpError;
+use trellis_http::response::HttpError;
 use trellis_http::view::{ErrorBoundary, Suspense, View, html, script, use_context, view};
 
 use super::Writable;

@@ -12,7 +12,7 @@ use crate::handler::{HttpError, Request};
 /// fills a `Vec`. One that is missing or does not parse is a 400 that names it.
 ///
 /// ```
-/// use trellis_http::{Headers, prelude::*};
+/// use trellis_http::{extract::Headers, prelude::*};
 ///
 /// #[derive(serde::Deserialize)]
 /// #[serde(rename_all = "kebab-case")]
@@ -25,6 +25,7 @@ use crate::handler::{HttpError, Request};
 ///     client.x_api_version.to_string()
 /// }
 /// ```
+#[doc(alias("TypedHeader"))]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Headers<T>(pub T);
 

@@ -32,7 +32,7 @@ use super::{Body, Closing, HttpError, IntoResponse, Needs, Request};
 /// in the handler, take a `Result<T, T::Rejection>`.
 ///
 /// ```
-/// use trellis_http::{Needs, prelude::*};
+/// use trellis_http::{extract::Needs, prelude::*};
 ///
 /// #[derive(Clone, PartialEq)]
 /// struct Token(&'static str);
@@ -59,6 +59,7 @@ use super::{Body, Closing, HttpError, IntoResponse, Needs, Request};
     message = "`{Self}` is not an extractor",
     note = "wrap it in `Path`, `Query`, `Json`, `Form`, `Context` or `Extension`, or implement `FromRequest` for it"
 )]
+#[doc(alias("FromRequestParts", "extractor"))]
 pub trait FromRequest: Sized {
     /// The response when the request does not have what it takes.
     type Rejection: IntoResponse;

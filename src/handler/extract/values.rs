@@ -27,6 +27,7 @@ use crate::reconciler::Contexts;
 ///
 /// let app = provide(Region("eu")).child(get("/region", region));
 /// ```
+#[doc(alias("State"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Context<T>(pub T);
 

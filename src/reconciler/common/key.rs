@@ -10,7 +10,7 @@ use std::sync::Arc;
 /// of your own, convert it:
 ///
 /// ```
-/// use trellis_http::Key;
+/// use trellis_http::tree::Key;
 ///
 /// struct TenantId(u64);
 ///

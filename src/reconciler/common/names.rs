@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::key::Key;
-use crate::error::{Place, Source};
+use crate::error::{Place, SourceLine};
 
 /// A component and those above it. Prints as `app > tenant["acme"]`.
 pub(crate) struct Owner {
@@ -14,7 +14,7 @@ pub(crate) struct Owner {
 }
 
 impl Owner {
-    pub(crate) fn place(owner: Option<&Self>, node: &str, source: Source) -> Place {
+    pub(crate) fn place(owner: Option<&Self>, node: &str, source: SourceLine) -> Place {
         let path = owner.map_or_else(|| node.to_owned(), |owner| format!("{owner} > {node}"));
         Place { path, source }
     }

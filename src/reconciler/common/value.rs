@@ -61,7 +61,7 @@ impl PartialEq for Value {
 /// holds it is updated when any of them changes, so prefer asking for one by its type.
 ///
 /// ```
-/// use trellis_http::{Contexts, prelude::*};
+/// use trellis_http::{prelude::*, state::Contexts};
 ///
 /// async fn region(contexts: Contexts) -> &'static str {
 ///     contexts.get().copied().unwrap_or("unknown")
@@ -122,6 +122,7 @@ impl ContextType {
 ///
 /// let app = provide(Shared::new(AtomicU64::new(0))).child(get("/", hit));
 /// ```
+#[doc(alias("Arc"))]
 pub struct Shared<T: ?Sized>(Arc<T>);
 
 impl<T> Shared<T> {

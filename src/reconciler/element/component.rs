@@ -22,7 +22,7 @@ pub(crate) struct List<H: HostTypes> {
     pub(crate) store: Arc<ErasedCollection>,
 }
 
-pub(super) struct Function<H: HostTypes>(&'static dyn Render<H>);
+pub(crate) struct Function<H: HostTypes>(&'static dyn Render<H>);
 
 trait Render<H: HostTypes>: Send + Sync {
     fn id(&self) -> TypeId;

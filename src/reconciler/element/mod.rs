@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 pub(crate) use self::component::{Component, List, Rendered};
 pub(crate) use self::host_types::HostTypes;
-use crate::error::{Error, Source};
+use crate::error::{Error, SourceLine};
 use crate::reconciler::common::{Key, Value, drop_deferred};
 
 pub(crate) const MAX_DEPTH: u16 = 256;
@@ -36,7 +36,7 @@ pub(crate) struct Element<H: HostTypes> {
     pub(crate) kind: Kind<H>,
     pub(crate) key: Option<Key>,
     pub(crate) children: Vec<Child<H>>,
-    pub(crate) source: Source,
+    pub(crate) source: SourceLine,
 }
 
 pub(crate) enum Kind<H: HostTypes> {

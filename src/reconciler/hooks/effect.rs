@@ -16,7 +16,7 @@ use crate::reconciler::common::{catch_unwind, log_panic};
 ///
 /// struct Abort(JoinHandle<()>);
 ///
-/// impl trellis_http::Cleanup for Abort {
+/// impl trellis_http::state::Cleanup for Abort {
 ///     fn clean_up(self) {
 ///         self.0.abort();
 ///     }
@@ -53,7 +53,7 @@ pub(crate) struct Effect {
 
 impl Effect {
     /// A panic in `effect` goes back to its hook, and fails the component.
-    pub(crate) fn new<C: Cleanup>(
+    pub(super) fn new<C: Cleanup>(
         sender: HookSender,
         culprit: &'static str,
         effect: impl FnOnce() -> C + 'static,
@@ -67,7 +67,7 @@ impl Effect {
     }
 
     /// Spawns a task, and aborts it as its cleanup.
-    pub(crate) fn task<F: Future<Output = ()> + Send + 'static>(
+    pub(super) fn task<F: Future<Output = ()> + Send + 'static>(
         sender: HookSender,
         culprit: &'static str,
         task: impl FnOnce() -> F + 'static,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::channel::Channel;
 use super::effect::Effect;
 use super::resource::Failed;
-use crate::error::Source;
+use crate::error::SourceLine;
 use crate::reconciler::common::{Owner, Shared, Value};
 
 #[derive(Clone)]
@@ -23,10 +23,10 @@ pub(crate) struct Instance {
 
 /// Which call made a hook. Every render has to make the same calls in the same order.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct HookCall {
+pub(crate) struct HookCall {
     pub(crate) name: &'static str,
     pub(super) types: TypeId,
-    pub(crate) source: Source,
+    pub(crate) source: SourceLine,
 }
 
 /// Each kind of hook uses the parts that it needs. All are shared, so that a copy is cheap.
@@ -48,7 +48,7 @@ pub(crate) struct DebugValue {
 }
 
 impl Hook {
-    pub(crate) fn new(call: HookCall) -> Self {
+    pub(super) fn new(call: HookCall) -> Self {
         Self { call, deps: None, value: None, effect: None, channel: None, token: 0 }
     }
 

@@ -29,6 +29,7 @@ impl Scope {
     ///     fragment().children(paths.iter().map(|path| get(literal(path), || async {}))).into()
     /// }
     /// ```
+    #[doc(alias("useQuery", "lazy"))]
     #[track_caller]
     pub fn use_resource<D, T, F>(
         &mut self,

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use super::channel::Channels;
 use super::effect::{Cleanup, Effect};
 use super::hook::{DebugValue, Hook, HookCall, Instance};
-use crate::error::{Error, ErrorKind, Source};
+use crate::error::{Error, ErrorKind, SourceLine};
 use crate::reconciler::common::{ContextType, Contexts, Input, NodeId, Owner, Shared, Slot, Value};
 use crate::reconciler::update::{Queue, Setter};
 
@@ -48,6 +48,7 @@ pub struct Scope {
 
 impl Scope {
     /// State that lasts while the component is mounted. Setting another value renders it again.
+    #[doc(alias("useState", "useReducer"))]
     #[track_caller]
     pub fn use_state<T>(&mut self, initial: impl FnOnce() -> T) -> (T, Setter<T>)
     where
@@ -66,6 +67,7 @@ impl Scope {
     ///     get("/blocked", move || async move { names.len().to_string() }).into()
     /// }
     /// ```
+    #[doc(alias("useMemo", "useCallback"))]
     #[track_caller]
     pub fn use_memo<D, T>(&mut self, deps: D, compute: impl FnOnce() -> T) -> T
     where
@@ -91,6 +93,7 @@ impl Scope {
     ///     get("/", move || async move { count.fetch_add(1, Relaxed).to_string() }).into()
     /// }
     /// ```
+    #[doc(alias("useRef"))]
     #[track_caller]
     pub fn use_ref<T: Send + Sync + 'static>(&mut self, make: impl FnOnce() -> T) -> Shared<T> {
         self.hook::<T>("use_ref").get_or_insert_with(|| Shared::new(make()))
@@ -113,6 +116,7 @@ impl Scope {
     ///     Element::default()
     /// }
     /// ```
+    #[doc(alias("useEffect"))]
     #[track_caller]
     pub fn use_effect<D, C>(&mut self, deps: D, effect: impl FnOnce() -> C + Send + 'static)
     where
@@ -156,6 +160,7 @@ impl Scope {
     ///     cx.use_watch(flag).then(|| get("/beta", || async {})).into()
     /// }
     /// ```
+    #[doc(alias("useSyncExternalStore"))]
     #[track_caller]
     pub fn use_watch<T>(&mut self, receiver: &watch::Receiver<T>) -> T
     where
@@ -176,6 +181,7 @@ impl Scope {
     ///
     /// Without a provider the commit fails. There is no value to return, so the render is unwound;
     /// under `panic = "abort"`, call [`try_use_context`](Self::try_use_context) instead.
+    #[doc(alias("useContext"))]
     #[track_caller]
     pub fn use_context<T: Clone + 'static>(&mut self) -> T {
         let source = Location::caller();
@@ -196,6 +202,7 @@ impl Scope {
 
     /// Offers a value to whoever inspects the tree, who sees no props or state otherwise. It is
     /// formatted only when somebody looks.
+    #[doc(alias("useDebugValue"))]
     #[track_caller]
     pub fn use_debug_value(
         &mut self,
@@ -285,7 +292,7 @@ impl Scope {
         &mut self.instance.hooks[index]
     }
 
-    pub(crate) fn refuse(&mut self, error: Error, source: Source) {
+    pub(crate) fn refuse(&mut self, error: Error, source: SourceLine) {
         let path = self.instance.owner.to_string();
         self.misuse.get_or_insert(error.at(crate::error::Place { path, source }));
     }

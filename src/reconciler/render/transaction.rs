@@ -32,7 +32,7 @@ pub(crate) struct Transaction<'a, H: Host> {
     /// Components that began or ceased to load.
     pub(super) loading_changed: Vec<NodeId>,
     pub(crate) mutations: Vec<Mutation>,
-    pub(crate) collections: BTreeMap<u64, StagedRows>,
+    pub(super) collections: BTreeMap<u64, StagedRows>,
     /// Collections that a list has begun to render.
     pub(crate) mounted: Vec<Arc<ErasedCollection>>,
     /// Collections that had no root until this transaction.

@@ -36,7 +36,7 @@ pub(crate) struct Waitlist {
     postponed: Vec<u64>,
 }
 
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub(crate) offer: Offer,
     pub(crate) error: Error,
     pub(crate) cause: Cause,

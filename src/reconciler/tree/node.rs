@@ -48,7 +48,7 @@ pub(super) enum Mark {
 }
 
 impl<H: HostTypes> Node<H> {
-    pub(crate) fn new(
+    pub(super) fn new(
         element: Arc<Element<H>>,
         parent: Option<NodeId>,
         depth: u16,

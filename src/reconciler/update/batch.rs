@@ -44,6 +44,7 @@ struct Draft {
 /// .await?;
 /// # Ok(()) }
 /// ```
+#[doc(alias("transaction", "unstable_batchedUpdates"))]
 pub fn batch(updates: impl FnOnce()) -> Receipt {
     /// Takes back a batch's updates if it is left by a panic.
     struct Unwinding {

@@ -130,7 +130,7 @@ impl Commit {
 /// What [`Root::subscribe`](crate::Root::subscribe) reports.
 ///
 /// ```
-/// use trellis_http::{Event, prelude::*};
+/// use trellis_http::{prelude::*, state::Event};
 ///
 /// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
 /// let root = mount(fragment()).await?;

@@ -20,7 +20,7 @@ pub(crate) struct ErasedCollection {
     pub(crate) contents: RwLock<Contents>,
 }
 
-pub(super) struct Contents {
+pub(crate) struct Contents {
     /// Once this is set, only that root's writer changes `items`.
     pub(crate) root: Option<Arc<Queue>>,
     /// Shared, so that the writer can read them all without holding the lock.

@@ -23,6 +23,7 @@ use super::queue::Queue;
 /// # let plugin = Element::default();
 /// let app = error_boundary(|_| post("/restart", restart)).child(plugin);
 /// ```
+#[doc(alias("resetErrorBoundary"))]
 #[derive(Clone)]
 pub struct Retry {
     pub(crate) queue: Arc<Queue>,

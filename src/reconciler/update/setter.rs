@@ -24,13 +24,14 @@ use crate::reconciler::common::{Slot, Value};
 ///     route("/lamp").child(post("", toggle)).child(is_on.then(|| get("", || async {}))).into()
 /// }
 /// ```
+#[doc(alias("setState", "dispatch"))]
 pub struct Setter<T> {
     queue: Arc<Queue>,
     slot: Slot,
     state: PhantomData<fn(T)>,
 }
 
-pub(super) enum StateChange {
+pub(crate) enum StateChange {
     To(Value),
     By(Updater),
 }

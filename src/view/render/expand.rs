@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, TryStreamExt};
 
-use super::place::{Boundary, Place};
+use super::place::{Boundary, Position};
 use super::stream::Streamer;
 use crate::view::View;
 use crate::view::markup::{Note, Slot, Wrapper};
@@ -36,7 +36,7 @@ pub(super) enum Mark {
     /// A suspense's region, with its fallback.
     Hole(usize, Part),
     /// A boundary's region, with its content.
-    Guarded(usize, Part),
+    LimitedBody(usize, Part),
 }
 
 /// What became of a suspense's content.
@@ -46,7 +46,7 @@ pub(super) struct Arrival {
     pub(super) filling: Option<(usize, Part)>,
 }
 
-pub(super) fn resolve(view: View, place: &Place) -> BoxFuture<'static, Outcome> {
+pub(super) fn resolve(view: View, place: &Position) -> BoxFuture<'static, Outcome> {
     let part = expanded(view, place, 0);
     async { settle(part?).await }.boxed()
 }
@@ -63,7 +63,7 @@ async fn settle(mut part: Part) -> Outcome {
     Ok(part)
 }
 
-fn expanded(view: View, place: &Place, depth: usize) -> Outcome {
+fn expanded(view: View, place: &Position, depth: usize) -> Outcome {
     if view.slots.is_empty() {
         return Ok(Part { html: view.html, marks: Vec::new() });
     }
@@ -72,7 +72,7 @@ fn expanded(view: View, place: &Place, depth: usize) -> Outcome {
 }
 
 impl Part {
-    fn expand(&mut self, view: View, place: &Place, depth: usize) -> Outcome<()> {
+    fn expand(&mut self, view: View, place: &Position, depth: usize) -> Outcome<()> {
         if depth > MAX_DEPTH {
             return Err(HttpError::internal(format_args!(
                 "views are nested more than {MAX_DEPTH} deep"
@@ -101,7 +101,7 @@ impl Part {
     fn wrap(
         &mut self,
         (wrapper, view): (Wrapper, View),
-        place: &Place,
+        place: &Position,
         depth: usize,
     ) -> Outcome<()> {
         match wrapper {
@@ -133,13 +133,13 @@ impl Part {
                 let content = expanded(view, &inner, depth);
                 self.wait(async move {
                     match async { settle(content?).await }.await {
-                        Ok(content) => Ok(Self::of(Mark::Guarded(region, content))),
+                        Ok(content) => Ok(Self::of(Mark::LimitedBody(region, content))),
                         Err(error) => recover(&boundary, &error, depth).await,
                     }
                 });
             }
             Wrapper::Memo(keep) => {
-                let alone = Place::default().with(|alone| alone.level = place.level);
+                let alone = Position::default().with(|alone| alone.level = place.level);
                 let (content, page) = (expanded(view, &alone, depth)?, Arc::clone(&place.page));
                 self.wait(async move {
                     let flat = Streamer::new(&alone).flatten(settle(content).await?);
@@ -169,13 +169,13 @@ impl Part {
     }
 }
 
-fn run(component: impl FnOnce() -> View, place: &Place) -> Outcome<View> {
+fn run(component: impl FnOnce() -> View, place: &Position) -> Outcome<View> {
     panic::catch_unwind(AssertUnwindSafe(|| place.run(component))).map_err(panicked)
 }
 
 async fn await_component(
     component: BoxFuture<'static, View>,
-    place: Place,
+    place: Position,
     depth: usize,
 ) -> Outcome {
     let view = AssertUnwindSafe(place.during(component)).catch_unwind().await.map_err(panicked)?;
@@ -189,7 +189,7 @@ async fn recover(boundary: &Boundary, error: &HttpError, depth: usize) -> Outcom
 }
 
 /// By the time that it fails, its boundary may have been sent, so it goes to that by itself.
-async fn arrive(hole: usize, content: Part, mut place: Place, depth: usize) -> Arrival {
+async fn arrive(hole: usize, content: Part, mut place: Position, depth: usize) -> Arrival {
     let mut outcome = settle(content).await.map(|content| (hole, content));
     while let Err(error) = &outcome
         && let Some(boundary) = place.boundary.clone()

@@ -16,7 +16,7 @@ use futures_util::StreamExt;
 
 use self::document::Document;
 use self::expand::resolve;
-pub(super) use self::place::Place;
+pub(super) use self::place::Position;
 use self::stream::Streamer;
 use super::View;
 use super::markup::Note;
@@ -30,7 +30,7 @@ pub(super) struct Flat {
 }
 
 pub(super) async fn to_string(view: View) -> Result<String, HttpError> {
-    let place = Place::default();
+    let place = Position::default();
     let part = resolve(view, &place).await?;
     let (mut html, tail) =
         Document::new(&place.page).open(Streamer::new(&place).flatten(part), true);
@@ -39,7 +39,7 @@ pub(super) async fn to_string(view: View) -> Result<String, HttpError> {
 }
 
 /// Waits for the shell, which is all that stands outside every `Suspense`.
-pub(super) async fn to_body(view: View, place: Place) -> Result<Body, HttpError> {
+pub(super) async fn to_body(view: View, place: Position) -> Result<Body, HttpError> {
     let (is_bare, mut streamer) = (view.is_bare, Streamer::new(&place));
     let shell = {
         let mut shell = pin!(resolve(view, &place));

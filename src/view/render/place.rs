@@ -13,7 +13,7 @@ use crate::view::{Nonce, ResponseHead};
 use crate::{Contexts, Request, Shared};
 
 tokio::task_local! {
-    static CURRENT: Place;
+    static CURRENT: Position;
 }
 
 /// What all components of one response share. The default is a page of no request, which cannot
@@ -44,7 +44,7 @@ impl Page {
 }
 
 #[derive(Clone, Default)]
-pub(in crate::view) struct Place(Arc<Surroundings>);
+pub(in crate::view) struct Position(Arc<Surroundings>);
 
 #[derive(Clone, Default)]
 pub(in crate::view) struct Surroundings {
@@ -60,10 +60,10 @@ pub(in crate::view) struct Surroundings {
 pub(super) struct Boundary {
     pub(super) region: usize,
     pub(super) fallback: Fallback,
-    pub(super) outside: Place,
+    pub(super) outside: Position,
 }
 
-impl Place {
+impl Position {
     pub(in crate::view) fn of_request(request: &Request, contexts: Contexts) -> Self {
         let request = Some(Shared::new(request.clone_head()));
         let page = Arc::new(Page { request, response: ResponseHead::open(), ..Page::default() });
@@ -97,7 +97,7 @@ impl Place {
     }
 }
 
-impl std::ops::Deref for Place {
+impl std::ops::Deref for Position {
     type Target = Surroundings;
 
     fn deref(&self) -> &Surroundings {

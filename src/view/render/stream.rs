@@ -14,7 +14,7 @@ use futures_util::stream::FuturesUnordered;
 
 use super::Flat;
 use super::expand::{Arrival, Mark, Part};
-use super::place::{Page, Place};
+use super::place::{Page, Position};
 
 pub(super) struct Streamer {
     page: Arc<Page>,
@@ -30,7 +30,7 @@ pub(super) struct Streamer {
 }
 
 impl Streamer {
-    pub(super) fn new(place: &Place) -> Self {
+    pub(super) fn new(place: &Position) -> Self {
         let (running, arrived, open, due, inside) = Default::default();
         Self { page: Arc::clone(&place.page), running, arrived, open, due, inside }
     }
@@ -86,10 +86,10 @@ impl Streamer {
             match mark {
                 Mark::Note(note) => flat.notes.push((flat.html.len(), note)),
                 Mark::Pending(_) => {}
-                Mark::Guarded(region, content) if has_holes(&content) => {
+                Mark::LimitedBody(region, content) if has_holes(&content) => {
                     self.write_region(region, content, within, flat);
                 }
-                Mark::Inner(inner) | Mark::Guarded(_, inner) => self.write(inner, within, flat),
+                Mark::Inner(inner) | Mark::LimitedBody(_, inner) => self.write(inner, within, flat),
                 Mark::Hole(hole, fallback) => match self.arrived.remove(&hole) {
                     Some(Some((region, content))) if region == hole => {
                         self.write(content, within, flat);
@@ -134,7 +134,7 @@ impl Drop for Streamer {
 fn has_holes(part: &Part) -> bool {
     part.marks.iter().any(|(_, mark)| match mark {
         Mark::Hole(..) => true,
-        Mark::Inner(inner) | Mark::Guarded(_, inner) => has_holes(inner),
+        Mark::Inner(inner) | Mark::LimitedBody(_, inner) => has_holes(inner),
         Mark::Note(_) | Mark::Pending(_) => false,
     })
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use tokio::process::Command;
-use trellis_http::Body;
+use trellis_http::response::Body;
 
 use crate::postgres::Postgres;
 use crate::process::Running;

@@ -1,0 +1,65 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use lexopt::prelude::*;
+use trellis_http::BoxError;
+
+const USAGE: &str = "usage: trellis-gateway [--tenants DIR | --redis URL]";
+
+const HELP: &str = "\
+Options:
+      --tenants DIR  Serve the TOML files in DIR, and follow their changes
+      --redis URL    Serve the tenants kept in Redis, shared with other replicas
+  -h, --help         Print this help
+  -V, --version      Print the version
+
+With neither --tenants nor --redis, it serves sample tenants from a temporary folder.
+
+Environment:
+  HOST         The address to listen on [default: 127.0.0.1]
+  PORT         The port to listen on; 0 picks a free one [default: 3002]
+  ADMIN_TOKEN  The token for the admin routes [default: a random one, which is printed]";
+
+pub(crate) enum Command {
+    Serve(Tenants),
+    Print(String),
+}
+
+/// Where the tenants come from.
+pub(crate) enum Tenants {
+    Samples,
+    Folder(PathBuf),
+    Redis(String),
+}
+
+/// No error quotes an argument's value, since a URL may hold a password.
+pub(crate) fn parse() -> Result<Command, BoxError> {
+    read().map_err(|mistake| format!("{mistake}\n{USAGE}\nTry --help for more.").into())
+}
+
+fn read() -> Result<Command, BoxError> {
+    let (mut parser, mut tenants) = (lexopt::Parser::from_env(), None);
+    while let Some(argument) = parser.next()? {
+        let chosen = match argument {
+            Long("tenants") => Tenants::Folder(parser.value()?.into()),
+            Long("redis") => Tenants::Redis(parser.value()?.to_string_lossy().into_owned()),
+            Short('h') | Long("help") => {
+                let summary = "A multi-tenant HTTP gateway whose tenants change while it runs.";
+                return Ok(Command::Print(format!("{summary}\n\n{USAGE}\n\n{HELP}")));
+            }
+            Short('V') | Long("version") => {
+                return Ok(Command::Print(format!(
+                    "trellis-gateway {}",
+                    env!("CARGO_PKG_VERSION")
+                )));
+            }
+            Value(_) => return Err("an argument has no option before it".into()),
+            unknown => return Err(unknown.unexpected().into()),
+        };
+        if tenants.replace(chosen).is_some() {
+            return Err("give one of --tenants and --redis, once".into());
+        }
+    }
+    Ok(Command::Serve(tenants.unwrap_or(Tenants::Samples)))
+}

@@ -1,0 +1,259 @@
+//! One endpoint's entry in the document, while it is being gathered.
+
+use std::collections::BTreeMap;
+use std::{fmt, mem};
+
+use http::{HeaderName, StatusCode};
+use schemars::JsonSchema;
+use serde_json::{Map, Value, json};
+
+use super::responses::{Responses, Side};
+use super::schemas::{Schemas, without_null};
+use super::{OperationAnnotation, Scheme};
+
+pub(super) const JSON: &str = "application/json";
+
+/// Each guard with two ways in doubles the list, so past this only its first way is listed.
+const MAX_ALTERNATIVES: usize = 16;
+
+/// What is known of one endpoint.
+///
+/// ```
+/// use trellis_http::{openapi::describe, prelude::*};
+///
+/// let reports = describe(|operation| {
+///     operation.responds("text/csv");
+///     operation.error(StatusCode::PAYMENT_REQUIRED, "The plan has no reports");
+/// });
+/// ```
+pub struct Operation<'a> {
+    schemas: &'a mut Schemas,
+    fields: Map<String, Value>,
+    tags: Vec<String>,
+    /// The pattern's parameters from left to right, each with its schema.
+    path: Vec<(&'a str, Value)>,
+    /// By place and name.
+    parameters: BTreeMap<(&'static str, String), Value>,
+    body: Map<String, Value>,
+    pub(super) needs_body: bool,
+    responses: Responses,
+    /// A request has to satisfy all the schemes of one of these.
+    security: Vec<Vec<Scheme>>,
+}
+
+impl Operation<'_> {
+    /// It may answer with an [`HttpError`](crate::HttpError) of this status.
+    pub fn error(&mut self, status: StatusCode, when: &str) {
+        self.responses.add_error(status, when);
+    }
+
+    /// It reads a body of this media type, which has no schema.
+    pub fn accepts(&mut self, media_type: &str) {
+        self.accept(media_type, json!({}));
+    }
+
+    /// It sends a body of this media type, which has no schema.
+    pub fn responds(&mut self, media_type: &str) {
+        self.responses.add(&["200"], Some((media_type, json!({}))));
+    }
+
+    /// It needs a bearer token.
+    pub fn bearer_auth(&mut self) {
+        self.require(&[Scheme::Bearer]);
+    }
+
+    /// It needs a user and a password.
+    pub fn basic_auth(&mut self) {
+        self.require(&[Scheme::Basic]);
+    }
+
+    /// It needs a key in this header.
+    pub fn api_key(&mut self, header: HeaderName) {
+        self.require(&[Scheme::Header(header)]);
+    }
+}
+
+impl<'a> Operation<'a> {
+    pub(super) fn new(schemas: &'a mut Schemas, names: &[&'a str]) -> Self {
+        Self {
+            schemas,
+            fields: Map::new(),
+            tags: Vec::new(),
+            path: names.iter().map(|&name| (name, json!({ "type": "string" }))).collect(),
+            parameters: BTreeMap::new(),
+            body: Map::new(),
+            needs_body: false,
+            responses: Responses::default(),
+            security: vec![Vec::new()],
+        }
+    }
+
+    pub(super) fn note(&mut self, annotation: OperationAnnotation) {
+        match annotation {
+            OperationAnnotation::Summary(text) => {
+                drop(self.fields.insert("summary".into(), text.into()))
+            }
+            OperationAnnotation::Description(text) => {
+                drop(self.fields.insert("description".into(), text.into()))
+            }
+            OperationAnnotation::Tag(name) if !self.tags.contains(&name) => self.tags.push(name),
+            OperationAnnotation::Error(status, when) => self.error(status, &when),
+            OperationAnnotation::Security(first, second) => {
+                self.require(&[first].into_iter().chain(second).collect::<Vec<_>>());
+            }
+            OperationAnnotation::Custom(describe) => describe(self),
+            OperationAnnotation::Tag(_) | OperationAnnotation::Hidden => {}
+        }
+    }
+
+    /// By name, or from the last parameters, as `Path` is filled.
+    pub(super) fn path<T: JsonSchema>(&mut self) {
+        let schema = self.schemas.resolved::<T>();
+        let mut path = self.path.iter_mut().rev();
+        if let Some(fields) = schema["properties"].as_object() {
+            let mut fields = fields.clone();
+            for (name, slot) in path {
+                *slot = fields.remove(*name).map_or_else(|| slot.take(), without_null);
+            }
+        } else if let Some(items) = schema["prefixItems"].as_array() {
+            path.zip(items.iter().rev())
+                .for_each(|((_, slot), item)| *slot = without_null(item.clone()));
+        } else if !["object", "array", "null"].iter().any(|kind| schema["type"] == *kind)
+            && let Some((_, slot)) = path.next()
+        {
+            *slot = without_null(schema);
+        }
+    }
+
+    /// Each field of `T` as a parameter in the query or the headers.
+    pub(super) fn fields<T: JsonSchema>(&mut self, place: &'static str) {
+        let schema = self.schemas.resolved::<T>();
+        // An enum's fields are in its alternatives, and each is wanted only with the others there.
+        let alternatives = ["allOf", "anyOf", "oneOf"].map(|key| schema[key].as_array());
+        let parts = alternatives.into_iter().flatten().flatten().chain([&schema]);
+        let required = schema["required"].as_array().map_or(&[][..], Vec::as_slice);
+        let mut fields: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (name, field) in parts.filter_map(|part| part["properties"].as_object()).flatten() {
+            fields.entry(name).or_default().push(without_null(field.clone()));
+        }
+        for (name, mut choices) in fields {
+            choices.dedup();
+            let field =
+                if choices.len() == 1 { choices.remove(0) } else { json!({ "anyOf": choices }) };
+            let entry = parameter(place, name, required.iter().any(|other| other == name), field);
+            self.parameters.insert((place, name.clone()), entry);
+        }
+        if schema["type"] != "null" {
+            self.error(StatusCode::BAD_REQUEST, "A parameter is not valid");
+        }
+    }
+
+    pub(super) fn body<T: JsonSchema>(&mut self, media_type: &str) {
+        let schema = self.schemas.input::<T>();
+        self.needs_body |= media_type != "text/plain";
+        self.accept(media_type, json!({ "schema": schema }));
+    }
+
+    pub(super) fn response<T: JsonSchema>(&mut self, media_type: &str) {
+        let schema = self.schemas.output::<T>();
+        self.responses.add(&["200"], Some((media_type, schema)));
+    }
+
+    /// For middleware whose own answer has no type to go by.
+    pub(crate) fn may_answer_anything(&mut self) {
+        self.responses.add(&["default"], None);
+    }
+
+    /// For middleware that makes other JSON of a successful response's.
+    pub(crate) fn reshapes_json(&mut self) {
+        self.responses.is_json_reshaped = true;
+    }
+
+    pub(super) fn responses(&mut self) -> &mut Responses {
+        &mut self.responses
+    }
+
+    /// As in a tuple, the outermost status stands. `None` is one that is chosen at run time.
+    pub(super) fn with_status(&mut self, code: Option<u16>, describe: fn(&mut Operation<'_>)) {
+        let outer = self.responses.status.clone();
+        let own =
+            code.map_or_else(|| self.responses.side.statuses(), |code| vec![code.to_string()]);
+        self.responses.status.get_or_insert(own);
+        describe(self);
+        self.responses.status = outer;
+    }
+
+    pub(super) fn on_side(&mut self, side: Side, describe: fn(&mut Operation<'_>)) {
+        let outer = mem::replace(&mut self.responses.side, side);
+        describe(self);
+        self.responses.side = outer;
+    }
+
+    /// `names` are what the path's template calls the parameters.
+    pub(super) fn finish(mut self, names: &[String], has_on_error: bool) -> Value {
+        if !names.is_empty() {
+            self.error(StatusCode::BAD_REQUEST, "A parameter is not valid");
+        }
+        let path = names
+            .iter()
+            .zip(self.path)
+            .map(|(name, (_, schema))| parameter("path", name, true, schema));
+        let security = self.security.iter().filter(|schemes| !schemes.is_empty()).map(|schemes| {
+            schemes.iter().map(|scheme| (self.schemas.scheme(scheme), json!([]))).collect()
+        });
+        let lists: [(_, Vec<Value>); 3] = [
+            ("tags", self.tags.into_iter().map(Value::from).collect()),
+            ("parameters", path.chain(self.parameters.into_values()).collect()),
+            ("security", security.collect()),
+        ];
+        let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
+        self.fields.extend(lists.map(|(name, list)| (name.to_owned(), list.into())));
+        if !self.body.is_empty() {
+            self.fields.insert(
+                "requestBody".into(),
+                json!({ "required": self.needs_body, "content": self.body }),
+            );
+        }
+        let error = (!has_on_error).then(|| self.schemas.error());
+        self.fields.insert("responses".into(), self.responses.finish(error));
+        self.fields.into()
+    }
+
+    fn accept(&mut self, media_type: &str, content: Value) {
+        self.body.insert(media_type.to_owned(), content);
+        self.error(StatusCode::BAD_REQUEST, "The body is not valid");
+        self.error(StatusCode::REQUEST_TIMEOUT, "The body has stalled");
+        self.error(StatusCode::PAYLOAD_TOO_LARGE, "The body is too long");
+        self.error(StatusCode::UNSUPPORTED_MEDIA_TYPE, "The body has another type or encoding");
+    }
+
+    fn require(&mut self, any_of: &[Scheme]) {
+        let mut combined = Vec::new();
+        let ways = if self.security.len() < MAX_ALTERNATIVES { any_of.len() } else { 1 };
+        for scheme in any_of.iter().take(ways) {
+            for mut schemes in self.security.iter().cloned() {
+                if !schemes.contains(scheme) {
+                    schemes.push(scheme.clone());
+                }
+                combined.push(schemes);
+            }
+        }
+        self.security = combined;
+        self.error(StatusCode::UNAUTHORIZED, "The credentials are missing or wrong");
+    }
+}
+
+fn parameter(place: &str, name: &str, is_required: bool, mut schema: Value) -> Value {
+    let description = schema.as_object_mut().and_then(|schema| schema.remove("description"));
+    let mut entry = json!({ "name": name, "in": place, "required": is_required, "schema": schema });
+    if let Some(description) = description {
+        entry["description"] = description;
+    }
+    entry
+}
+
+impl fmt::Debug for Operation<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Operation").finish_non_exhaustive()
+    }
+}

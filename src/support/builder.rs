@@ -1,0 +1,151 @@
+//! What every builder of a middleware has in common.
+
+use std::sync::Arc;
+
+use crate::{
+    Element, IntoResponse, Key, Next, Request, Scope, Shared, component, fail, fragment, middleware,
+};
+
+/// What a middleware covers, and the first of its settings that cannot work.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct MiddlewareScope {
+    pub(crate) prefix: Option<String>,
+    pub(crate) children: Vec<Element>,
+    pub(crate) key: Option<Key>,
+    mistake: Option<String>,
+}
+
+/// A middleware's settings. While they stay equal, a render leaves it as it is.
+pub(crate) trait Policy: PartialEq + Send + Sync + 'static {
+    /// Kept for as long as it is mounted, through any change of settings.
+    type State: Default + Send + Sync;
+
+    fn name(&self) -> &'static str;
+
+    /// What it means to the clients of the endpoints that it covers.
+    #[cfg(feature = "openapi")]
+    fn annotation(&self) -> Option<crate::openapi::OperationAnnotation> {
+        None
+    }
+
+    fn apply(
+        &self,
+        state: &Shared<Self::State>,
+        request: Request,
+        next: Next,
+    ) -> impl Future<Output = impl IntoResponse> + Send;
+}
+
+impl MiddlewareScope {
+    pub(crate) fn refuse(&mut self, mistake: impl Into<String>) {
+        self.mistake.get_or_insert_with(|| mistake.into());
+    }
+
+    pub(crate) fn check<T>(&mut self, checked: Result<T, String>) -> Option<T> {
+        checked.map_err(|mistake| self.refuse(mistake)).ok()
+    }
+
+    #[track_caller]
+    pub(crate) fn mount<P: Policy>(self, policy: P) -> Element {
+        if self.mistake.is_some() || size_of::<P::State>() > 0 {
+            return self.mount_as(stateful, policy);
+        }
+        let element = self.cover(&Arc::new(policy), Shared::new(P::State::default()));
+        self.key.into_iter().fold(element, Element::key)
+    }
+
+    /// As a component, which has to [`cover`](Self::cover) in its turn.
+    #[track_caller]
+    pub(crate) fn mount_as<P: Policy>(
+        mut self,
+        function: impl Fn(&mut Scope, &(Self, Arc<P>)) -> Element + Send + Sync + 'static,
+        policy: P,
+    ) -> Element {
+        if let Some(mistake) = &self.mistake {
+            let failure = fail(format!("{}: {mistake}", policy.name()));
+            return if self.children.is_empty() { failed_middleware(failure) } else { failure };
+        }
+        let key = self.key.take();
+        key.into_iter().fold(component(function, (self, Arc::new(policy))), Element::key)
+    }
+
+    #[track_caller]
+    pub(crate) fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
+        let own = Arc::clone(policy);
+        let apply = move |request, next| async move {
+            own.apply(&state, request, next).await.into_response()
+        };
+        let layer = middleware(apply).name(policy.name()).deps(Arc::clone(policy));
+        #[cfg(feature = "openapi")]
+        let layer = policy.annotation().into_iter().fold(layer, crate::Middleware::annotate);
+        self.around(layer)
+    }
+
+    pub(crate) fn around(&self, layer: crate::Middleware) -> Element {
+        let layer = self.prefix.iter().fold(layer, |layer, prefix| layer.path(prefix));
+        self.children.iter().fold(layer, |layer, child| layer.child(child.clone())).into()
+    }
+}
+
+/// The failure of a childless middleware. A bare one would let a boundary contain it, and leave the
+/// routes of its scope unguarded. With a middleware beside it, that is refused as for a valid one.
+#[track_caller]
+pub(crate) fn failed_middleware(failure: Element) -> Element {
+    let closed = middleware(|_, _| async { http::StatusCode::INTERNAL_SERVER_ERROR });
+    fragment().child(failure).child(closed).into()
+}
+
+fn stateful<P: Policy>(cx: &mut Scope, (scope, policy): &(MiddlewareScope, Arc<P>)) -> Element {
+    scope.cover(policy, cx.use_ref(P::State::default))
+}
+
+/// Gives a builder with a `scope` field the methods of a [`Middleware`](crate::Middleware).
+macro_rules! covers {
+    (policy $name:ident) => {
+        covers!($name);
+
+        impl From<$name> for $crate::Element {
+            #[track_caller]
+            fn from(builder: $name) -> Self {
+                builder.scope.mount(builder.policy)
+            }
+        }
+    };
+    ($name:ident $(<$parameter:ident>)?) => {
+        impl $(<$parameter>)? $name $(<$parameter>)? {
+            /// As [`Middleware::path`](crate::Middleware::path).
+            pub fn path(mut self, prefix: impl AsRef<str>) -> Self {
+                self.scope.prefix = Some(prefix.as_ref().to_owned());
+                self
+            }
+
+            /// As [`Middleware::child`](crate::Middleware::child).
+            #[track_caller]
+            pub fn child(mut self, child: impl Into<$crate::Element>) -> Self {
+                self.scope.children.push(child.into());
+                self
+            }
+
+            /// As [`Middleware::children`](crate::Middleware::children).
+            #[track_caller]
+            pub fn children(self, children: impl IntoIterator<Item: Into<$crate::Element>>) -> Self {
+                self.child($crate::fragment().children(children))
+            }
+
+            /// As [`Middleware::key`](crate::Middleware::key).
+            pub fn key(mut self, key: impl Into<$crate::Key>) -> Self {
+                self.scope.key = Some(key.into());
+                self
+            }
+        }
+
+        // Settings are left out, since some are secrets.
+        impl $(<$parameter>)? std::fmt::Debug for $name $(<$parameter>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+pub(crate) use covers;

@@ -1,0 +1,9 @@
+//! What the ready-made parts share.
+//!
+//! Those parts are written on the public API alone, as a user could have written them, and so cost
+//! nothing to an app that does not mount them.
+
+pub(crate) mod builder;
+pub(crate) mod callback;
+pub(crate) mod trusted_proxies;
+pub(crate) mod wildcard;
