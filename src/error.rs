@@ -93,7 +93,7 @@ pub enum ErrorKind {
     HookOrder,
     /// The tree is deeper than 256 nodes.
     TooDeep,
-    /// More than 50 commits followed from one another.
+    /// More than 50 commits triggered one another in a row.
     Cascade,
     /// A setter was used after its component had unmounted.
     Unmounted,
@@ -129,7 +129,7 @@ impl Error {
         Self::new(
             ErrorKind::Panic,
             format!("{culprit} panicked: {}", panic_text(payload)),
-            "fix the panic; for a failure that is expected, return `fail(error)` or use `try_component`",
+            "remove the panic; a component can report a failure with `fail` or `try_component`",
         )
     }
 

@@ -130,6 +130,7 @@ struct Readme;
 #[cfg(feature = "view")]
 extern crate self as trellis_http;
 
+#[doc(no_inline)]
 pub use bytes::Bytes;
 pub use http;
 
@@ -142,7 +143,6 @@ pub use self::error::{BoxError, Error, ErrorKind};
 #[doc(hidden)]
 pub use self::macros::__middleware;
 pub use self::root::{Root, mount, serve};
-#[doc(hidden)]
 pub use self::root_paths::*;
 
 /// What most programs need: `use trellis_http::prelude::*`.

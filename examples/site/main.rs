@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use trellis_http::BoxError;
-use trellis_http::markdown::{Document, Pages, pages};
+use trellis_http::markdown::{Pages, pages};
 use trellis_http::observe::Observer;
 use trellis_http::prelude::*;
 use trellis_http::sse::{Sse, SseEvent};
@@ -24,7 +24,7 @@ const POLICY: &str =
 async fn run() -> Result<(), BoxError> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     let site = match &arguments[..] {
-        [] => pages(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).transform(hide_scaffolding),
+        [] => pages(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")),
         [flag] if flag == "--help" || flag == "-h" => {
             println!("{USAGE}");
             return Ok(());
@@ -61,19 +61,6 @@ async fn revisions(Context(observer): Context<Observer>, Context(site): Context<
         }
     });
     stream
-}
-
-/// Drops the lines of a Rust example that start with `# `, as rustdoc does.
-fn hide_scaffolding(document: &mut Document) -> Result<(), BoxError> {
-    let mut is_rust = false;
-    let lines = document.content.split_inclusive('\n').filter(|line| {
-        if let Some(language) = line.strip_prefix("```") {
-            is_rust = language.starts_with("rust");
-        }
-        !(is_rust && line.starts_with("# "))
-    });
-    document.content = lines.collect();
-    Ok(())
 }
 
 #[tokio::main]

@@ -114,7 +114,7 @@ fn pasting_hint(text: &str, offset: usize) -> &'static str {
     let start = text.get(..offset).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
     let line = text[start..].lines().next().unwrap_or_default();
     if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
-        " (the line has a no-break space, or another unusual blank)"
+        " (the line has a no-break space, or other unusual whitespace)"
     } else if line.contains(['“', '”', '‘', '’']) {
         " (the line has curly quotes)"
     } else if line.starts_with("```") {
@@ -159,7 +159,7 @@ fn servable(folder: &Path, base: &Path) -> Result<PathBuf, String> {
     // A Kubernetes ConfigMap keeps the real files in `..data`.
     let homes = [base, &base.join("..data")].map(Path::canonicalize);
     if homes.iter().flatten().any(|home| home.starts_with(&real)) {
-        return Err(format!("`files` = {folder:?} holds the tenants' own files"));
+        return Err(format!("`files` = {folder:?} contains the tenant files"));
     }
     Ok(path)
 }

@@ -163,7 +163,8 @@ pub(crate) fn attributes(tag: &[NodeAttribute]) -> Result<(Vec<Attribute>, Optio
                     found.push(Attribute { name, span, value: Some(Expr::Path(path.clone())) });
                 }
                 other => {
-                    let message = "braces alone hold a variable; write `name={value}` for more";
+                    let message =
+                        "bare braces take only a variable name; write `name={value}` for more";
                     return Err(Error::new_spanned(other, message));
                 }
             },

@@ -68,7 +68,7 @@ pub fn basic_auth(users: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<s
     });
     let mut auth = Auth::listed(Scheme::Basic, secrets);
     if !is_sound {
-        auth.scope.refuse("a password is empty, or a user's name holds a `:`");
+        auth.scope.refuse("a password is empty, or a user name contains `:`");
     }
     auth
 }
@@ -204,7 +204,7 @@ impl Auth {
         let is_sound = scheme == Scheme::Basic || !secrets.iter().any(is_unsendable);
         let mut auth = Self::new(scheme, Secrets::Listed(secrets));
         if !is_sound {
-            auth.scope.refuse("a secret is empty, or has blanks or a line break at one end");
+            auth.scope.refuse("a secret is empty, or starts or ends with whitespace");
         }
         auth
     }

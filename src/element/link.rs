@@ -73,7 +73,7 @@ pub trait Link: Sized + PartialEq + 'static {
     /// # Errors
     ///
     /// If no URL can: a parameter is empty, `.` or `..`, or holds NUL or the text that ends it in a
-    /// mixed segment; a value would be read back as another; or the URL is longer than 8 KiB.
+    /// mixed segment; a value would not be read back unchanged from the URL; or the URL is longer than 8 KiB.
     fn url(&self) -> Result<String, LinkError> {
         self.url_under("")
     }
@@ -106,7 +106,9 @@ pub trait Link: Sized + PartialEq + 'static {
 
 fn build<L: Link>(link: &L, prefix: &str) -> Result<String, String> {
     if prefix.contains("://") {
-        return Err(format!("the prefix {prefix:?} is no path; put the origin before the result"));
+        return Err(format!(
+            "the prefix {prefix:?} is not a path; put the origin before the result"
+        ));
     }
     let pattern = Pattern::default().join(prefix).and_then(|prefix| prefix.join(L::PATTERN));
     let pattern = pattern.map_err(|error| error.message().to_owned())?;
@@ -122,14 +124,15 @@ fn build<L: Link>(link: &L, prefix: &str) -> Result<String, String> {
 
     let decoded = DecodedPath::parse(&path).map_err(|problem| format!("its path {problem}"))?;
     let captured = pattern.captures(&decoded).filter(|captured| *captured == values);
-    let captured = captured.ok_or("a parameter is empty, or holds the text that follows it")?;
+    let captured = captured
+        .ok_or("a parameter is empty, or contains the text that follows it in the pattern")?;
     let read = self::query::<L>(&query).map_err(|error| {
         let problem = error.message().unwrap_or_default();
         format!("{problem}; a list that may be empty needs `#[serde(default)]`")
     })?;
     let params = parse_params(pattern.names().zip(captured));
     if !params.is_some_and(|params| L::__join(params, read) == *link) {
-        return Err("a value would be read back as another".into());
+        return Err("a value would not be read back unchanged from the URL".into());
     }
     let url = if query.is_empty() { path } else { format!("{path}?{query}") };
     match Limits::default().target_bytes {

@@ -201,7 +201,9 @@ impl Feeder {
                 return parsed.map_err(|error| bad(error.to_string()));
             }
             let Some(sender) = self.sender.as_ref().filter(|_| fed <= MAX_FRAMING) else {
-                return Err(bad("no boundary, or no end of a field's headers, was found"));
+                return Err(bad(
+                    "the multipart boundary, or the end of a field's headers, is missing",
+                ));
             };
             match self.body.frame().await.transpose().map_err(HttpError::from_body)? {
                 Some(frame) => {

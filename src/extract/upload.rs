@@ -164,8 +164,9 @@ impl FromRequest for Uploads {
             }
             let (name, text) = (field.name().to_owned(), field.text().await?);
             let left = text_left.checked_sub(name.len() + text.len());
-            text_left =
-                left.ok_or_else(|| too_large("the text fields are too long together".into()))?;
+            text_left = left.ok_or_else(|| {
+                too_large("the text fields together exceed the size limit".into())
+            })?;
             uploads.fields.push((name, text));
         }
         Err(too_large(format!("the form has more than {MAX_FIELDS} fields")))
@@ -186,9 +187,7 @@ impl Limits {
             return Ok(None);
         }
         if before == self.files {
-            return Err(too_large(format!(
-                "{name:?} is one too many; the limit is {before} files"
-            )));
+            return Err(too_large(format!("{name:?} exceeds the limit of {before} files")));
         }
         self.check_type(&name, &content_type)?;
 

@@ -27,7 +27,7 @@ pub(crate) struct Endpoint {
     pub(crate) owner: Option<Arc<Owner>>,
     pub(crate) source: SourceLine,
     /// Its server, or the root. `None` for an answer of the library's own.
-    pub(crate) site: Option<NodeId>,
+    pub(crate) server: Option<NodeId>,
     pub(crate) domain: Option<Arc<Domain>>,
     pub(crate) annotations: Annotations,
 }
@@ -102,7 +102,7 @@ impl Endpoint {
             node: NodeId::default(),
             owner: None,
             source: std::panic::Location::caller(),
-            site: None,
+            server: None,
             domain: None,
             annotations: Annotations::default(),
         }

@@ -112,7 +112,7 @@ impl HttpError {
                 return Self::new(StatusCode::PAYLOAD_TOO_LARGE);
             }
             tracing::debug!(target: "trellis_http", error = error.to_string(), "a body broke off");
-            Self::bad_request("the body broke off before its end")
+            Self::bad_request("the body ended early")
         })
     }
 }

@@ -47,7 +47,7 @@ impl HttpBody for LimitedBody {
                 deadline.get_or_insert_with(|| Box::pin(sleep(*stall_timeout))).as_mut().poll(cx)
             );
             HttpError::new(StatusCode::REQUEST_TIMEOUT)
-                .with_message(format!("no more of the body arrived within {stall_timeout:?}"))
+                .with_message(format!("the body stalled: no data arrived for {stall_timeout:?}"))
         };
         Poll::Ready(Some(Err(error.into())))
     }

@@ -79,7 +79,7 @@ pub(super) fn check_failed_content(tree: &Tree<Http>, boundary: NodeId) -> Resul
 fn unguarded(tree: &Tree<Http>, id: NodeId, scope: NodeId, place: Place) -> Failure {
     let error = Error::new(
         ErrorKind::Invalid,
-        "a middleware inside an `error_boundary` or `suspense` covers routes outside it, \
+        "a middleware inside an `error_boundary` or `suspense` applies to routes outside it, \
          which a failure would leave unguarded",
         "move it out of the boundary, put it in a `route` inside the boundary, or give it children",
     );

@@ -38,11 +38,10 @@ impl Certificate {
         let chain =
             CertificateDer::pem_slice_iter(unmarked(chain.as_ref())).collect::<Result<Vec<_>, _>>();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
-        let chain =
-            chain.ok_or_else(|| invalid("the chain holds no well-formed PEM certificate"))?;
+        let chain = chain.ok_or_else(|| invalid("the chain contains no valid PEM certificate"))?;
         // The parser's own error may quote the key.
         let key = PrivateKeyDer::from_pem_slice(unmarked(key.as_ref()))
-            .map_err(|_| invalid("the key holds no well-formed, unencrypted PEM private key"))?;
+            .map_err(|_| invalid("the key is not a valid, unencrypted PEM private key"))?;
         let mut config =
             ServerConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()))
                 .with_safe_default_protocol_versions()
@@ -50,7 +49,7 @@ impl Certificate {
                     builder.with_no_client_auth().with_single_cert(chain.clone(), key)
                 })
                 .map_err(|error| {
-                    invalid(format!("the certificate and the key do not work together: {error}"))
+                    invalid(format!("the key does not match the certificate: {error}"))
                 })?;
         config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         Ok(Self { chain: chain.into(), config: Arc::new(config) })

@@ -38,7 +38,7 @@ type Holders = BTreeSet<(NodeId, Arc<[u8]>, NodeId)>;
 
 #[derive(Clone, PartialEq)]
 struct Claim {
-    site: NodeId,
+    server: NodeId,
     domain: Arc<Domain>,
     is_exclusive: bool,
 }
@@ -92,7 +92,7 @@ impl Claims {
                 let is_orphan = hold == Hold::Lost && claim.is_exclusive;
                 self.orphans.extend(is_orphan.then(|| (id, claim.clone())));
                 if claim.is_exclusive {
-                    self.released.entry((claim.site, Arc::clone(&claim.domain))).or_insert(id);
+                    self.released.entry((claim.server, Arc::clone(&claim.domain))).or_insert(id);
                 }
                 self.edit(id, claim, false);
             }
@@ -131,7 +131,7 @@ impl Claims {
             };
             if let Some(rival) = self.rival(tree, id, &claim) {
                 // The owner has remounted its node, and a newcomer happened to be staged first.
-                if let Some(&old) = self.released.get(&(claim.site, Arc::clone(&claim.domain)))
+                if let Some(&old) = self.released.get(&(claim.server, Arc::clone(&claim.domain)))
                     && tree.is_nearer(old, id, rival)
                     && let Some(taken) = Claim::of(tree, rival)
                 {
@@ -153,8 +153,8 @@ impl Claims {
     }
 
     /// For a server that has just entered the table, which may have held claims while hidden.
-    pub(super) fn restate(&mut self, site: NodeId) {
-        let holders = from(&self.exclusive, site, &[]).map(|(_, holder)| holder);
+    pub(super) fn restate(&mut self, server: NodeId) {
+        let holders = from(&self.exclusive, server, &[]).map(|(_, holder)| holder);
         let claims = holders.filter_map(|holder| self.held.get(&holder)).flatten();
         self.changed.extend(claims.filter(|claim| claim.is_exclusive).cloned());
     }
@@ -164,9 +164,9 @@ impl Claims {
     }
 
     pub(super) fn write(&mut self, table: &mut Table) {
-        for Claim { site, domain, .. } in mem::take(&mut self.changed) {
-            let is_exclusive = at(&self.exclusive, site, domain.key()).next().is_some();
-            table.set_exclusive(site, &domain, is_exclusive);
+        for Claim { server, domain, .. } in mem::take(&mut self.changed) {
+            let is_exclusive = at(&self.exclusive, server, domain.key()).next().is_some();
+            table.set_exclusive(server, &domain, is_exclusive);
         }
     }
 
@@ -184,7 +184,7 @@ impl Claims {
 
     fn edit(&mut self, id: NodeId, claim: Claim, holds: bool) {
         let holders = if claim.is_exclusive { &mut self.exclusive } else { &mut self.shared };
-        let entry = (claim.site, claim.domain.key().into(), id);
+        let entry = (claim.server, claim.domain.key().into(), id);
         if !if holds { holders.insert(entry) } else { holders.remove(&entry) } {
             return;
         }
@@ -204,18 +204,18 @@ impl Claims {
     /// An owner of the name or of a wildcard over it that `id` is outside of. For an exclusive
     /// claim, also a user of any of its hosts that is outside of `id`.
     fn rival(&self, tree: &Tree<Http>, id: NodeId, claim: &Claim) -> Option<NodeId> {
-        let Claim { site, ref domain, is_exclusive } = *claim;
+        let Claim { server, ref domain, is_exclusive } = *claim;
         let names = iter::once(domain.key().to_vec()).chain(domain.wider_keys());
         let mut owners = names
             .take_while(|_| !self.exclusive.is_empty())
-            .flat_map(|key| at(&self.exclusive, site, &key).collect::<SmallVec<[_; 2]>>());
+            .flat_map(|key| at(&self.exclusive, server, &key).collect::<SmallVec<[_; 2]>>());
         let encloses = |other: NodeId| is_exclusive && is_inside(tree, other, id);
         let owner = owners.find(|&owner| !is_inside(tree, id, owner) && !encloses(owner));
         if owner.is_some() || !is_exclusive {
             return owner;
         }
         let users = [&self.exclusive, &self.shared].into_iter().flat_map(|holders| {
-            let all = from(holders, site, domain.key_prefix());
+            let all = from(holders, server, domain.key_prefix());
             all.filter(|(key, _)| domain.covers_key(key)).map(|(_, user)| user)
         });
         let is_enclosing_owner = |user: NodeId| {
@@ -252,7 +252,7 @@ impl Claim {
         let Props::Domain { name, is_exclusive } = tree[id].props()? else { return None };
         let is_server = |&id: &NodeId| matches!(tree[id].props(), Some(Props::Server(_)));
         Some(Self {
-            site: tree.ancestors(id).find(is_server).unwrap_or(tree.root()),
+            server: tree.ancestors(id).find(is_server).unwrap_or(tree.root()),
             domain: Arc::new(Domain::parse(&name.path).ok()?),
             is_exclusive: *is_exclusive,
         })
@@ -284,15 +284,15 @@ fn is_inside(tree: &Tree<Http>, id: NodeId, owner: NodeId) -> bool {
 /// The holders of the keys that start with `prefix`.
 fn from<'a>(
     holders: &'a Holders,
-    site: NodeId,
+    server: NodeId,
     prefix: &'a [u8],
 ) -> impl Iterator<Item = (&'a [u8], NodeId)> {
-    let entries = holders.range((site, prefix.into(), NodeId::first())..);
+    let entries = holders.range((server, prefix.into(), NodeId::first())..);
     entries.map_while(move |(at, key, id)| {
-        (*at == site && key.starts_with(prefix)).then_some((&**key, *id))
+        (*at == server && key.starts_with(prefix)).then_some((&**key, *id))
     })
 }
 
-fn at<'a>(holders: &'a Holders, site: NodeId, key: &'a [u8]) -> impl Iterator<Item = NodeId> {
-    from(holders, site, key).map_while(move |(other, id)| (other == key).then_some(id))
+fn at<'a>(holders: &'a Holders, server: NodeId, key: &'a [u8]) -> impl Iterator<Item = NodeId> {
+    from(holders, server, key).map_while(move |(other, id)| (other == key).then_some(id))
 }

@@ -16,7 +16,7 @@ pub(super) const MAX_LAYERS: usize = 128;
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Env {
     /// The enclosing server, or the root.
-    pub(super) site: NodeId,
+    pub(super) server: NodeId,
     pub(super) domain: Option<Arc<Domain>>,
     pub(super) prefix: Pattern,
     /// How many scopes enclose this one.
@@ -61,7 +61,7 @@ impl NodeState {
 
 impl Placed<'_> {
     pub(super) fn same_route(self, other: Placed<'_>) -> bool {
-        self.env.site == other.env.site
+        self.env.server == other.env.server
             && self.env.domain == other.env.domain
             && self.endpoint.role == other.endpoint.role
             && self.endpoint.pattern.key() == other.endpoint.pattern.key()
@@ -92,17 +92,17 @@ impl Env {
         self.inherited = self.pipeline.layers.len();
         match props {
             Props::Top => {
-                self.site = id;
+                self.server = id;
                 Arc::make_mut(&mut self.pipeline).ambient = Some(tree.ambient.clone());
             }
-            Props::Server(_) if self.site != tree.root() => {
+            Props::Server(_) if self.server != tree.root() => {
                 let fix = "make the two servers siblings, in a `fragment()`";
                 return Err(Error::new(ErrorKind::Invalid, "a server is inside a server", fix));
             }
-            Props::Server(server) => {
-                server.check()?;
-                self.site = id;
-                Arc::make_mut(&mut self.pipeline).limits = server.limits.body;
+            Props::Server(props) => {
+                props.check()?;
+                self.server = id;
+                Arc::make_mut(&mut self.pipeline).limits = props.limits.body;
             }
             Props::Route(route) => {
                 self.prefix = self.prefix.join(&route.path)?;

@@ -52,7 +52,7 @@ impl Limits {
             Some((name, _)) => Err(Error::new(
                 ErrorKind::Invalid,
                 format!("`{name}` is zero"),
-                "give clients some time; `Duration::MAX` turns the timeout off",
+                "use a duration above zero; `Duration::MAX` turns the timeout off",
             )),
             None => Ok(()),
         }

@@ -10,10 +10,10 @@ use super::table::{DomainRoutes, Leaf};
 use crate::handler::{Endpoint, Role};
 use crate::router::{Captures, Domain, Trie, host_key};
 
-/// One host and path on one site. The path is a raw one, or the key of a decoded one.
+/// One host and path on one server. The path is a raw one, or the key of a decoded one.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'t, 'r> {
-    pub(crate) site: &'t ServerRoutes,
+    pub(crate) server: &'t ServerRoutes,
     pub(crate) authority: Option<&'r str>,
     pub(crate) path: &'r [u8],
 }
@@ -44,7 +44,7 @@ impl<'t> Lookup<'t, '_> {
         method: &Method,
         captures: &mut Captures,
     ) -> Option<&'t Arc<Endpoint>> {
-        self.search(|routes| &routes.routes, captures, |leaf| leaf.for_method(method))
+        self.search(|routes| &routes.endpoints, captures, |leaf| leaf.for_method(method))
     }
 
     pub(crate) fn fallback(self, captures: &mut Captures) -> Option<&'t Arc<Endpoint>> {
@@ -78,7 +78,7 @@ impl<'t> Lookup<'t, '_> {
     pub(crate) fn allowed(self) -> Vec<&'t str> {
         let mut methods = Vec::new();
         self.search(
-            |routes| &routes.routes,
+            |routes| &routes.endpoints,
             &mut Captures::default(),
             |leaf| {
                 methods.extend(leaf.0.iter().map(|endpoint| endpoint.role.name()));
@@ -108,14 +108,14 @@ impl<'t> Lookup<'t, '_> {
         if let Some(authority) = self.authority
             && let Some(host) = host_key(authority)
             && let Some(found) =
-                self.site.domains.search(&host, &mut Captures::default(), |routes| {
+                self.server.domains.search(&host, &mut Captures::default(), |routes| {
                     let found = trie(routes).search(self.path, captures, &mut select);
                     (found.is_some() || routes.is_exclusive).then_some(found)
                 })
         {
             return found;
         }
-        trie(&self.site.any_host).search(self.path, captures, select)
+        trie(&self.server.any_host).search(self.path, captures, select)
     }
 }
 

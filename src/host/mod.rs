@@ -93,9 +93,9 @@ impl Http {
     /// The `before_bind` hooks that a first `listen` would have to run.
     pub(crate) fn due_hooks(&self, tree: &Tree<Self>) -> Vec<(NodeId, Place, BeforeBind)> {
         let table = self.live.load();
-        let due = table.servers.iter().filter(|_| self.sockets.is_unbound()).filter_map(|site| {
-            let hook = sockets::hooks(tree, site.node)?.before_bind.clone()?;
-            Some((site.node, tree.place(site.node), hook))
+        let due = table.servers.iter().filter(|_| self.sockets.is_unbound()).filter_map(|server| {
+            let hook = sockets::hooks(tree, server.node)?.before_bind.clone()?;
+            Some((server.node, tree.place(server.node), hook))
         });
         due.collect()
     }
@@ -103,15 +103,16 @@ impl Http {
     /// The table's row for a node, if it has one.
     pub(crate) fn route<'a>(&'a self, tree: &'a Tree<Self>, id: NodeId) -> Option<RouteInfo<'a>> {
         let placed = tree[id].host()?.placed()?;
-        let site = self.stage.published.servers.iter().find(|site| site.node == placed.env.site)?;
+        let server =
+            self.stage.published.servers.iter().find(|server| server.node == placed.env.server)?;
         let is_endpoint = matches!(tree[id].props(), Some(Props::Endpoint(_)));
-        is_endpoint.then_some(RouteInfo { site, endpoint: placed.endpoint })
+        is_endpoint.then_some(RouteInfo { server, endpoint: placed.endpoint })
     }
 
     /// `None` once closed.
     pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
         let table = self.live.load();
-        let bound = table.servers.iter().filter_map(|site| site.socket?.address);
+        let bound = table.servers.iter().filter_map(|server| server.socket?.address);
         (!self.sockets.is_closed()).then(|| bound.collect())
     }
 
@@ -123,7 +124,7 @@ impl Http {
     }
 }
 
-/// With no site left, requests are answered with a 503.
+/// With no server left, requests are answered with a 503.
 impl Drop for Http {
     fn drop(&mut self) {
         let mut table = Table::default();

@@ -144,7 +144,7 @@ impl Stage {
             node: id,
             owner: tree.owner(id).cloned(),
             source: tree[id].element().source,
-            site: Some(env.site),
+            server: Some(env.server),
             domain: env.domain.clone(),
             annotations,
         })
@@ -180,7 +180,7 @@ struct Vacancy {
 
 impl Vacancies {
     fn route(Placed { env, endpoint }: Placed<'_>) -> Route {
-        (env.site, endpoint.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
+        (env.server, endpoint.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
     }
 
     fn open(&mut self, node: NodeId, old: Placed<'_>) {

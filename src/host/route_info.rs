@@ -25,7 +25,7 @@ use crate::router::Domain;
 /// ```
 #[derive(Clone, Copy)]
 pub struct RouteInfo<'a> {
-    pub(super) site: &'a ServerRoutes,
+    pub(super) server: &'a ServerRoutes,
     pub(super) endpoint: &'a Endpoint,
 }
 
@@ -56,7 +56,7 @@ impl<'a> RouteInfo<'a> {
 
     /// The address of the enclosing [`server`](crate::server).
     pub fn server(&self) -> Option<SocketAddr> {
-        self.site.address()
+        self.server.address()
     }
 
     /// The names of its middleware, outermost first. One that is narrowed to a path has that

@@ -55,10 +55,10 @@ impl Routes {
         let mut routes: Vec<_> = (self.0.endpoints())
             .filter(|(.., endpoint)| !matches!(endpoint.role, Role::Errors { .. }))
             .filter(|(_, leaf, endpoint)| !leaf.overrides(endpoint))
-            .map(|(site, _, endpoint)| RouteInfo { site, endpoint })
+            .map(|(server, _, endpoint)| RouteInfo { server, endpoint })
             .collect();
-        for site in routes.chunk_by_mut(|a, b| a.site.node == b.site.node) {
-            site.sort_by_key(|route| (route.domain(), route.pattern(), &route.endpoint.role));
+        for server in routes.chunk_by_mut(|a, b| a.server.node == b.server.node) {
+            server.sort_by_key(|route| (route.domain(), route.pattern(), &route.endpoint.role));
         }
         routes.into_iter()
     }
@@ -70,10 +70,10 @@ impl Routes {
         &'a self,
         request: &Request,
     ) -> impl Iterator<Item = RouteInfo<'a>> + use<'a> {
-        let Endpoint { site, domain, .. } = &**request.endpoint();
-        let (site, own) = (*site, domain.clone());
-        let server = self.0.servers.iter().find(|server| Some(server.node) == site);
-        let owner = server.zip(own.as_deref()).and_then(|(server, own)| server.owner_of(own));
+        let Endpoint { server, domain, .. } = &**request.endpoint();
+        let (server, own) = (*server, domain.clone());
+        let found = self.0.servers.iter().find(|other| Some(other.node) == server);
+        let owner = found.zip(own.as_deref()).and_then(|(found, own)| found.owner_of(own));
         self.iter().filter(move |route| {
             let is_reached = |other: &Domain| {
                 let is_shut_out = |owner: &Vec<u8>| {
@@ -82,7 +82,7 @@ impl Routes {
                 own.as_ref().is_some_and(|own| other.contains(own))
                     && !owner.as_ref().is_some_and(is_shut_out)
             };
-            Some(route.site.node) == site
+            Some(route.server.node) == server
                 && route.endpoint.domain.as_deref().map_or(owner.is_none(), is_reached)
         })
     }
@@ -95,7 +95,7 @@ impl Routes {
 
 impl fmt::Display for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_ambiguous = self.0.servers.iter().filter(|site| site.has_routes()).count() > 1;
+        let is_ambiguous = self.0.servers.iter().filter(|server| server.has_routes()).count() > 1;
         let rows: Vec<_> = self.iter().map(|route| (route.server(), route.columns())).collect();
         let width = |column: usize| {
             let widths = rows.iter().map(|(_, columns)| columns[column].chars().count());
@@ -141,13 +141,13 @@ pub struct Match<'a> {
 impl<'a> Match<'a> {
     #[inline]
     fn find(
-        site: &'a ServerRoutes,
+        server: &'a ServerRoutes,
         authority: Option<&str>,
         method: &Method,
         path: &'a str,
     ) -> Option<Self> {
         let mut captures = Captures::default();
-        let lookup = Lookup { site, authority, path: path.as_bytes() };
+        let lookup = Lookup { server, authority, path: path.as_bytes() };
         if let Some(endpoint) = lookup.route(method, &mut captures) {
             return Some(Self { endpoint, path, decoded: None, captures });
         }

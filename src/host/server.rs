@@ -90,6 +90,6 @@ impl fmt::Display for Listen {
 
 pub(crate) fn hook_failed(cause: BoxError) -> Error {
     let message = format!("`before_bind` failed: {cause}");
-    Error::new(ErrorKind::Bind, message, "fix the error in the hook, and try again")
+    Error::new(ErrorKind::Bind, message, "correct the error in the hook, and try again")
         .caused_by(cause.into())
 }

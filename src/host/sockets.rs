@@ -19,7 +19,7 @@ pub(crate) trait Socket {
     /// `None` for a Unix socket.
     fn address(&self) -> Option<SocketAddr>;
 
-    /// Starts to accept. Requests go to whichever site has `id` in the table of the moment.
+    /// Starts to accept. Requests go to whichever server has `id` in the table of the moment.
     fn open(&mut self, id: SocketId);
 }
 
@@ -77,7 +77,7 @@ impl Sockets {
         self.mode == Mode::Starting
     }
 
-    /// Puts the sites in declaration order, and gives a socket to each server that lacks one.
+    /// Puts the servers in declaration order, and gives a socket to each server that lacks one.
     pub(super) fn stage(&mut self, tree: &Tree<Http>, stage: &mut Stage) -> Result<(), Failure> {
         if !stage.servers_changed && self.mode != Mode::Starting {
             return Ok(());
@@ -90,13 +90,13 @@ impl Sockets {
             return Ok(());
         }
         for index in 0..stage.table().servers.len() {
-            let site = &stage.table().servers[index];
-            if let (Some(asked), None) = (&site.listen, site.socket) {
-                let id = self.find_or_bind(tree, site.node, asked, stage.table());
+            let server = &stage.table().servers[index];
+            if let (Some(asked), None) = (&server.listen, server.socket) {
+                let id = self.find_or_bind(tree, server.node, asked, stage.table());
                 // Another server may hold the port by another address, such as `0.0.0.0`.
                 let bound = stage.table().servers.iter().filter(|other| other.socket.is_some());
                 let rivals = bound.map(|other| other.node);
-                let id = id.map_err(|error| tree.blame(site.node, error).against(rivals))?;
+                let id = id.map_err(|error| tree.blame(server.node, error).against(rivals))?;
                 stage.table_mut().servers[index].socket = Some(id);
             }
         }
@@ -108,11 +108,11 @@ impl Sockets {
     fn find_or_bind(
         &mut self,
         tree: &Tree<Http>,
-        server: NodeId,
+        node: NodeId,
         asked: &Listen,
         table: &Table,
     ) -> Result<SocketId, Error> {
-        let key = &tree[server].element().key;
+        let key = &tree[node].element().key;
         let mut holders = self.bound.iter().filter(|bound| {
             let is_same = bound.asked == *asked && (bound.key == *key || asked.tcp().is_none());
             is_same || bound.id.address.is_some() && bound.id.address == asked.tcp()
@@ -120,8 +120,8 @@ impl Sockets {
         if let Some(spare) = holders.clone().find(|bound| table.server_on(bound.id).is_none()) {
             return Ok(spare.id);
         }
-        if let Some(hook) = hooks(tree, server).and_then(|hooks| hooks.before_bind.as_ref())
-            && !self.prepared.contains(&server)
+        if let Some(hook) = hooks(tree, node).and_then(|hooks| hooks.before_bind.as_ref())
+            && !self.prepared.contains(&node)
         {
             wait_for(hook).map_err(hook_failed)?;
         }
@@ -157,7 +157,7 @@ impl Sockets {
             let shown =
                 address.map_or_else(|| bound.asked.to_string(), |address| address.to_string());
             tracing::info!(target: "trellis_http", address = %shown, "listening");
-            let hooks = table.server_on(bound.id).and_then(|site| hooks(tree, site.node));
+            let hooks = table.server_on(bound.id).and_then(|server| hooks(tree, server.node));
             if let Some(hook) = hooks.and_then(|hooks| hooks.on_listen.clone()) {
                 bound.hook.spawn(async move { hook(address).await });
             }
@@ -189,9 +189,9 @@ impl Sockets {
     }
 }
 
-pub(super) fn hooks(tree: &Tree<Http>, server: NodeId) -> Option<&Hooks> {
-    match tree[server].props()? {
-        Props::Server(server) => Some(&server.hooks),
+pub(super) fn hooks(tree: &Tree<Http>, node: NodeId) -> Option<&Hooks> {
+    match tree[node].props()? {
+        Props::Server(node) => Some(&node.hooks),
         _ => None,
     }
 }
@@ -203,7 +203,7 @@ fn wait_for(hook: &BeforeBind) -> Result<(), BoxError> {
     let mut running = JoinSet::new();
     running.spawn(async move { sender.send(hook().await).is_ok() });
     outcome.recv_timeout(HOOK_TIMEOUT).map_err(|error| match error {
-        mpsc::RecvTimeoutError::Timeout => format!("it held up a commit for {HOOK_TIMEOUT:?}"),
+        mpsc::RecvTimeoutError::Timeout => format!("it timed out after {HOOK_TIMEOUT:?}"),
         mpsc::RecvTimeoutError::Disconnected => "it panicked".to_owned(),
     })?
 }
@@ -211,12 +211,12 @@ fn wait_for(hook: &BeforeBind) -> Result<(), BoxError> {
 fn refusal(asked: &Listen, cause: io::Error) -> Error {
     let fix = match cause.kind() {
         io::ErrorKind::AddrInUse => {
-            "stop whatever holds that address, or choose another; port 0 picks a free one"
+            "stop the process that uses that address, or choose another; port 0 picks a free one"
         }
         io::ErrorKind::PermissionDenied => {
-            "choose a port from 1024 up or a folder of your own, or run with the privilege"
+            "use a port from 1024 up or a socket path that you can write to, or run with the needed privileges"
         }
-        _ => "choose an address that this machine has",
+        _ => "use an address of one of this machine's interfaces",
     };
     let message = format!("cannot listen on {asked}: {cause}");
     Error::new(ErrorKind::Bind, message, fix).caused_by(Arc::new(cause))

@@ -155,7 +155,7 @@ impl Stage {
             match tree[id].props() {
                 None => continue,
                 Some(Props::Server(_)) => {
-                    self.table_mut().servers.retain(|site| site.node != id);
+                    self.table_mut().servers.retain(|server| server.node != id);
                     self.servers_changed = true;
                 }
                 Some(props) if props.is_attachment() => stale.push(detach(tree, id)),
@@ -210,12 +210,12 @@ impl Stage {
         handed: &Env,
     ) -> Result<(), Failure> {
         let env = handed.below(tree, id)?;
-        let server = match tree[id].props() {
-            Some(Props::Server(server)) => Some(&**server),
+        let props = match tree[id].props() {
+            Some(Props::Server(props)) => Some(&**props),
             _ => None,
         };
-        if env.site == id && !self.table().has_server(id, server, &env.pipeline) {
-            if self.table_mut().set_server(id, server, &env.pipeline) {
+        if env.server == id && !self.table().has_server(id, props, &env.pipeline) {
+            if self.table_mut().set_server(id, props, &env.pipeline) {
                 claims.restate(id);
             }
             self.servers_changed = true;

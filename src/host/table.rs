@@ -17,13 +17,14 @@ pub(crate) struct Table {
     pub(super) version: u64,
     /// What stands outside every server, then each server in declaration order.
     pub(super) servers: Vec<ServerRoutes>,
-    /// The index of the site that is outside any server or, if that has no route, of the first server.
+    /// The index of what stands outside every server or, if that has no route, of the first server.
     default: usize,
     /// Whether the tree has ever had a server with anything beside it.
     is_mixed: bool,
     pub(crate) provided: Provided,
 }
 
+/// The routes and settings of one server. Those outside every server count as one more.
 #[derive(Clone, Default)]
 pub(crate) struct ServerRoutes {
     pub(super) node: NodeId,
@@ -41,7 +42,7 @@ pub(crate) struct ServerRoutes {
 /// The endpoints of one domain, or of none.
 #[derive(Clone, Default)]
 pub(super) struct DomainRoutes {
-    pub(super) routes: Trie<Leaf>,
+    pub(super) endpoints: Trie<Leaf>,
     /// Fallbacks and `on_error`s, each matching every path under its prefix.
     pub(super) scopes: Trie<Leaf>,
     /// Whether a request that it has no answer for stops here.
@@ -58,7 +59,7 @@ impl Table {
     }
 
     pub(crate) fn server_on(&self, socket: SocketId) -> Option<&ServerRoutes> {
-        self.servers.iter().find(|site| site.socket == Some(socket))
+        self.servers.iter().find(|server| server.socket == Some(socket))
     }
 
     #[inline]
@@ -72,21 +73,21 @@ impl Table {
         if self.is_mixed { self.servers.first() } else { self.default_server() }
     }
 
-    /// The server with the port that `authority` names, or else the default site.
+    /// The server with the port that `authority` names, or else the default server.
     pub(crate) fn server_for(&self, authority: Option<&str>) -> Option<&ServerRoutes> {
         let port =
             authority.and_then(|authority| authority.rsplit_once(':')?.1.parse::<u16>().ok());
         let has_port =
-            |site: &&ServerRoutes| port.is_some() && site.address().map(|at| at.port()) == port;
+            |server: &&ServerRoutes| port.is_some() && server.address().map(|at| at.port()) == port;
         self.servers.iter().find(has_port).or_else(|| self.default_server())
     }
 
     pub(super) fn endpoints(&self) -> impl Iterator<Item = (&ServerRoutes, &Leaf, &Endpoint)> {
-        self.servers.iter().flat_map(|site| {
-            [&site.any_host].into_iter().chain(site.domains.values()).flat_map(move |routes| {
-                let leaves = routes.routes.values().chain(routes.scopes.values());
+        self.servers.iter().flat_map(|server| {
+            [&server.any_host].into_iter().chain(server.domains.values()).flat_map(move |routes| {
+                let leaves = routes.endpoints.values().chain(routes.scopes.values());
                 leaves.flat_map(move |leaf| {
-                    leaf.0.iter().map(move |endpoint| (site, leaf, &**endpoint))
+                    leaf.0.iter().map(move |endpoint| (server, leaf, &**endpoint))
                 })
             })
         })
@@ -95,40 +96,41 @@ impl Table {
     pub(super) fn has_server(
         &self,
         node: NodeId,
-        server: Option<&ServerProps>,
+        props: Option<&ServerProps>,
         pipeline: &Pipeline,
     ) -> bool {
-        self.servers.iter().any(|site| {
-            site.node == node
-                && *site.pipeline == *pipeline
-                && server.is_none_or(|server| {
-                    site.listen.as_ref() == Some(&server.listen)
-                        && site.limits == server.limits
-                        && site.tls == server.tls
+        self.servers.iter().any(|server| {
+            server.node == node
+                && *server.pipeline == *pipeline
+                && props.is_none_or(|props| {
+                    server.listen.as_ref() == Some(&props.listen)
+                        && server.limits == props.limits
+                        && server.tls == props.tls
                 })
         })
     }
 
-    /// True if the site is new.
+    /// True if the server is new.
     pub(super) fn set_server(
         &mut self,
         node: NodeId,
-        server: Option<&ServerProps>,
+        props: Option<&ServerProps>,
         pipeline: &Arc<Pipeline>,
     ) -> bool {
         let count = self.servers.len();
-        let index = self.servers.iter().position(|site| site.node == node).unwrap_or_else(|| {
-            self.servers.push(ServerRoutes { node, ..ServerRoutes::default() });
-            self.servers.len() - 1
-        });
-        let site = &mut self.servers[index];
-        site.pipeline = Arc::clone(pipeline);
-        if let Some(server) = server {
-            if site.listen.replace(server.listen.clone()).as_ref() != Some(&server.listen) {
-                site.socket = None;
+        let index =
+            self.servers.iter().position(|server| server.node == node).unwrap_or_else(|| {
+                self.servers.push(ServerRoutes { node, ..ServerRoutes::default() });
+                self.servers.len() - 1
+            });
+        let server = &mut self.servers[index];
+        server.pipeline = Arc::clone(pipeline);
+        if let Some(props) = props {
+            if server.listen.replace(props.listen.clone()).as_ref() != Some(&props.listen) {
+                server.socket = None;
             }
-            site.limits = server.limits;
-            site.tls.clone_from(&server.tls);
+            server.limits = props.limits;
+            server.tls.clone_from(&props.tls);
         }
         index == count
     }
@@ -139,16 +141,16 @@ impl Table {
         Placed { env, endpoint }: Placed<'_>,
         change: impl FnOnce(&mut Leaf) -> R,
     ) -> Option<R> {
-        let site = self.servers.iter_mut().find(|site| site.node == env.site)?;
+        let server = self.servers.iter_mut().find(|server| server.node == env.server)?;
         let Some(domain) = &env.domain else {
-            return Some(site.any_host.edit(endpoint, change));
+            return Some(server.any_host.edit(endpoint, change));
         };
-        Some(site.edit_domain(domain, |routes| routes.edit(endpoint, change)))
+        Some(server.edit_domain(domain, |routes| routes.edit(endpoint, change)))
     }
 
-    pub(super) fn set_exclusive(&mut self, site: NodeId, domain: &Domain, is_exclusive: bool) {
-        if let Some(site) = self.servers.iter_mut().find(|other| other.node == site) {
-            site.edit_domain(domain, |routes| routes.is_exclusive = is_exclusive);
+    pub(super) fn set_exclusive(&mut self, server: NodeId, domain: &Domain, is_exclusive: bool) {
+        if let Some(server) = self.servers.iter_mut().find(|other| other.node == server) {
+            server.edit_domain(domain, |routes| routes.is_exclusive = is_exclusive);
         }
     }
 
@@ -182,14 +184,14 @@ impl ServerRoutes {
     }
 
     pub(super) fn has_routes(&self) -> bool {
-        !self.any_host.routes.is_empty()
-            || self.domains.values().any(|routes| !routes.routes.is_empty())
+        !self.any_host.endpoints.is_empty()
+            || self.domains.values().any(|routes| !routes.endpoints.is_empty())
     }
 }
 
 impl DomainRoutes {
     fn is_empty(&self) -> bool {
-        self.routes.is_empty() && self.scopes.is_empty() && !self.is_exclusive
+        self.endpoints.is_empty() && self.scopes.is_empty() && !self.is_exclusive
     }
 
     fn edit<R>(&mut self, endpoint: &Endpoint, change: impl FnOnce(&mut Leaf) -> R) -> R {
@@ -199,7 +201,7 @@ impl DomainRoutes {
             result
         };
         if endpoint.is_route() {
-            self.routes.edit(endpoint.pattern.key(), edit)
+            self.endpoints.edit(endpoint.pattern.key(), edit)
         } else {
             self.scopes.edit(&endpoint.pattern.prefix_key(), edit)
         }

@@ -12,7 +12,7 @@ async fn cost(root: &Root, change: impl FnOnce() -> crate::Receipt) -> (usize, u
     let before = root.routes();
     let rendered = change().await.unwrap().rendered();
     let after = root.routes();
-    let [before, after] = [&before, &after].map(|routes| &routes.0.servers[1].any_host.routes);
+    let [before, after] = [&before, &after].map(|routes| &routes.0.servers[1].any_host.endpoints);
     (rendered, after.not_in(before).count())
 }
 

@@ -100,7 +100,7 @@ describe! {
     #[cfg(feature = "multipart")] [] crate::Multipart { input(op) { op.accepts("multipart/form-data") } }
     #[cfg(feature = "multipart")] [] crate::Uploads { input(op) { op.accepts("multipart/form-data") } }
     #[cfg(feature = "websocket")] [] crate::WebSocketUpgrade {
-        input(op) { op.error(StatusCode::UPGRADE_REQUIRED, "The request is no WebSocket handshake") }
+        input(op) { op.error(StatusCode::UPGRADE_REQUIRED, "The request is not a WebSocket handshake") }
     }
 
     [] &'static str { output(op) { String::output(op) } }

@@ -149,7 +149,7 @@ impl Pattern {
         for segment in path.split('/').filter(|segment| !segment.is_empty()) {
             if self.ends_in_wildcard() {
                 let fix = "a wildcard takes the rest of the path; use `:name` for one segment";
-                return Err(Refusal("goes on after a wildcard".into(), fix));
+                return Err(Refusal("continues after a wildcard".into(), fix));
             }
             if self.text.len() + segment.len() >= MAX_BYTES {
                 let problem = format!("makes its route longer than {MAX_BYTES} bytes");
@@ -169,7 +169,7 @@ impl Pattern {
     fn push_segment(&mut self, segment: &str) -> Result<(), Refusal> {
         if segment.len() >= EMPTY_LITERAL.len() && segment.contains(EMPTY_LITERAL) {
             let fix = "check that the text is not empty before you make a route of it";
-            return Err(Refusal("holds a `literal` of empty text".into(), fix));
+            return Err(Refusal("contains an empty `literal`".into(), fix));
         }
         self.text.push('/');
         let start = self.text.len();

@@ -94,8 +94,11 @@ impl Connection {
             // A connection from before the server turned TLS on or off is sent away.
             let request = {
                 let table = live.load();
-                let site = table.server_on(socket).filter(|site| site.tls.is_some() == peer.is_tls);
-                site.map(|site| dispatch::route(&table, site, head, Body::from_socket(body), peer))
+                let server =
+                    table.server_on(socket).filter(|server| server.tls.is_some() == peer.is_tls);
+                server.map(|server| {
+                    dispatch::route(&table, server, head, Body::from_socket(body), peer)
+                })
             };
             let responding = dispatch::Responding::new(request);
             async move {

@@ -18,17 +18,17 @@ use crate::router::Captures;
 #[inline]
 pub(super) fn route(
     table: &Table,
-    site: &ServerRoutes,
+    server: &ServerRoutes,
     head: Parts,
     body: Body,
     peer: Peer,
 ) -> Request {
     let lookup = Lookup {
-        site,
-        authority: if site.has_domains() { Request::authority_of(&head) } else { None },
+        server,
+        authority: if server.has_domains() { Request::authority_of(&head) } else { None },
         path: head.uri.path().as_bytes(),
     };
-    let refusal = check(&head, &site.limits).err();
+    let refusal = check(&head, &server.limits).err();
     let mut captures = Captures::default();
     let is_plain = refusal.is_none() && head.method != Method::OPTIONS;
     let matched = match is_plain.then(|| lookup.route(&head.method, &mut captures)) {

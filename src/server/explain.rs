@@ -23,22 +23,22 @@ impl Routes {
     pub async fn explain(&self, method: Method, target: Uri) -> String {
         let mut head = http::Request::new(()).into_parts().0;
         (head.method, head.uri) = (method, target);
-        let Some(site) = self.0.server_for(Request::authority_of(&head)) else {
+        let Some(server) = self.0.server_for(Request::authority_of(&head)) else {
             return "503 Service Unavailable\n".to_owned();
         };
         let peer = Peer { address: None, is_tls: false };
-        let request = dispatch::route(&self.0, site, head, Body::empty(), peer);
+        let request = dispatch::route(&self.0, server, head, Body::empty(), peer);
         let endpoint = request.endpoint();
 
         let params = request.params().map(|(name, value)| format!("{name} = {value:?}"));
         let layers = endpoint.pipeline.layers.iter().filter(|layer| request.enters(layer));
         let mut facts = vec![
-            ("server", site.address().map(|address| address.to_string())),
+            ("server", server.address().map(|address| address.to_string())),
             ("domain", endpoint.domain.as_ref().map(|domain| domain.name().to_owned())),
             ("parameters", params.reduce(|all, next| all + ", " + &next)),
             ("middleware", layers.map(ToString::to_string).reduce(|all, next| all + " > " + &next)),
         ];
-        let verdict = if endpoint.site.is_some() {
+        let verdict = if endpoint.server.is_some() {
             facts.push(("component", endpoint.owner.as_ref().map(ToString::to_string)));
             facts.push(("source", Some(endpoint.source.to_string())));
             endpoint.to_string()

@@ -153,9 +153,9 @@ impl Supervisor {
     }
 
     fn read_settings(&mut self) {
-        if let Some(site) = self.live.load().server_on(self.id) {
-            self.limits = site.limits;
-            self.tls.clone_from(&site.tls);
+        if let Some(server) = self.live.load().server_on(self.id) {
+            self.limits = server.limits;
+            self.tls.clone_from(&server.tls);
         }
     }
 
@@ -205,7 +205,7 @@ impl Supervisor {
         };
         if timeout(drain_timeout, all_closed).await.is_err() {
             let (address, connections) = (self.id.address, self.tasks.len());
-            tracing::warn!(target: "trellis_http", ?address, connections, "closing at the drain timeout");
+            tracing::warn!(target: "trellis_http", ?address, connections, "closing connections that are still open at the drain timeout");
             self.tasks.shutdown().await;
         }
     }

@@ -17,11 +17,11 @@ pub(super) fn resolve(raw: Lookup<'_, '_>, head: &Parts, refusal: Option<HttpErr
     let decoded = match DecodedPath::parse(head.uri.path()) {
         Ok(decoded) => decoded,
         Err(_) if head.method == Method::OPTIONS && head.uri == "*" && refusal.is_none() => {
-            return answer(Arc::clone(&raw.site.pipeline), StatusCode::NO_CONTENT);
+            return answer(Arc::clone(&raw.server.pipeline), StatusCode::NO_CONTENT);
         }
         Err(problem) => {
             let malformed = || HttpError::bad_request(format!("the path {problem}"));
-            return answer(Arc::clone(&raw.site.pipeline), refusal.unwrap_or_else(malformed));
+            return answer(Arc::clone(&raw.server.pipeline), refusal.unwrap_or_else(malformed));
         }
     };
     let lookup = Lookup { path: decoded.key(), ..raw };
@@ -85,7 +85,7 @@ fn preflight(lookup: Lookup<'_, '_>, head: &Parts) -> Option<Matched> {
 
 /// The server's middleware, with the `on_error` that is nearest to the path.
 fn server_chain(lookup: Lookup<'_, '_>) -> Arc<Pipeline> {
-    let mut pipeline = Arc::clone(&lookup.site.pipeline);
+    let mut pipeline = Arc::clone(&lookup.server.pipeline);
     if let Some(nearest) = lookup.errors() {
         Arc::make_mut(&mut pipeline).shaper = nearest.pipeline.shaper.clone();
     }

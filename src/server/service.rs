@@ -69,12 +69,12 @@ impl fmt::Debug for Service {
 pub(crate) fn call(
     live: &Live,
     request: http::Request<Body>,
-    site: for<'t> fn(&'t Table, &Parts) -> Option<&'t ServerRoutes>,
+    server: for<'t> fn(&'t Table, &Parts) -> Option<&'t ServerRoutes>,
 ) -> impl Future<Output = Response> + use<> {
     let (head, body) = request.into_parts();
     let peer = Peer { address: head.extensions.get::<SocketAddr>().copied(), is_tls: false };
     let table = live.load();
     dispatch::Responding::new(
-        site(&table, &head).map(|site| dispatch::route(&table, site, head, body, peer)),
+        server(&table, &head).map(|server| dispatch::route(&table, server, head, body, peer)),
     )
 }

@@ -188,7 +188,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         let text = error.to_string();
         let earlier = self.known.insert(name.to_owned(), Known::Failed(text.clone()));
         if !matches!(earlier, Some(Known::Failed(logged)) if logged == text) {
-            tracing::warn!(target: "trellis_http", error = text, "an entry keeps its last good version");
+            tracing::warn!(target: "trellis_http", error = text, "an entry was refused; its last good version, if any, stays live");
         }
     }
 }

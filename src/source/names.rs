@@ -72,7 +72,7 @@ pub(super) fn check_name(name: &str) -> Result<(), &'static str> {
         || name.contains(char::is_control)
         || !matches!(Path::new(name).components().next(), Some(Component::Normal(_)))
     {
-        Err("a name cannot hold a slash, a backslash or a control character")
+        Err("a name cannot contain a slash, a backslash or a control character")
     } else {
         Ok(())
     }

@@ -12,7 +12,9 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes)?.into(),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes)?.into(),
         _ if bytes.contains(&0) => {
-            return Err(resave("it holds NUL bytes, as UTF-16 without a byte-order mark does"));
+            return Err(resave(
+                "it contains NUL bytes, and may be UTF-16 without a byte-order mark",
+            ));
         }
         [0xEF, 0xBB, 0xBF, rest @ ..] | rest => Cow::from(utf8(rest)?),
     };
@@ -26,7 +28,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
 fn utf8(bytes: &[u8]) -> Result<&str, String> {
     str::from_utf8(bytes).map_err(|error| {
         let line = bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
-        resave(&format!("line {line}: the encoding is not UTF-8, but some code page"))
+        resave(&format!("line {line}: the text is not UTF-8, and may be in a legacy code page"))
     })
 }
 

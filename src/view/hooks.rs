@@ -164,7 +164,7 @@ impl ResponseHead {
     fn change(&self, change: impl FnOnce(&mut ResponseEdits)) -> bool {
         let is_in_time = self.0.lock().as_mut().map(change).is_some();
         if !is_in_time {
-            tracing::warn!(target: "trellis_http", "a view cannot change its response's head any more");
+            tracing::warn!(target: "trellis_http", "a view cannot set the status or headers after they have been sent");
         }
         is_in_time
     }

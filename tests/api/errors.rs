@@ -106,7 +106,7 @@ async fn a_conflict_names_both_sides_their_lines_and_the_fix() {
 #[tokio::test]
 async fn what_cannot_work_fails_the_commit_at_the_users_line() {
     let cases: [(Element, &str); 9] = [
-        (route(format!("/t/{}", literal(""))).into(), "empty text"),
+        (route(format!("/t/{}", literal(""))).into(), "an empty `literal`"),
         (route(literal("..")).into(), "`..` segment"),
         (route("/files/*").child(text("/x", "")).into(), "after a wildcard"),
         (logger().path("/{").into(), "unclosed"),

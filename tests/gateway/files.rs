@@ -102,8 +102,8 @@ async fn a_mistake_is_named_and_opens_nothing() {
         (route("path = '/a'\nproxy = 'http://localhost'"), "end in `/*`"),
         (route("path = '/*'\nproxy = 'localhost'"), "has to be a URL"),
         (route("path = '/*'\nfiles = 'nowhere'"), "nowhere"),
-        (route("path = '/*'\nfiles = '.'"), "the tenants' own files"),
-        (route("path = '/*'\nfiles = '/'"), "the tenants' own files"),
+        (route("path = '/*'\nfiles = '.'"), "contains the tenant files"),
+        (route("path = '/*'\nfiles = '/'"), "contains the tenant files"),
         (
             route("path = '/a'\ntext = 'x'\n[[route]]\npath = '/a/'\ntext = 'y'"),
             "line 5: there is a route",

@@ -1,10 +1,9 @@
 use std::time::Duration;
 
-use futures_util::stream;
 use trellis_http::prelude::*;
 use trellis_http::{
-    Sse, api_key, basic_auth, basic_auth_with, bearer_auth, bearer_auth_with, body_limit,
-    concurrency_limit, guard, same_origin, secure_headers, timeout,
+    api_key, basic_auth, basic_auth_with, bearer_auth, bearer_auth_with, guard, same_origin,
+    secure_headers,
 };
 
 use crate::support::*;
@@ -137,7 +136,7 @@ async fn a_secret_shows_nowhere() {
     shown += &(root.outline().await + &root.routes().to_string() + &traces.take());
     assert!(
         shown.contains("authorization")
-            && shown.contains("line break")
+            && shown.contains("whitespace")
             && !shown.contains("hunter"),
         "{shown}"
     );
@@ -153,7 +152,7 @@ async fn settings_that_cannot_work_fail_the_commit() {
         (same_origin().allow_origins(["*"]).into(), "every site"),
         (secure_headers().set("x-a", "1\r\nx-b: 2").into(), "not valid in a header"),
         (secure_headers().remove("x-frame-option").into(), "not one of"),
-        (trellis_http::rate_limit(1, Duration::ZERO).into(), "window is zero"),
+        (trellis_http::rate_limit(1, Duration::ZERO).into(), "longer than zero"),
         (limit().trusted_proxies(["proxy.internal"]).into(), "not an address"),
     ];
     for (element, cause) in cases {

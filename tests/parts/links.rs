@@ -101,7 +101,7 @@ async fn one_declaration_mounts_and_links_under_any_prefix() {
     .await;
     assert_eq!(call(&root, "PUT /t/a/photo/vx").await.status, 400);
     assert_eq!(Home.url().unwrap(), "/");
-    assert!(Home.url_under("https://a.test").unwrap_err().to_string().contains("is no path"));
+    assert!(Home.url_under("https://a.test").unwrap_err().to_string().contains("is not a path"));
     assert!(Home.url_under("/t/:tenant").unwrap_err().to_string().contains("has a parameter"));
 }
 

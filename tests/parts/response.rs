@@ -1,11 +1,5 @@
-use std::time::Duration;
-
-use serde_json::json;
 use trellis_http::prelude::*;
-use trellis_http::{
-    Download, Html, RequestId, health, redirect_back, request_id, secure_headers, transform,
-    transform_json,
-};
+use trellis_http::{Download, Html, redirect_back};
 
 use crate::support::*;
 

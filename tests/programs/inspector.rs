@@ -60,6 +60,48 @@ async fn the_gateways_inspector_follows_its_tenants() {
     assert_eq!(browser.errors().await, [""; 0]);
 }
 
+/// Its screenshots are the frames of the README's picture.
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn tenants_come_wait_and_go_while_the_page_is_open() {
+    fn tenant(_: &mut Scope, host: &&str) -> Element {
+        domain(host).exclusive().child(text("/orders/:id", "")).into()
+    }
+    let tenants = Collection::from_iter([("acme", "acme.example")]);
+    let tools = route("/_inspect").child(inspector(basic_auth([("a", "b")])));
+    let (_root, address) = start(server().port(0).child(each(&tenants, tenant)).child(tools)).await;
+    let browser = Browser::start().await;
+    browser.emulate(1100, 640, "light").await;
+    browser.go(&format!("http://a:b@{address}/_inspect/")).await;
+    browser.type_into("#search", "/orders").await;
+    browser.reads("#hits", "1 found").await;
+    browser.screenshot("live-0").await;
+
+    let steps = [
+        (
+            "globex",
+            Some("globex.example"),
+            "2 found",
+            ("commits", "+ GET globex.example/orders/:id"),
+        ),
+        ("initech", Some("acme.example"), "2 found", ("waiting", "has an exclusive owner")),
+        (
+            "initech",
+            Some("initech.example"),
+            "3 found",
+            ("commits", "+ GET initech.example/orders/:id"),
+        ),
+        ("acme", None, "2 found", ("commits", "- GET acme.example/orders/:id")),
+    ];
+    for (frame, (name, host, hits, (panel, shown))) in (1..).zip(steps) {
+        tenants.sync_changes([(name, host)]).await.unwrap();
+        browser.reads("#hits", hits).await;
+        browser.shows(&has_text(panel, shown), true).await;
+        browser.shows(&has_text("waiting", "initech"), panel == "waiting").await;
+        browser.screenshot(&format!("live-{frame}")).await;
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs Chromium"]
 async fn it_is_usable_at_a_hundred_thousand_routes() {

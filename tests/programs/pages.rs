@@ -80,6 +80,13 @@ async fn the_todo_page_follows_other_tabs_shows_markup_as_text_and_knows_read_on
         .shows("return document.querySelector('footer').textContent.startsWith('The oldest')", true)
         .await;
 
+    // An ordinary list from here on, since the manual's picture is taken of it.
+    browser.click("li:nth-child(3) [aria-label^='Delete']").await;
+    browser.type_into(NEW, "Turn the compost\n").await;
+    let ordinary =
+        "Water the runner beans|Tie up the tomatoes|Order seed potatoes|Turn the compost";
+    browser.reads(TITLES, ordinary).await;
+
     let background = "return getComputedStyle(document.querySelector('main')).backgroundColor";
     for (width, scheme, color) in
         [(760, "light", "rgb(244, 245, 242)"), (360, "dark", "rgb(18, 22, 20)")]

@@ -12,6 +12,19 @@ fn values<'a>(html: &'a str, attribute: &'a str) -> impl Iterator<Item = &'a str
     html.split(attribute).skip(1).map(|rest| rest.split('"').next().unwrap())
 }
 
+fn resolve(page: &str, link: &str) -> String {
+    let mut segments: Vec<_> = page.split('/').collect();
+    segments.pop();
+    for segment in link.split('/').filter(|segment| *segment != ".") {
+        if segment == ".." {
+            segments.pop();
+        } else {
+            segments.push(segment);
+        }
+    }
+    segments.join("/")
+}
+
 #[tokio::test]
 async fn every_link_anchor_and_image_of_the_manual_leads_somewhere() {
     let site = Running::start(&mut Command::new(example("site"))).await;
@@ -29,14 +42,18 @@ async fn every_link_anchor_and_image_of_the_manual_leads_somewhere() {
         assert!(!page.text.contains("<p role=\"alert\"") && !page.text.contains("\n# #["), "{url}");
         let main = page.text.split_once("<main").unwrap_or_default().1;
         for link in values(main, "<a href=\"").chain(values(main, "<img src=\"")) {
-            due.extend(link.strip_prefix('.').map(str::to_owned));
+            due.extend(link.starts_with('.').then(|| resolve(path, link)));
             due.extend(link.starts_with('#').then(|| format!("{path}{link}")));
         }
     }
-    for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap() {
-        let name = file.unwrap().file_name().into_string().unwrap();
-        let url = format!("/{}", name.trim_end_matches("index.md").trim_end_matches(".md"));
-        assert!(seen.contains(&url), "nothing links to {name}");
+    for folder in ["", "/recipes"] {
+        let files = fs::read_dir(format!("{}/docs{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        for file in files.map(Result::unwrap).filter(|file| file.path().is_file()) {
+            let name = file.file_name().into_string().unwrap();
+            let url =
+                format!("{folder}/{}", name.trim_end_matches("index.md").trim_end_matches(".md"));
+            assert!(seen.contains(&url), "nothing links to {name}");
+        }
     }
 }
 

@@ -90,9 +90,9 @@ fn a_certificate_that_cannot_work_says_why_and_shows_no_key() {
     let saved_on_windows = format!("\u{feff}{chain}{key}").replace('\n', "\r\n");
     Certificate::from_pem(&saved_on_windows, &saved_on_windows).unwrap();
     for (chain, key, cause) in [
-        (key, chain, "no well-formed PEM certificate"),
+        (key, chain, "no valid PEM certificate"),
         (chain, &key[..80], "private key"),
-        (chain, SECOND[1], "do not work together"),
+        (chain, SECOND[1], "does not match"),
     ] {
         let error = Certificate::from_pem(chain, key).unwrap_err().to_string();
         assert!(error.contains(cause) && !error.contains(&key[30..50]), "{error}");

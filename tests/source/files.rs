@@ -98,7 +98,7 @@ async fn files_as_people_save_them_load_or_the_message_names_the_cause() {
         assert!(site.source.errors().is_empty());
     }
     for (bytes, reason) in [
-        (b"/a\ncaf\xe9".to_vec(), "line 2: the encoding is not UTF-8"),
+        (b"/a\ncaf\xe9".to_vec(), "line 2: the text is not UTF-8"),
         (units().skip(1).flat_map(u16::to_le_bytes).collect(), "UTF-16 without a byte-order mark"),
         (b"\xff\xfe\0\0/\0\0\0".to_vec(), "UTF-32"),
         (b"\xff\xfe/\0a".to_vec(), "broken UTF-16"),

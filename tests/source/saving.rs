@@ -97,7 +97,7 @@ async fn a_link_that_leads_nowhere_keeps_its_entry_and_a_swapped_parent_is_notic
     symlink("../../far", at("conf/in/far.txt")).unwrap();
     let site = Site::new(|parse| Source::folder(at("conf/in"), "txt", parse)).await;
     fs::remove_file(at("far")).unwrap();
-    assert!(site.error("far").await.ends_with("the link leads nowhere"));
+    assert!(site.error("far").await.ends_with("the symbolic link is broken"));
     assert_eq!(site.pages().await, "/a=1 /far=1");
 
     fs::rename(at("conf"), at("old")).unwrap();

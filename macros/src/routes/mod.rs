@@ -54,10 +54,7 @@ fn node(node: &Node) -> Result<TokenStream> {
             let bodies = arms.iter().map(|(_, body)| expand(body)).collect::<Result<Vec<_>>>()?;
             Ok(quote!(match #value { #(#patterns => #bodies,)* }))
         }
-        _ => Err(Error::new_spanned(
-            node,
-            "a route tree holds tags and `{expressions}`, and no text",
-        )),
+        _ => Err(Error::new_spanned(node, "a route tree takes tags and `{expressions}`, not text")),
     }
 }
 

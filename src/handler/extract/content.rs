@@ -48,7 +48,7 @@ impl Content {
             && !coding.as_bytes().eq_ignore_ascii_case(b"identity")
         {
             return Err(unsupported(format!(
-                "the body is encoded as {coding:?}; send it as it is"
+                "the body is encoded as {coding:?}; send it without a `Content-Encoding`"
             )));
         }
         let bytes = request.bytes().await?;

@@ -44,7 +44,7 @@ const RESET: HeaderName = HeaderName::from_static("x-ratelimit-reset");
 pub fn rate_limit(requests: u64, window: Duration) -> RateLimit {
     let mut scope = MiddlewareScope::default();
     if window.is_zero() {
-        scope.refuse("the window is zero, which would limit nothing");
+        scope.refuse("the window must be longer than zero");
     }
     let policy = Rules {
         requests,
@@ -145,7 +145,7 @@ impl Policy for Rules {
 
     #[cfg(feature = "openapi")]
     fn annotation(&self) -> Option<OperationAnnotation> {
-        const SPENT: &str = "The rate limit is spent";
+        const SPENT: &str = "The rate limit is exceeded";
         Some(if self.fails_closed {
             OperationAnnotation::custom(|operation| {
                 operation.error(StatusCode::TOO_MANY_REQUESTS, SPENT);

@@ -274,7 +274,7 @@ where
                 Err(cause) => cause.into(),
             };
             failures = failures.saturating_add(1);
-            let fix = "fix the cause; if `attempts` have run out, change the deps or retry it";
+            let fix = "correct the cause; if `attempts` have run out, change the deps or retry it";
             let error = Error::new(ErrorKind::Resource, format!("a load failed: {cause}"), fix);
             tracing::warn!(target: "trellis_http", cause = error.message(), at, failures, "resource failed");
             let is_final = attempts.is_some_and(|most| failures >= most);

@@ -279,9 +279,9 @@ impl Scope {
         self.cursor += 1;
         let problem = match self.instance.hooks.get(index).map(|hook| hook.call) {
             Some(last) if last == call => return &mut self.instance.hooks[index],
-            Some(HookCall { name: last, source, .. }) => {
-                Some(format!("`{name}` stands where `{last}` ({source}) stood"))
-            }
+            Some(HookCall { name: last, source, .. }) => Some(format!(
+                "`{name}` was called where the last render called `{last}` ({source})"
+            )),
             None => (self.instance.complete).then(|| format!("`{name}` is new in this render")),
         };
         if let Some(problem) = problem {

@@ -32,7 +32,7 @@ impl<H: Host> Transaction<'_, H> {
             let error = Error::new(
                 ErrorKind::TooDeep,
                 format!("the tree is more than {MAX_DEPTH} nodes deep"),
-                "look for a component that renders itself without end",
+                "look for a component that renders itself recursively, with no base case",
             );
             // A recursion with a boundary at each level would otherwise try every branch.
             return Err(self.tree.blame(id, error).only_above(None));
@@ -198,6 +198,6 @@ impl<H: Host> Transaction<'_, H> {
 }
 
 fn failed(cause: Arc<dyn std::error::Error + Send + Sync>) -> Error {
-    let fix = "fix the cause, or contain it with `error_boundary`";
+    let fix = "correct the cause, or contain the failure with `error_boundary`";
     Error::new(ErrorKind::Render, cause.to_string(), fix).caused_by(cause)
 }

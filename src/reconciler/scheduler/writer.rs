@@ -239,7 +239,7 @@ impl<H: Host> Writer<H> {
     fn endless(&self, target: Option<Target>) -> Error {
         let error = Error::new(
             ErrorKind::Cascade,
-            format!("more than {MAX_CASCADE} commits followed from one another"),
+            format!("more than {MAX_CASCADE} commits triggered one another in a row"),
             "look for an effect or a render that sets the state it depends on",
         );
         match target {

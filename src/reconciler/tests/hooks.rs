@@ -151,7 +151,7 @@ async fn a_changed_order_of_hooks_is_an_error() {
     }
     let rig = Rig::with(component(fickle, ())).await;
     let expected =
-        ["did not reach `use_state`", "`use_ref` stands", "`use_state` stands", "is new"];
+        ["did not reach `use_state`", "`use_ref` was called", "`use_state` was called", "is new"];
     for (mode, expected) in (1..).zip(expected) {
         let error = rig.setter("mode").set(mode).await.unwrap_err();
         assert_eq!(error.kind(), ErrorKind::HookOrder);

@@ -130,7 +130,7 @@ impl Draft {
         } else {
             self.update.answer(&Err(Error::new(
                 ErrorKind::ForeignRoot,
-                "a batch holds updates for two roots, which cannot commit together",
+                "a batch contains updates for two roots, which cannot commit together",
                 "make one batch for each root, or put both servers in one tree",
             )));
         }

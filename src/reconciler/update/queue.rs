@@ -156,6 +156,6 @@ fn overloaded() -> Error {
     Error::new(
         ErrorKind::Overloaded,
         format!("{CAPACITY} updates are waiting, and nothing has rendered for {STALL_TIMEOUT:?}"),
-        "look for a render, an effect or a cleanup that blocks; await receipts to set the pace",
+        "look for a render, an effect or a cleanup that blocks; await receipts to slow the sender down",
     )
 }

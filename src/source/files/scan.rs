@@ -194,7 +194,7 @@ impl Files {
             Some(found) => found,
             None if self.naming.only.is_some() => Err(io::Error::other("there is no such file")),
             None if full.is_symlink() && !full.exists() => {
-                Err(io::Error::other("the link leads nowhere"))
+                Err(io::Error::other("the symbolic link is broken"))
             }
             None if self.known.remove(&path).is_some() => return changes.remove(name),
             None => return,

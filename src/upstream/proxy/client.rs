@@ -53,7 +53,7 @@ impl Pooling {
             Some(pem) => {
                 let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
                 trusting(CertificateDer::pem_slice_iter(pem).flatten())
-                    .ok_or("`root_certificates` was given no well-formed PEM certificate")?
+                    .ok_or("`root_certificates` contains no valid PEM certificate")?
             }
             None if self.is_tls => SYSTEM.clone(),
             None => PLAIN.clone(),

@@ -27,7 +27,8 @@ impl Upstream {
         if ![Scheme::HTTP, Scheme::HTTPS].contains(scheme) || authority.host().is_empty() {
             Err(SHAPE.into())
         } else if authority.as_str().contains('@') || url.contains(['?', '#']) {
-            Err("the upstream's URL cannot hold a user, a password, a query or a fragment".into())
+            Err("the upstream's URL cannot contain a user, a password, a query or a fragment"
+                .into())
         } else if has_port && authority.port_u16().is_none_or(|port| port == 0) {
             Err("the upstream's port is not a number from 1 to 65535".into())
         } else {

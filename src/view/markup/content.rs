@@ -27,7 +27,7 @@ use crate::BoxError;
 /// let price = html! { <td>{Cents(1250)}</td> };
 /// ```
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot stand in a view",
+    message = "`{Self}` cannot be placed in a view",
     note = "give text, a number, a `View`, or an `Option`, a `Vec` or a `.map(..)` of those",
     note = "for anything that is `Display`, write `format_args!(\"{{}}\", value)`"
 )]

@@ -67,8 +67,8 @@ impl Render for Raw {
 
 /// What may stand in a `<script>` or a `<style>`, where escaping does not apply.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot stand in a `<script>` or a `<style>`, where nothing can be escaped",
-    note = "pass data with `json(&value)`, or vouch for code with `raw(..)`"
+    message = "`{Self}` cannot be placed in a `<script>` or a `<style>`, where nothing can be escaped",
+    note = "pass data with `json(&value)`, or insert trusted code with `raw(..)`"
 )]
 pub trait Code: Render {}
 

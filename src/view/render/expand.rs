@@ -210,5 +210,5 @@ fn failure(error: BoxError) -> HttpError {
 fn panicked(panic: Box<dyn Any + Send>) -> HttpError {
     let owned = panic.downcast_ref::<String>().map(String::as_str);
     let text = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("(no message)");
-    HttpError::internal(format_args!("a view gave up: {text}"))
+    HttpError::internal(format_args!("a view failed: {text}"))
 }

@@ -2,10 +2,7 @@ use std::time::Duration;
 
 use futures_util::stream;
 use trellis_http::prelude::*;
-use trellis_http::{
-    Sse, api_key, basic_auth, basic_auth_with, bearer_auth, bearer_auth_with, body_limit,
-    concurrency_limit, guard, same_origin, secure_headers, timeout,
-};
+use trellis_http::{Sse, body_limit, concurrency_limit, same_origin, timeout};
 
 use crate::auth::{behind, statuses};
 use crate::support::*;

@@ -69,7 +69,7 @@ async fn a_long_list_is_paged_and_searched() {
     assert_eq!((&common["hits"], &common["hasMoreHits"]), (&json!(100), &json!(true)));
 
     let endpoint = ask(&root, json!({ "node": found[3]["id"] })).await;
-    assert!(endpoint[1][1].as_str().unwrap().starts_with("tests/observe/inspector.rs:"));
+    assert!(endpoint[1][1].as_str().unwrap().starts_with("tests/parts/observe/inspector.rs:"));
     assert!(endpoint.as_array().unwrap().contains(&json!(["middleware", "audit"])));
     let component = ask(&root, json!({ "node": found[1]["id"] })).await;
     let plan = component[2][1].as_str().unwrap();

@@ -1,11 +1,7 @@
 use std::time::Duration;
 
-use serde_json::json;
 use trellis_http::prelude::*;
-use trellis_http::{
-    Download, Html, RequestId, health, redirect_back, request_id, secure_headers, transform,
-    transform_json,
-};
+use trellis_http::{RequestId, health, request_id};
 
 use crate::support::*;
 
