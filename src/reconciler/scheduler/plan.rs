@@ -97,7 +97,7 @@ impl Plan {
                 return next > before;
             };
             let unapplied = list.get(target).into_iter().flat_map(|entry| &entry.cause.unapplied);
-            wanted.extend(unapplied.map(|target| (target, Some(target.clone()))));
+            wanted.extend(unapplied.map(|needed| (needed, Some(target.clone()))));
             next += 1;
         }
     }
