@@ -43,7 +43,7 @@ pub(crate) struct Transaction<'a, H: Host> {
     pub(crate) applied: BTreeSet<Target>,
     changed_inputs: SmallVec<[Input; 2]>,
     pub(crate) faults: Vec<Fault>,
-    /// Where in `setbacks` each boundary has its failure.
+    /// Where in `faults` each boundary has its failure.
     pub(crate) caught: BTreeMap<NodeId, usize>,
     pub(crate) rendered: usize,
     /// How many cascading jobs were queued before it began.
@@ -105,7 +105,7 @@ impl<'a, H: Host> Transaction<'a, H> {
         }
     }
 
-    /// Does everything that can fail, and leaves what did in `setbacks`.
+    /// Does everything that can fail, and leaves what did in `faults`.
     pub(crate) fn stage<'o>(
         &mut self,
         ops: &[Op],
