@@ -171,6 +171,26 @@ impl Server {
         self
     }
 
+    /// The most connections that may be open at once, WebSockets included. At the limit the server
+    /// stops accepting, so a new client waits until another has left. By default there is no limit.
+    ///
+    /// ```
+    /// let app = trellis_http::serving::server().connection_limit(10_000).peer_connection_limit(100);
+    /// ```
+    #[doc(alias("max_connections", "maxconn"))]
+    pub fn connection_limit(mut self, connections: usize) -> Self {
+        self.props.limits.connections = connections;
+        self
+    }
+
+    /// The most connections that one IPv4 address or one IPv6 /64 may have open; one more is closed
+    /// at once. By default there is no limit. Behind a load balancer, all clients count as one.
+    #[doc(alias("limit_conn"))]
+    pub fn peer_connection_limit(mut self, connections: usize) -> Self {
+        self.props.limits.peer_connections = connections;
+        self
+    }
+
     /// How long a new or idle connection may take to send a request's headers before it is closed.
     /// The default is 30 seconds.
     pub fn header_timeout(mut self, timeout: Duration) -> Self {
@@ -178,8 +198,8 @@ impl Server {
         self
     }
 
-    /// How long a client may pause in sending a body (408) or in reading one (closed). The default
-    /// is 30 seconds.
+    /// How long a client may pause in sending a body (408) or in reading one (closed, or on HTTP/2
+    /// that stream is reset). The default is 30 seconds.
     pub fn stall_timeout(mut self, timeout: Duration) -> Self {
         self.props.limits.body.stall = timeout;
         self

@@ -51,7 +51,7 @@ impl Certificate {
                 .map_err(|error| {
                     invalid(format!("the key does not match the certificate: {error}"))
                 })?;
-        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+        config.alpn_protocols = ["h2", "http/1.1", "http/1.0"].map(Vec::from).into();
         Ok(Self { chain: chain.into(), config: Arc::new(config) })
     }
 }

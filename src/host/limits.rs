@@ -10,6 +10,8 @@ pub(crate) struct Limits {
     pub(crate) target_bytes: usize,
     pub(crate) header_bytes: usize,
     pub(crate) header_count: usize,
+    pub(crate) connections: usize,
+    pub(crate) peer_connections: usize,
     pub(crate) header_timeout: Duration,
     pub(crate) drain_timeout: Duration,
     pub(crate) body: BodyLimits,
@@ -21,6 +23,8 @@ impl Default for Limits {
             target_bytes: 8 << 10,
             header_bytes: 64 << 10,
             header_count: 100,
+            connections: usize::MAX,
+            peer_connections: usize::MAX,
             header_timeout: Duration::from_secs(30),
             drain_timeout: Duration::from_secs(10),
             body: BodyLimits::default(),
@@ -39,6 +43,8 @@ impl Limits {
             ("header_count_limit", self.header_count, 10_000),
             // Parsing recurses on a worker's stack.
             ("json_depth_limit", self.body.json_depth, 512),
+            ("connection_limit", self.connections, usize::MAX),
+            ("peer_connection_limit", self.peer_connections, usize::MAX),
         ];
         for (name, value, most) in ranges {
             if !(1..=most).contains(&value) {

@@ -23,9 +23,6 @@ pub(super) struct Activity {
     is_full: AtomicBool,
     /// Whether a response has handed the socket to another protocol.
     is_upgraded: AtomicBool,
-    /// HTTP/2 bodies with something to send that flow control has not let through.
-    held: AtomicUsize,
-    chunks: AtomicUsize,
     /// Whether the last read found nothing, so that the client's next move will wake the task.
     is_reading: AtomicBool,
     /// Whether the listener has woken the task to see if its client is still there.
@@ -34,15 +31,12 @@ pub(super) struct Activity {
 }
 
 /// Stands for one request, until its response has been handed over whole.
-pub(super) struct Exchange {
-    activity: Arc<Activity>,
-    is_held: bool,
-}
+pub(super) struct Exchange(Arc<Activity>);
 
 impl Activity {
     pub(super) fn begin(self: &Arc<Self>) -> Exchange {
         self.begun.fetch_add(1, Relaxed);
-        Exchange { activity: Arc::clone(self), is_held: false }
+        Exchange(Arc::clone(self))
     }
 
     pub(super) fn record_write(&self, was_taken: bool) {
@@ -83,8 +77,6 @@ impl Activity {
         let begun = self.begun.load(Relaxed);
         if self.is_full.load(Relaxed) {
             WaitingFor::Reader(self.writes.load(Relaxed))
-        } else if self.held.load(Relaxed) > 0 {
-            WaitingFor::Window(self.chunks.load(Relaxed))
         } else if begun == self.finished.load(Relaxed) {
             WaitingFor::Request(begun)
         } else {
@@ -95,27 +87,13 @@ impl Activity {
 
 impl Exchange {
     pub(super) fn upgrade(&self) {
-        self.activity.is_upgraded.store(true, Relaxed);
-    }
-
-    /// Notes whether the body now waits for the client's window, or for its own source.
-    pub(super) fn set_held(&mut self, is_held: bool) {
-        let Activity { held, chunks, .. } = &*self.activity;
-        if is_held {
-            chunks.fetch_add(1, Relaxed);
-        }
-        match (std::mem::replace(&mut self.is_held, is_held), is_held) {
-            (false, true) => held.fetch_add(1, Relaxed),
-            (true, false) => held.fetch_sub(1, Relaxed),
-            _ => return,
-        };
+        self.0.is_upgraded.store(true, Relaxed);
     }
 }
 
 impl Drop for Exchange {
     fn drop(&mut self) {
-        self.set_held(false);
-        self.activity.finished.fetch_add(1, Relaxed);
+        self.0.finished.fetch_add(1, Relaxed);
     }
 }
 
@@ -125,7 +103,6 @@ enum WaitingFor {
     Server(usize),
     Request(usize),
     Reader(usize),
-    Window(usize),
 }
 
 /// The listener's view of one connection.
@@ -170,7 +147,7 @@ impl Watch {
                 return None;
             }
             WaitingFor::Request(_) => (limits.header_timeout, Overdue::Idle),
-            WaitingFor::Reader(_) | WaitingFor::Window(_) => (limits.body.stall, Overdue::Stalled),
+            WaitingFor::Reader(_) => (limits.body.stall, Overdue::Stalled),
         };
         (now.duration_since(self.since) >= timeout).then_some(overdue)
     }

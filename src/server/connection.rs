@@ -6,16 +6,18 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::task::Poll;
 
-use http::{StatusCode, Version};
+use http::{Method, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::rt::TokioIo;
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::oneshot;
 
 use super::activity::Activity;
 use super::dispatch;
+use super::head::Origin;
+use super::http2::Streams;
 use super::outgoing::Outgoing;
 use super::socket::Accepted;
 use super::stream::Stream;
@@ -27,6 +29,8 @@ use crate::host::{Limits, Live, SocketId, Tls};
 const HYPER_HEADER_COUNT: usize = 100;
 /// The buffer that bounds a head also carries bodies, so it has a floor.
 const LEAST_BUFFER: usize = 64 << 10;
+/// Browsers keep about 180 cookies for a site, and on HTTP/2 send each as a field.
+const COOKIE_CRUMBS: usize = 200;
 const HTTP2_STREAMS: u32 = 200;
 /// Sixteen streams' windows. With hyper's one, an upload that is not being read stalls all others.
 const HTTP2_WINDOW: u32 = 16 << 20;
@@ -90,23 +94,28 @@ impl Connection {
         let service = service_fn(move |request: http::Request<Incoming>| {
             let exchange = activity.begin();
             let (head, body) = request.into_parts();
-            let is_http2 = head.version == Version::HTTP_2;
+            let (is_http2, is_head) =
+                (head.version == Version::HTTP_2, head.method == Method::HEAD);
+            let mut stall_timeout = limits.body.stall;
             // A connection from before the server turned TLS on or off is sent away.
             let request = {
                 let table = live.load();
                 let server =
                     table.server_on(socket).filter(|server| server.tls.is_some() == peer.is_tls);
                 server.map(|server| {
-                    dispatch::route(&table, server, head, Body::from_socket(body), peer)
+                    stall_timeout = server.limits.body.stall;
+                    let body = Body::from_socket(body);
+                    dispatch::route(&table, server, head, body, peer, Origin::Socket)
                 })
             };
             let responding = dispatch::Responding::new(request);
             async move {
                 let response = responding.await;
-                if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-                    exchange.upgrade();
-                }
-                Ok::<_, Infallible>(response.map(|body| Outgoing::new(body, exchange, is_http2)))
+                Ok::<_, Infallible>(if is_http2 {
+                    Outgoing::on_http2(response, exchange, is_head, stall_timeout)
+                } else {
+                    Outgoing::on_http1(response, exchange)
+                })
             }
         });
         let builder = configure(&limits);
@@ -124,16 +133,17 @@ impl Connection {
 }
 
 /// hyper is given room for the largest head that the limits allow, framing included.
-fn configure(limits: &Limits) -> Builder<TokioExecutor> {
+fn configure(limits: &Limits) -> Builder<Streams> {
     // HTTP/2 counts 32 bytes for each field, which also covers HTTP/1's separators.
     let head = limits.target_bytes + limits.header_bytes + 32 * limits.header_count + 1024;
-    let mut builder = Builder::new(TokioExecutor::new());
+    let mut builder = Builder::new(Streams::default());
     builder.http1().header_read_timeout(None);
     builder.http1().max_buf_size(head.max(LEAST_BUFFER));
     if limits.header_count > HYPER_HEADER_COUNT {
         builder.http1().max_headers(limits.header_count);
     }
-    builder.http2().max_header_list_size(u32::try_from(head).unwrap_or(u32::MAX));
+    let list = head + (32 + "cookie".len()) * COOKIE_CRUMBS;
+    builder.http2().max_header_list_size(u32::try_from(list).unwrap_or(u32::MAX));
     builder.http2().max_concurrent_streams(HTTP2_STREAMS);
     builder.http2().initial_connection_window_size(HTTP2_WINDOW);
     builder

@@ -4,14 +4,14 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE};
+use http::header::{CONNECTION, CONTENT_TYPE};
 use http::request::Parts;
 use http::{Method, StatusCode};
-use http_body::Body as _;
 
-use super::miss;
-use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Step};
-use crate::host::{Limits, Lookup, ServerRoutes, Table};
+use super::head::{self, Origin};
+use super::{framing, miss};
+use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Role, Step};
+use crate::host::{Lookup, ServerRoutes, Table};
 use crate::router::Captures;
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
@@ -19,16 +19,17 @@ use crate::router::Captures;
 pub(super) fn route(
     table: &Table,
     server: &ServerRoutes,
-    head: Parts,
+    mut head: Parts,
     body: Body,
     peer: Peer,
+    origin: Origin,
 ) -> Request {
+    let refusal = head::prepare(&mut head, &server.limits, origin).err();
     let lookup = Lookup {
         server,
         authority: if server.has_domains() { Request::authority_of(&head) } else { None },
         path: head.uri.path().as_bytes(),
     };
-    let refusal = check(&head, &server.limits).err();
     let mut captures = Captures::default();
     let is_plain = refusal.is_none() && head.method != Method::OPTIONS;
     let matched = match is_plain.then(|| lookup.route(&head.method, &mut captures)) {
@@ -38,29 +39,6 @@ pub(super) fn route(
     let mut request = Request::new(head, body, peer, matched);
     request.take_provided(|provider| table.provided.get(provider));
     request
-}
-
-/// hyper has its own, looser bounds, which keep memory in check. These are the exact ones.
-#[inline]
-fn check(head: &Parts, limits: &Limits) -> Result<(), HttpError> {
-    let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
-    if target > limits.target_bytes {
-        return Err(too_long(StatusCode::URI_TOO_LONG, limits.target_bytes, "bytes"));
-    }
-    let status = StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
-    if head.headers.len() > limits.header_count {
-        return Err(too_long(status, limits.header_count, "fields"));
-    }
-    let sizes = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
-    if sizes.sum::<usize>() > limits.header_bytes {
-        return Err(too_long(status, limits.header_bytes, "bytes"));
-    }
-    Ok(())
-}
-
-#[cold]
-fn too_long(status: StatusCode, limit: usize, unit: &str) -> HttpError {
-    HttpError::new(status).with_message(format!("the limit is {limit} {unit}"))
 }
 
 /// The response to a request that has been matched, or a 503 for one whose server has gone.
@@ -89,26 +67,21 @@ impl Future for Responding {
         let mut polled = Pin::new(&mut *step).poll(cx);
         if let Poll::Ready(response) = &mut polled {
             if *is_head {
-                drop_body(response);
-            } else if !response.body().is_in_memory() && is_event_stream(response) {
-                let body = std::mem::take(response.body_mut());
-                *response.body_mut() = step.endpoint.unmount.closing().end(body);
+                let role = &step.endpoint.role;
+                let is_get = matches!(
+                    role,
+                    Role::Method(Method::GET) | Role::Overridable(Some(Method::GET))
+                );
+                framing::frame_head(response, is_get);
+            } else {
+                framing::frame(response);
+                if !response.body().is_in_memory() && is_event_stream(response) {
+                    let body = std::mem::take(response.body_mut());
+                    *response.body_mut() = step.endpoint.unmount.closing().end(body);
+                }
             }
         }
         polled
-    }
-}
-
-fn drop_body(response: &mut Response) {
-    let length = std::mem::take(response.body_mut()).size_hint().exact();
-    let status = response.status();
-    let is_bodiless = status.is_informational()
-        || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
-    if let Some(length) = length.filter(|_| !is_bodiless)
-        && let Ok(entry) = response.headers_mut().try_entry(CONTENT_LENGTH)
-    {
-        // A handler written for HEAD states the length itself. A full map goes without one.
-        let _ = entry.or_try_insert(length.into());
     }
 }
 

@@ -4,6 +4,7 @@ use http::header::ALLOW;
 use http::{Method, Uri};
 
 use super::dispatch;
+use super::head::Origin;
 use crate::handler::{Body, HttpError, Peer, Request};
 use crate::host::Routes;
 
@@ -27,7 +28,8 @@ impl Routes {
             return "503 Service Unavailable\n".to_owned();
         };
         let peer = Peer { address: None, is_tls: false };
-        let request = dispatch::route(&self.0, server, head, Body::empty(), peer);
+        let request =
+            dispatch::route(&self.0, server, head, Body::empty(), peer, Origin::InProcess);
         let endpoint = request.endpoint();
 
         let params = request.params().map(|(name, value)| format!("{name} = {value:?}"));

@@ -16,6 +16,7 @@ use tokio::time::{Instant, interval, sleep, timeout};
 
 use super::activity::{Activity, Overdue, Watch};
 use super::connection::Connection;
+use super::peers::Peers;
 use super::socket::{Accepted, Acceptor};
 use crate::handler::Peer;
 use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
@@ -23,6 +24,9 @@ use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
 /// In a drain, how long a connection has to finish its first head; hyper would wait for ever. One
 /// that has had a response gets the usual time, since the kernel may still be sending that.
 const LAST_CALL: Duration = Duration::from_secs(2);
+
+/// A server at a limit says so no more often than this.
+const WARNING_PAUSE: Duration = Duration::from_secs(60);
 
 /// Knows when every listener of a root has closed its last connection.
 #[derive(Clone, Default)]
@@ -72,6 +76,8 @@ impl Socket for Listener {
             tls: None,
             tasks: JoinSet::new(),
             clients: HashMap::new(),
+            peers: Peers::default(),
+            warned: HashMap::new(),
             _draining: self.drain.0.subscribe(),
         };
         supervisor.read_settings();
@@ -97,10 +103,14 @@ struct Supervisor {
     tls: Option<Tls>,
     tasks: JoinSet<()>,
     clients: HashMap<task::Id, Client>,
+    peers: Peers,
+    /// When each limit was last reported.
+    warned: HashMap<&'static str, Instant>,
     _draining: watch::Receiver<()>,
 }
 
 struct Client {
+    address: Option<SocketAddr>,
     watch: Watch,
     /// Dropped to ask for a graceful close.
     close: Option<oneshot::Sender<()>>,
@@ -116,9 +126,16 @@ impl Supervisor {
         let mut tick = pin!(sleep(Watch::period(&self.limits)));
         let (mut is_paused, mut is_failing) = (false, false);
         loop {
-            let accept = poll_fn(|cx| match &*socket.load() {
-                Some(socket) => socket.poll_accept(cx),
-                None => Poll::Pending,
+            let (live, id, open) = (&self.live, self.id, self.clients.len());
+            let accept = poll_fn(|cx| {
+                // At the limit, newcomers wait in the kernel's backlog and cost nothing here.
+                let limit = live.load().server_on(id).map(|server| server.limits.connections);
+                match &*socket.load() {
+                    Some(socket) if limit.is_none_or(|limit| open < limit) => {
+                        socket.poll_accept(cx)
+                    }
+                    _ => Poll::Pending,
+                }
             });
             tokio::select! {
                 _ = &mut closed => break,
@@ -161,6 +178,13 @@ impl Supervisor {
 
     fn serve(&mut self, stream: Accepted, address: Option<SocketAddr>) {
         self.read_settings();
+        // Connections that have closed may not have been counted out yet.
+        while let Some(ended) = self.tasks.try_join_next_with_id() {
+            self.forget(ended);
+        }
+        if !self.peers.admit(address, self.limits.peer_connections) {
+            return self.warn("peer_connection_limit", address);
+        }
         let peer = Peer { address, is_tls: self.tls.is_some() };
         let activity = Arc::<Activity>::default();
         let watch = Watch::new(Arc::clone(&activity));
@@ -169,11 +193,23 @@ impl Supervisor {
             Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
         let task =
             self.tasks.spawn(connection.serve(stream, self.limits, self.tls.clone(), closed));
-        self.clients.insert(task.id(), Client { watch, close: Some(close), task });
+        self.clients.insert(task.id(), Client { address, watch, close: Some(close), task });
+        if self.clients.len() >= self.limits.connections {
+            self.warn("connection_limit", None);
+        }
     }
 
     fn forget(&mut self, ended: Result<(task::Id, ()), JoinError>) {
-        self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+        let client = self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+        self.peers.release(client.and_then(|client| client.address));
+    }
+
+    fn warn(&mut self, limit: &'static str, peer: Option<SocketAddr>) {
+        if self.warned.get(limit).is_none_or(|last| last.elapsed() >= WARNING_PAUSE) {
+            self.warned.insert(limit, Instant::now());
+            let address = self.id.address;
+            tracing::warn!(target: "trellis_http", ?address, limit, ?peer, "a connection limit has been reached");
+        }
     }
 
     fn close_overdue(&mut self, also_unused: bool) {

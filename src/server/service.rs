@@ -12,6 +12,7 @@ use bytes::Bytes;
 use http::request::Parts;
 
 use super::dispatch;
+use super::head::Origin;
 use crate::error::BoxError;
 use crate::handler::{Body, Peer, Response};
 use crate::host::{Live, ServerRoutes, Table};
@@ -74,7 +75,8 @@ pub(crate) fn call(
     let (head, body) = request.into_parts();
     let peer = Peer { address: head.extensions.get::<SocketAddr>().copied(), is_tls: false };
     let table = live.load();
+    let server = server(&table, &head);
     dispatch::Responding::new(
-        server(&table, &head).map(|server| dispatch::route(&table, server, head, body, peer)),
+        server.map(|server| dispatch::route(&table, server, head, body, peer, Origin::InProcess)),
     )
 }

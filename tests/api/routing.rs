@@ -192,7 +192,6 @@ async fn domains_go_from_exact_to_wildcard_to_none() {
         ("GET /\nhost: a.eu.example.com", "200 longer"),
         ("GET /\nhost: example.com", "200 none"),
         ("GET /\nhost: notexample.com", "200 none"),
-        ("GET /\nhost: example.com/api", "200 none"),
         ("GET /\nhost: [::1]", "200 address"),
         ("GET /\nhost: [::1]:80", "200 address"),
         ("GET http://api.example.com/\nhost: other.test", "200 exact"),

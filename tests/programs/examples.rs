@@ -19,7 +19,7 @@ async fn a_server_that_runs_out_of_descriptors_resumes() {
     let mut clients = Vec::new();
     for _ in 0..80 {
         let mut stream = TcpStream::connect(hello.address).await.unwrap();
-        stream.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        stream.write_all(b"GET / HTTP/1.1\r\nhost: a\r\n\r\n").await.unwrap();
         clients.push(stream);
     }
     // The later ones can be accepted only as the earlier ones leave.

@@ -33,8 +33,8 @@ async fn a_head_may_reach_each_limit_and_not_pass_it() {
         {
             let cases = [
                 (format!("GET /?{}", "x".repeat(target - 2 + excess)), 414),
-                (format!("GET /\nx: {}", "x".repeat(bytes - 1 + excess)), 431),
-                (format!("GET /{}", "\nx: x".repeat(fields + excess)), 431),
+                (format!("GET /\nx: {}", "x".repeat(bytes - "hostlocalhostx".len() + excess)), 431),
+                (format!("GET /{}", "\nx: x".repeat(fields - 1 + excess)), 431),
             ];
             for (head, refusal) in cases {
                 let status = Client::connect(address, protocol).await.call(&head).await.status;
@@ -51,7 +51,7 @@ async fn a_head_may_reach_each_limit_and_not_pass_it() {
 #[tokio::test]
 async fn a_client_far_past_a_limit_still_hears_why() {
     let (_root, address) = start(server().port(0).child(post("/", length))).await;
-    let head = "POST / HTTP/1.1\r\ncontent-length: 9000000\r\n\r\n";
+    let head = "POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 9000000\r\n\r\n";
     let cases = [
         (head.to_owned(), "413"),
         (head.to_owned() + &"x".repeat(9_000_000), "413"),
@@ -70,7 +70,7 @@ async fn a_connection_that_sends_no_request_is_closed() {
     let (silent, half, idle, preface) = tokio::join!(
         exchange(address, ""),
         exchange(address, "GET / HTTP/1.1\r\nhos"),
-        exchange(address, "GET / HTTP/1.1\r\n\r\n"),
+        exchange(address, "GET / HTTP/1.1\r\nhost: a\r\n\r\n"),
         exchange(address, "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"),
     );
     assert_eq!((&*silent, &*half), ("", ""));
@@ -108,7 +108,8 @@ async fn a_slow_handler_and_a_quiet_stream_outlast_the_timeouts() {
 async fn a_stalled_body_is_a_408() {
     let (_root, address) =
         start(server().port(0).stall_timeout(SHORT).child(post("/", length))).await;
-    let reply = exchange(address, "POST / HTTP/1.1\r\ncontent-length: 9\r\n\r\nhalf").await;
+    let reply =
+        exchange(address, "POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\nhalf").await;
     assert!(reply.starts_with("HTTP/1.1 408") && reply.contains("connection: close"), "{reply}");
 
     let stalled = Body::from_stream(stream::pending::<Result<Bytes, Infallible>>());
@@ -161,4 +162,50 @@ async fn the_kernels_buffer_does_not_hide_a_slow_readers_progress() {
     }
     soon(stream.read_to_end(&mut received)).await.unwrap();
     assert!(received.len() > LENGTH, "cut off after {}", received.len());
+}
+
+/// Answers with an endless body, whose path is reported when it is dropped.
+fn endless() -> (Element, mpsc::UnboundedReceiver<String>) {
+    struct Witness(String, mpsc::UnboundedSender<String>);
+    impl Drop for Witness {
+        fn drop(&mut self) {
+            let _ = self.1.send(self.0.clone());
+        }
+    }
+    let (sender, dropped) = mpsc::unbounded_channel();
+    let handler = move |request: Request| async move {
+        let witness = Witness(request.path().to_owned(), sender);
+        let chunk = move || (&witness, Ok::<_, Infallible>(vec![0; 1 << 16])).1;
+        Body::from_stream(stream::repeat_with(chunk))
+    };
+    (get("/*", handler).into(), dropped)
+}
+
+#[tokio::test]
+async fn a_stalled_http2_stream_is_reset_and_its_neighbours_go_on() {
+    let (endless, mut dropped) = endless();
+    let app = server().port(0).stall_timeout(SHORT * 3).child(endless).child(text("/ok", "ok"));
+    let (_root, address) = start(app).await;
+    let stream = hyper_util::rt::TokioIo::new(TcpStream::connect(address).await.unwrap());
+    let handshake = hyper::client::conn::http2::Builder::new(hyper_util::rt::TokioExecutor::new())
+        .initial_stream_window_size(1 << 16)
+        .handshake(stream);
+    let (sender, connection) = handshake.await.unwrap();
+    tokio::spawn(connection);
+    let mut client = Client::Http2(sender);
+
+    let stalled = client.open("GET /stalled", "").await.unwrap().into_body();
+    let mut moving = client.open("GET /moving", "").await.unwrap().into_body();
+    let read_slowly = async {
+        while next_data(&mut moving).await.is_some() {
+            tokio::time::sleep(SHORT / 20).await;
+        }
+    };
+    tokio::select! {
+        () = read_slowly => panic!("it has no end"),
+        path = soon(dropped.recv()) => assert_eq!(path.unwrap(), "/stalled"),
+    }
+    assert!(soon(stalled.to_bytes(usize::MAX)).await.is_err());
+    assert_eq!(soon(dropped.recv()).await.unwrap(), "/moving", "now that it is not read either");
+    assert_eq!(client.call("GET /ok").await.text, "ok");
 }

@@ -1,9 +1,11 @@
 //! What only shows on a real socket. Every server here is on loopback and on a port of its own.
 
 mod binding;
+mod connections;
 mod embedding;
 mod limits;
 mod listeners;
+mod parity;
 mod protocol;
 #[cfg(all(feature = "proxy", feature = "tls", feature = "websocket"))]
 mod proxy;

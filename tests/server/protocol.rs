@@ -35,7 +35,7 @@ async fn routing_holds_on_both_protocols() {
             );
         }
     }
-    let raw = exchange(address, "HEAD / HTTP/1.1\r\nconnection: close\r\n\r\n").await;
+    let raw = exchange(address, "HEAD / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n").await;
     assert!(raw.contains("content-length: 13\r\n") && raw.ends_with("\r\n\r\n"), "{raw}");
     assert!(exchange(address, "GET / HTTP/1.0\r\n\r\n").await.ends_with("Hello, world!"));
     assert!(exchange(address, "not http\r\n\r\n").await.starts_with("HTTP/1.1 400"));

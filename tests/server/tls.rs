@@ -72,6 +72,17 @@ async fn alpn_picks_the_protocol_and_a_new_certificate_drops_no_connection() {
 }
 
 #[tokio::test]
+async fn a_client_that_offers_only_http_1_0_is_served() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let (_root, address) = start(secure(FIRST).child(get("/", describe))).await;
+    let (mut stream, mut reply) =
+        (connect(address, FIRST[0], &["http/1.0"]).await.unwrap(), String::new());
+    stream.write_all(b"GET / HTTP/1.0\r\n\r\n").await.unwrap();
+    soon(stream.read_to_string(&mut reply)).await.unwrap();
+    assert!(reply.ends_with("HTTP/1.0 true"), "{reply}");
+}
+
+#[tokio::test]
 async fn no_plain_request_is_served_once_tls_is_on() {
     let (root, address) = start(server().port(0).child(text("/", "secret"))).await;
     let mut plain = Client::connect(address, Protocol::Http1).await;

@@ -173,13 +173,15 @@ impl Client {
         let mut request = request(head, body);
         let response = match self {
             Self::Http1(sender) => {
+                request.headers_mut().entry("host").or_insert("localhost".parse().unwrap());
                 sender.ready().await?;
                 sender.send_request(request).await
             }
             Self::Http2(sender) => {
                 if request.uri().authority().is_none() {
-                    *request.uri_mut() =
-                        format!("http://localhost{}", request.uri()).parse().unwrap();
+                    let host = request.headers_mut().remove("host");
+                    let host = host.as_ref().map_or("localhost", |host| host.to_str().unwrap());
+                    *request.uri_mut() = format!("http://{host}{}", request.uri()).parse().unwrap();
                 }
                 sender.send_request(request).await
             }

@@ -107,6 +107,10 @@ pub(super) const HOST: Check = Check {
             text.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix(':').unwrap_or(text);
         let host = host.strip_suffix('.').unwrap_or(host).to_ascii_lowercase();
         match str::from_utf8(&reached).unwrap().strip_prefix('*') {
+            _ if status == 400 => {
+                assert!(host != "a.test" && host != "x.a.test" && text != "[::1]:80")
+            }
+            _ if text.contains(['@', '/', ' ']) || text.contains("..") => panic!("it is no host"),
             _ if status != 200 => {
                 assert!(host != "a.test" && host != "x.a.test" && host != "[::1]")
             }
