@@ -1,6 +1,7 @@
 // WebSockets, on `tungstenite`: the handshake here, and the open connection in `socket`.
 
 mod socket;
+mod transport;
 
 use std::fmt;
 use std::time::Duration;
@@ -101,14 +102,15 @@ impl WebSocketUpgrade {
     }
 
     /// The longest message to accept, in bytes; past it, the socket is closed with the code 1009.
-    /// The default is the route's limit on a buffered body.
+    /// The default is the route's limit on a buffered body, and the most is 4 GiB. Memory is taken
+    /// as the bytes arrive, whatever length the client declares.
     pub fn max_message_size(mut self, bytes: usize) -> Self {
         self.settings.max_message = bytes;
         self
     }
 
     /// How long the client may be silent before it is pinged, and then again before it is dropped.
-    /// It also has that long to take each message. The default is 30 seconds; zero is no limit.
+    /// It may also pause for that long in reading. The default is 30 seconds; zero is no limit.
     pub fn keep_alive(mut self, interval: Duration) -> Self {
         self.settings.keep_alive = if interval.is_zero() { Duration::MAX } else { interval };
         self

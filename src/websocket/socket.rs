@@ -16,16 +16,19 @@ use hyper_util::rt::TokioIo;
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error as WireError, Message as Wire};
 
+use super::transport::{FRAGMENT, Transport};
 use crate::Closing;
 
 /// How many messages may wait in each direction.
 const BACKLOG: usize = 8;
+/// The longest message under any setting.
+const LONGEST: usize = u32::MAX as usize;
 /// How long the client has to answer a close.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a session has to finish after an unmount.
@@ -200,13 +203,13 @@ pub(super) async fn run<Fut: Future<Output = ()> + Send + 'static>(
     mut closing: Closing,
     session: impl FnOnce(WebSocket) -> Fut + Send + 'static,
 ) {
-    let limit = Some(settings.max_message);
+    let limit = settings.max_message.min(LONGEST);
     let config = WebSocketConfig::default()
         .read_buffer_size(8 << 10)
-        .max_message_size(limit)
-        .max_frame_size(limit);
-    let mut wire =
-        Connection::from_raw_socket(TokioIo::new(stream), Role::Server, Some(config)).await;
+        .max_message_size(Some(limit))
+        .max_frame_size(Some(limit.min(FRAGMENT)));
+    let transport = Transport::new(TokioIo::new(stream), limit, settings.keep_alive);
+    let mut wire = Connection::from_raw_socket(transport, Role::Server, Some(config)).await;
     let ((received, incoming), (outgoing, queued)) =
         (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
     let mut running = JoinSet::new();
@@ -240,7 +243,7 @@ pub(super) async fn run<Fut: Future<Output = ()> + Send + 'static>(
     }
 }
 
-type Connection = WebSocketStream<TokioIo<Upgraded>>;
+type Connection = WebSocketStream<Transport<TokioIo<Upgraded>>>;
 
 /// Gives the close frame to send, if there is one to. Each write is flushed before the next read,
 /// so a client that never reads cannot make anything pile up, not even pongs.
@@ -252,12 +255,12 @@ async fn relay(
     has_panicked: &AtomicBool,
 ) -> Option<Wire> {
     let mut silence = pin!(sleep(keep_alive));
-    let (mut unread, mut was_pinged) = (None, false);
+    let (mut unread, mut pinged) = (None, None);
     loop {
         tokio::select! {
             message = queued.recv() => match message {
                 Some(message) if message.is_close() => return Some(message),
-                Some(message) => timeout(keep_alive, wire.send(message)).await.ok()?.ok()?,
+                Some(message) => wire.send(message).await.ok()?,
                 None if has_panicked.load(Ordering::Relaxed) => return Some(close(CloseCode::Error, "")),
                 None => return Some(close(CloseCode::Normal, "")),
             },
@@ -266,27 +269,27 @@ async fn relay(
                 if let (Some(message), Ok(room)) = (unread.take(), room) {
                     room.send(message);
                 }
-                silence.set(sleep(keep_alive));
+                // The client could not be heard meanwhile.
+                wire.get_mut().heard = Instant::now();
             }
-            frame = wire.next(), if unread.is_none() => {
-                was_pinged = false;
-                match frame? {
-                    Ok(Wire::Text(text)) => unread = Some(Message::Text(text.as_str().to_owned())),
-                    Ok(Wire::Binary(bytes)) => unread = Some(Message::Binary(bytes)),
-                    Ok(Wire::Close(_)) => return None,
-                    Ok(_) => {
-                        timeout(keep_alive, wire.flush()).await.ok()?.ok()?;
-                        silence.set(sleep(keep_alive));
-                    }
-                    Err(error) => return Some(refusal(&error)),
-                }
-            }
+            frame = wire.next(), if unread.is_none() => match frame? {
+                Ok(Wire::Text(text)) => unread = Some(Message::Text(text.as_str().to_owned())),
+                Ok(Wire::Binary(bytes)) => unread = Some(Message::Binary(bytes)),
+                Ok(Wire::Close(_)) => return None,
+                Ok(_) => wire.flush().await.ok()?,
+                Err(error) => return Some(refusal(&error)),
+            },
             () = &mut silence, if unread.is_none() => {
-                if std::mem::replace(&mut was_pinged, true) {
-                    return Some(close(CloseCode::Away, "no answer to a ping"));
+                let heard = wire.get_ref().heard;
+                let mut left = keep_alive.saturating_sub(heard.elapsed());
+                if left.is_zero() {
+                    if pinged.replace(heard) == Some(heard) {
+                        return Some(close(CloseCode::Away, "no answer to a ping"));
+                    }
+                    wire.send(Wire::Ping(Bytes::new())).await.ok()?;
+                    left = keep_alive;
                 }
-                timeout(keep_alive, wire.send(Wire::Ping(Bytes::new()))).await.ok()?.ok()?;
-                silence.set(sleep(keep_alive));
+                silence.set(sleep(left));
             }
         }
     }

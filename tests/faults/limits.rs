@@ -142,3 +142,39 @@ async fn a_file_past_its_limit_or_nested_without_end_takes_no_other_down() {
     assert!(site.errors()["huge"].to_string().ends_with("longer than 16777216 bytes"));
     assert_eq!(root.routes().iter().count(), 3);
 }
+
+#[tokio::test]
+async fn lengths_that_are_declared_and_never_sent_take_no_memory() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    if !is_alone(256) {
+        return;
+    }
+    let read = |upgrade: WebSocketUpgrade| async {
+        upgrade.accept(|mut socket| async move { drop(socket.recv().await) })
+    };
+    let app = server()
+        .port(0)
+        .body_limit(usize::MAX)
+        .stall_timeout(std::time::Duration::from_millis(200));
+    let (_root, address) =
+        start(app.child(get("/", read)).child(post("/", |_: Bytes| async {}))).await;
+
+    let mut socket = sockets::open(address, "/").await.into_inner();
+    let frame = [&[0x82, 0x80 | 127][..], &(3_u64 << 30).to_be_bytes(), &[0; 100_000]].concat();
+    socket.write_all(&frame).await.unwrap();
+    socket.shutdown().await.unwrap();
+    soon(socket.read_to_end(&mut Vec::new())).await.unwrap();
+
+    for framing in
+        ["content-length: 1125899906842624\r\n", "transfer-encoding: chunked\r\n\r\n4000000000000"]
+    {
+        let reply =
+            exchange(address, format!("POST / HTTP/1.1\r\nhost: a\r\n{framing}\r\nsome")).await;
+        assert!(reply.starts_with("HTTP/1.1 408"), "{reply}");
+    }
+    let some = stream::iter([Ok::<_, Infallible>("some")]).chain(stream::pending());
+    let mut client = Client::connect(address, Protocol::Http2).await;
+    let head = "POST /\ncontent-length: 1125899906842624";
+    assert_eq!(client.send(head, Body::from_stream(some)).await.status, 408);
+}

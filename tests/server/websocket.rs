@@ -162,3 +162,85 @@ async fn a_socket_on_a_port_that_was_given_up_is_closed_at_the_drain_timeout() {
     assert_ne!(root.listen().await.unwrap(), [address]);
     assert!(!matches!(soon(socket.next()).await, Some(Ok(message)) if !message.is_close()));
 }
+
+fn header(first: u8, length: u64) -> Vec<u8> {
+    [&[first, 0x80 | 127][..], &length.to_be_bytes(), &[0; 4]].concat()
+}
+
+#[tokio::test]
+async fn a_declared_length_takes_no_memory() {
+    let handler = |upgrade: WebSocketUpgrade| async { upgrade.accept(repeat) };
+    let (_root, address) =
+        start(server().port(0).body_limit(usize::MAX).child(get("/", handler))).await;
+    // Binary, text, a continuation, and a ping, which may not be fragmented.
+    for (first, length) in [(0x82, 1 << 50), (0x81, u64::MAX), (0x00, 1 << 32), (0x89, 1 << 31)] {
+        let mut socket = open(address, "/").await;
+        socket.get_mut().write_all(&header(first, length)).await.unwrap();
+        assert_eq!(close_code(socket).await, 1009, "{first} {length}");
+    }
+}
+
+#[tokio::test]
+async fn long_and_fragmented_messages_arrive_whole() {
+    use tokio_tungstenite::tungstenite::protocol::frame::Frame;
+    use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
+
+    let handler =
+        |upgrade: WebSocketUpgrade| async { upgrade.max_message_size(300_000).accept(repeat) };
+    let (_root, address) = start(server().port(0).child(get("/", handler))).await;
+    let mut socket = open(address, "/").await;
+    for length in [0, 1, 42, 5461, 5462, 21_846, 100_000] {
+        // Three bytes each, so that characters straddle the places where a frame is cut.
+        let message = Wire::text("€".repeat(length));
+        socket.send(message.clone()).await.unwrap();
+        assert!(soon(socket.next()).await.unwrap().unwrap() == message, "{length}");
+    }
+    let half: Vec<u8> = (0..150_001).map(|n| (n % 251) as u8).collect();
+    let part = |length, data, is_last| {
+        Wire::Frame(Frame::message(half[..length].to_vec(), OpCode::Data(data), is_last))
+    };
+    for message in [
+        part(32_768, Data::Binary, false),
+        Wire::Ping("hi".into()),
+        part(16_385, Data::Continue, true),
+    ] {
+        socket.send(message).await.unwrap();
+    }
+    assert_eq!(soon(socket.next()).await.unwrap().unwrap(), Wire::Pong("hi".into()));
+    assert!(
+        soon(socket.next()).await.unwrap().unwrap().into_data()
+            == [&half[..32_768], &half[..16_385]].concat()
+    );
+
+    socket.send(part(150_001, Data::Binary, false)).await.unwrap();
+    socket.send(part(150_000, Data::Continue, true)).await.unwrap();
+    assert_eq!(close_code(socket).await, 1009);
+}
+
+#[tokio::test]
+async fn a_client_that_is_slow_either_way_is_not_silent() {
+    use tokio::io::AsyncReadExt;
+    const LONG: usize = 4 << 20;
+
+    let handler = |upgrade: WebSocketUpgrade| async {
+        upgrade.keep_alive(SHORT * 5).accept(|mut socket| async move {
+            socket.recv().await.unwrap();
+            socket.send(vec![7; LONG]).await.unwrap();
+        })
+    };
+    let (_root, address) = start(server().port(0).child(get("/", handler))).await;
+    let mut socket = open(address, "/").await;
+    let stream = socket.get_mut();
+    stream.set_nodelay(true).unwrap();
+    let frame = [header(0x82, 4000), vec![1; 4000]].concat();
+    for sip in frame[..20].chunks(3).chain(frame[20..].chunks(160)) {
+        stream.write_all(sip).await.unwrap();
+        tokio::time::sleep(SHORT / 2).await;
+    }
+    let mut received = vec![0; 10 + LONG];
+    for sip in received.chunks_mut(128 << 10) {
+        soon(stream.read_exact(sip)).await.unwrap();
+        tokio::time::sleep(SHORT / 2).await;
+    }
+    assert!(received[0] == 0x82 && received[10..].iter().all(|&byte| byte == 7));
+}
