@@ -1,22 +1,31 @@
-//! The file system, as far as one folder goes.
+//! Opening what lies beneath one folder, and nothing else. All of it blocks.
+//!
+//! Each name is opened from the handle of the folder before it, and no link is ever followed in
+//! opening. A link is only asked where it leads, and that place is then opened in the same way. So
+//! whatever is swapped meanwhile, the file that is sent was reached by public names alone.
 
-use std::io;
-use std::path::{Component, Path, PathBuf};
-use std::pin::Pin;
-use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::ffi::OsStr;
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind};
+use std::path::{Component, Path};
 
-use bytes::Bytes;
-use http_body::{Frame, SizeHint};
-use tokio::io::{AsyncRead, ReadBuf};
-use tower_http::services::fs::{Backend, TokioBackend};
+use cap_fs_ext::{
+    DirExt, FollowSymlinks, OpenOptionsFollowExt, OpenOptionsMaybeDirExt, OpenOptionsSyncExt,
+};
+use cap_std::ambient_authority;
+use cap_std::fs::{Dir, OpenOptions};
 
-use crate::Body;
-use crate::support::callback::BoxFuture;
+pub(super) struct Folder<'a> {
+    path: &'a Path,
+    handle: Dir,
+}
 
-/// Every path that is opened goes through here, precompressed siblings and index files too.
-#[derive(Clone)]
-pub(super) struct Folder(pub(super) Arc<Path>);
+pub(super) enum Entry {
+    File(File, Box<Metadata>),
+    Folder,
+    /// Or anything else that is not served.
+    Missing,
+}
 
 /// Whether `name` is one plain entry of a folder, on any system, and not a hidden one.
 pub(super) fn is_public(name: &str) -> bool {
@@ -25,81 +34,72 @@ pub(super) fn is_public(name: &str) -> bool {
     is_plain && (!name.starts_with('.') || name == ".well-known")
 }
 
-impl Folder {
-    /// Follows every link, and finds nothing unless it ends at something public in the folder. The
-    /// folder itself is resolved each time, since deployments swap a link to it.
-    async fn resolve(self, path: PathBuf) -> io::Result<(PathBuf, std::fs::Metadata)> {
-        let resolving = tokio::task::spawn_blocking(move || {
-            let (root, real) = (self.0.canonicalize().ok()?, path.canonicalize().ok()?);
-            let mut names = real.strip_prefix(root).ok()?.iter();
-            names.all(|name| name.to_str().is_some_and(is_public)).then_some(())?;
-            // Opening a pipe or a device could block for ever.
-            let metadata =
-                real.metadata().ok().filter(|found| found.is_file() || found.is_dir())?;
-            Some((real, metadata))
-        });
-        resolving.await?.ok_or_else(|| io::ErrorKind::NotFound.into())
+impl<'a> Folder<'a> {
+    /// It is opened for each request, since deployments swap a link to it.
+    pub(super) fn open(path: &'a Path) -> io::Result<Option<Self>> {
+        match Dir::open_ambient_dir(path, ambient_authority()) {
+            Ok(handle) => Ok(Some(Self { path, handle })),
+            Err(error) if is_absence(&error) => Ok(None),
+            Err(error) => Err(error),
+        }
     }
-}
 
-impl Backend for Folder {
-    type File = <TokioBackend as Backend>::File;
-    type Metadata = std::fs::Metadata;
-    type OpenFuture = BoxFuture<'static, io::Result<Self::File>>;
-    type MetadataFuture = BoxFuture<'static, io::Result<Self::Metadata>>;
+    /// `names` have to be public.
+    pub(super) fn find(&self, names: &[&str]) -> io::Result<Entry> {
+        let found = match self.walk(names) {
+            Err(error) if error.kind() != ErrorKind::NotFound => self.follow_links(names),
+            found => found,
+        };
+        found.or_else(|error| if is_absence(&error) { Ok(Entry::Missing) } else { Err(error) })
+    }
 
-    fn open(&self, path: PathBuf) -> Self::OpenFuture {
-        let resolving = self.clone().resolve(path);
-        Box::pin(async {
-            match resolving.await? {
-                (real, metadata) if metadata.is_file() => TokioBackend.open(real).await,
-                _ => Err(io::ErrorKind::NotFound.into()),
+    fn follow_links(&self, names: &[&str]) -> io::Result<Entry> {
+        let asked = names.iter().fold(self.path.to_owned(), |path, name| path.join(name));
+        let (root, real) = (self.path.canonicalize()?, asked.canonicalize()?);
+        let public = |name| OsStr::to_str(name).filter(|name| is_public(name));
+        let names: Option<Vec<_>> =
+            real.strip_prefix(root).ok().and_then(|rest| rest.iter().map(public).collect());
+        names.map_or(Ok(Entry::Missing), |names| self.walk(&names))
+    }
+
+    fn walk(&self, names: &[&str]) -> io::Result<Entry> {
+        let Some((last, parents)) = names.split_last() else { return Ok(Entry::Folder) };
+        let mut inner: Option<Dir> = None;
+        for name in parents {
+            inner = Some(inner.as_ref().unwrap_or(&self.handle).open_dir_nofollow(name)?);
+        }
+        let parent = inner.as_ref().unwrap_or(&self.handle);
+        let mut options = OpenOptions::new();
+        // Opening a pipe would otherwise wait for a writer.
+        options.read(true).follow(FollowSymlinks::No).maybe_dir(true).nonblock(true);
+        let file = match parent.open_with(last, &options) {
+            Ok(file) => file.into_std(),
+            // A folder may be open to pass through, and not to list.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                return parent.open_dir_nofollow(last).map(|_| Entry::Folder);
             }
+            Err(error) => return Err(error),
+        };
+        Ok(match file.metadata()? {
+            found if found.is_file() => Entry::File(file, Box::new(found)),
+            found if found.is_dir() => Entry::Folder,
+            _ => Entry::Missing,
         })
     }
-
-    fn metadata(&self, path: PathBuf) -> Self::MetadataFuture {
-        let resolving = self.clone().resolve(path);
-        Box::pin(async { Ok(resolving.await?.1) })
-    }
 }
 
-/// A whole file, with its length known.
-pub(crate) async fn body(path: &Path) -> io::Result<Body> {
-    if !tokio::fs::metadata(path).await?.is_file() {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "not a plain file"));
+/// Whether the name is at fault. Running out of descriptors must not pass for a 404, which caches keep.
+fn is_absence(error: &io::Error) -> bool {
+    use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound, PermissionDenied};
+    // A link where none is allowed, and a socket.
+    #[cfg(unix)]
+    if let Some(rustix::io::Errno::LOOP | rustix::io::Errno::NXIO) =
+        rustix::io::Errno::from_io_error(error)
+    {
+        return true;
     }
-    let file = tokio::fs::File::open(path).await?;
-    Ok(Body::new(FileBody { left: file.metadata().await?.len(), file, buffer: vec![0; 64 << 10] }))
-}
-
-struct FileBody {
-    file: tokio::fs::File,
-    left: u64,
-    buffer: Vec<u8>,
-}
-
-impl http_body::Body for FileBody {
-    type Data = Bytes;
-    type Error = io::Error;
-
-    fn poll_frame(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let Self { file, left, buffer } = self.get_mut();
-        let wanted = (*left).min(buffer.len() as u64) as usize;
-        let mut read = ReadBuf::new(&mut buffer[..wanted]);
-        ready!(Pin::new(file).poll_read(cx, &mut read))?;
-        *left -= read.filled().len() as u64;
-        Poll::Ready(match read.filled() {
-            [] if *left == 0 => None,
-            [] => Some(Err(io::ErrorKind::UnexpectedEof.into())),
-            bytes => Some(Ok(Frame::data(Bytes::copy_from_slice(bytes)))),
-        })
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        SizeHint::with_exact(self.left)
-    }
+    matches!(
+        error.kind(),
+        NotFound | NotADirectory | PermissionDenied | InvalidFilename | InvalidInput
+    )
 }

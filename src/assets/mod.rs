@@ -1,22 +1,29 @@
-// Serving a folder. Which file is meant is decided here; validators, ranges and precompressed
-// siblings are `tower-http`'s.
+// Serving a folder. Which file is meant is decided here, `folder` opens it, `version` gives it
+// validators, and `conditions` says how much of it the client needs.
 
+mod body;
+mod coding;
+mod conditions;
 mod folder;
+mod media_type;
+mod version;
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use http::header::{
-    ACCEPT, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_RANGE, LAST_MODIFIED, RANGE, VARY,
+    ACCEPT, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, ETAG,
+    LAST_MODIFIED, VARY,
 };
-use http::{HeaderValue, StatusCode, Uri};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use tower_http::services::ServeDir;
-use tower_http::services::fs::Backend;
-use tower_service::Service;
+use http::{HeaderValue, StatusCode};
 
-pub(crate) use self::folder::body;
-use self::folder::{Folder, is_public};
+use self::body::Contents;
+pub(crate) use self::body::body;
+use self::coding::Coding;
+use self::conditions::Outcome;
+use self::folder::{Entry, Folder, is_public};
+use self::version::Version;
 use crate::support::wildcard::{raw_segments, wildcard_position};
 use crate::{Body, Element, HttpError, IntoResponse, Redirect, Request, Response, fail, get};
 
@@ -92,102 +99,93 @@ impl From<StaticFiles> for Element {
         }
         let files = Arc::new(files);
         let deps = Arc::clone(&files);
-        get("/*", move |request: Request| async move { files.answer(&request).await })
-            .deps(deps)
-            .into()
+        get("/*", move |request| answer(files, request)).deps(deps).into()
     }
 }
 
+async fn answer(files: Arc<StaticFiles>, request: Request) -> Result<Response, HttpError> {
+    let answering = tokio::task::spawn_blocking(move || files.answer(&request));
+    let answer = answering.await.map_err(HttpError::internal)?.map_err(HttpError::internal)?;
+    answer.ok_or_else(|| StatusCode::NOT_FOUND.into())
+}
+
+/// All of this blocks. `None` is a 404.
 impl StaticFiles {
-    async fn answer(&self, request: &Request) -> Result<Response, HttpError> {
+    fn answer(&self, request: &Request) -> io::Result<Option<Response>> {
         let mut names: Vec<_> = request.segments().skip(wildcard_position(request)).collect();
         if !names.iter().all(|name| is_public(name)) {
-            return Err(StatusCode::NOT_FOUND.into());
+            return Ok(None);
         }
+        let Some(folder) = Folder::open(&self.folder)? else { return Ok(None) };
         let is_page = names.last().is_none_or(|name| !name.contains('.')) || accepts_html(request);
-        let folder = Folder(self.folder.as_path().into());
-        let path = names.iter().fold(self.folder.clone(), |path, name| path.join(name));
-        if let Some(index) = &self.index
-            && folder.metadata(path).await.is_ok_and(|found| found.is_dir())
-        {
+        let mut entry = folder.find(&names)?;
+        if let (Entry::Folder, Some(index)) = (&entry, &self.index) {
             if !request.path().ends_with('/') {
-                return Ok(with_slash(request).into_response());
+                return Ok(Some(with_slash(request).into_response()));
             }
             names.push(index);
+            entry = folder.find(&names)?;
         }
-        match (self.file(&folder, &names, &self.cache_control, request).await, &self.spa) {
-            (Err(error), Some(page)) if error.status() == StatusCode::NOT_FOUND && is_page => {
-                self.file(&folder, &page.split('/').collect::<Vec<_>>(), "no-cache", request).await
+        match (respond(&folder, &names, entry, &self.cache_control, request)?, &self.spa) {
+            (None, Some(page)) if is_page => {
+                let names: Vec<_> = page.split('/').collect();
+                respond(&folder, &names, folder.find(&names)?, "no-cache", request)
             }
-            (answer, _) => answer,
+            (response, _) => Ok(response),
         }
-    }
-
-    async fn file(
-        &self,
-        folder: &Folder,
-        names: &[&str],
-        cache_control: &str,
-        request: &Request,
-    ) -> Result<Response, HttpError> {
-        let encoded =
-            names.iter().map(|name| format!("/{}", utf8_percent_encode(name, NON_ALPHANUMERIC)));
-        let uri: Uri = encoded.collect::<String>().parse().map_err(|_| StatusCode::NOT_FOUND)?;
-        let ask = || {
-            let mut asked = http::Request::new(());
-            (*asked.uri_mut(), *asked.method_mut()) = (uri.clone(), request.method().clone());
-            *asked.headers_mut() = request.headers().clone();
-            asked
-        };
-        let mut files = ServeDir::with_backend(&self.folder, folder.clone())
-            .append_index_html_on_directories(false)
-            .ignore_multi_range_requests(true)
-            .precompressed_zstd()
-            .precompressed_br()
-            .precompressed_gzip();
-        let Ok(mut response) = files.call(ask()).await;
-        if wants_whole(request, &response) {
-            let mut asked = ask();
-            asked.headers_mut().remove(RANGE);
-            let Ok(whole) = files.call(asked).await;
-            response = whole;
-        }
-        let status = response.status();
-        if status == StatusCode::NOT_FOUND || status.is_server_error() {
-            return Err(status.into());
-        }
-        let headers = response.headers_mut();
-        headers.insert(VARY, HeaderValue::from_static("accept-encoding"));
-        if !status.is_client_error() {
-            headers.insert(CACHE_CONTROL, cache_control.parse().map_err(HttpError::internal)?);
-        }
-        if let Some(text) =
-            headers.get_mut(CONTENT_TYPE).filter(|kind| kind.as_bytes().starts_with(b"text/"))
-        {
-            let declared = [text.as_bytes(), b"; charset=utf-8"].concat();
-            *text = declared.try_into().map_err(HttpError::internal)?;
-        }
-        Ok(response.map(Body::new))
     }
 }
 
-/// Where RFC 9110 has a range ignored and tower-http does not: for a file that has changed since
-/// the client's `If-Range`, for an unknown unit, an empty file, and a suffix longer than the file.
-fn wants_whole<B>(asked: &Request, response: &http::Response<B>) -> bool {
-    let range = asked.headers().get(RANGE).map_or(&[][..], HeaderValue::as_bytes);
-    let is_current = |validator| {
-        [ETAG, LAST_MODIFIED].iter().any(|name| response.headers().get(name) == Some(validator))
-    };
-    let is_stale = asked.headers().get(IF_RANGE).is_some_and(|validator| !is_current(validator));
-    match response.status() {
-        StatusCode::PARTIAL_CONTENT => {
-            is_stale || response.headers().get(CONTENT_LENGTH).is_some_and(|length| length == "0")
+/// `plain` is what `names` lead to. It may be missing, and a precompressed copy be sent all the same.
+fn respond(
+    folder: &Folder<'_>,
+    names: &[&str],
+    plain: Entry,
+    cache_control: &str,
+    request: &Request,
+) -> io::Result<Option<Response>> {
+    let Some((name, parents)) = names.split_last() else { return Ok(None) };
+    let (mut entry, mut coding) = (plain, None);
+    for accepted in Coding::accepted(request.headers()) {
+        let copy = format!("{name}.{}", accepted.extension);
+        if let found @ Entry::File(..) = folder.find(&[parents, &[&copy]].concat())? {
+            (entry, coding) = (found, Some(accepted.name));
+            break;
         }
-        StatusCode::RANGE_NOT_SATISFIABLE => {
-            is_stale || !range.starts_with(b"bytes=") || range.starts_with(b"bytes=-")
-        }
-        _ => false,
     }
+    let Entry::File(file, metadata) = entry else { return Ok(None) };
+    let mut contents = Contents::new(file, metadata.len())?;
+    let (version, length) = (Version::of(&metadata, &mut contents)?, contents.len());
+
+    let mut response = http::Response::builder().header(VARY, "accept-encoding");
+    let (status, part) = match conditions::evaluate(request, &version, length) {
+        Outcome::Whole => (StatusCode::OK, 0..length),
+        // With its content, so that middleware gives it the headers of the 200. The server drops it.
+        Outcome::NotModified => (StatusCode::NOT_MODIFIED, 0..length),
+        Outcome::Part(part) => {
+            let range = format!("bytes {}-{}/{length}", part.start, part.end - 1);
+            response = response.header(CONTENT_RANGE, range);
+            (StatusCode::PARTIAL_CONTENT, part)
+        }
+        Outcome::Refused(status) => {
+            if status == StatusCode::RANGE_NOT_SATISFIABLE {
+                response = response.header(CONTENT_RANGE, format!("bytes */{length}"));
+            }
+            return response.status(status).body(Body::empty()).map(Some).map_err(io::Error::other);
+        }
+    };
+    let headers = [
+        (CONTENT_TYPE, Some(media_type::of(name))),
+        (CONTENT_ENCODING, coding.map(str::to_owned)),
+        (CACHE_CONTROL, Some(cache_control.to_owned())),
+        (ACCEPT_RANGES, Some("bytes".to_owned())),
+        (ETAG, version.tag),
+        (LAST_MODIFIED, version.date.map(|date| date.to_string())),
+    ];
+    for (name, value) in headers.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+        response = response.header(name, value);
+    }
+    response.status(status).body(contents.into_body(part)?).map(Some).map_err(io::Error::other)
 }
 
 fn accepts_html(request: &Request) -> bool {

@@ -1,11 +1,12 @@
 //! Validators for pages. They are made from what is sent, since a layout may change when no file has.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH, VARY};
+use http::header::{CACHE_CONTROL, ETAG, IF_NONE_MATCH};
 use http::{HeaderValue, StatusCode};
 use http_body::Body as _;
 use sha2::{Digest, Sha256};
 
+use crate::support::headers::vary;
 use crate::view::Nonce;
 use crate::{HttpError, Next, Request, Response};
 
@@ -20,7 +21,7 @@ pub(super) async fn revalidate(
     let nonce = request.extensions().get::<Nonce>().map(Nonce::to_string);
 
     let mut response = next.run(request).await;
-    response.headers_mut().append(VARY, HeaderValue::from_static("accept"));
+    vary(response.headers_mut(), "accept");
     if response.status() != StatusCode::OK {
         return Ok(response);
     }
@@ -43,10 +44,9 @@ pub(super) async fn revalidate(
     let mut held = held.split(',').map(|other| other.trim().trim_start_matches("W/"));
     if held.any(|other| other == tag || other == "*") {
         *response.status_mut() = StatusCode::NOT_MODIFIED;
-        response.headers_mut().remove(CONTENT_TYPE);
-    } else {
-        *response.body_mut() = body.into();
     }
+    // Also in a 304, so that middleware gives it the headers of the 200. The server drops it.
+    *response.body_mut() = body.into();
     Ok(response)
 }
 

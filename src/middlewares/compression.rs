@@ -4,13 +4,16 @@ use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::task::{Context, Poll};
 
-use http::header::{ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, ETAG};
-use http::{HeaderMap, HeaderValue};
+use http::header::{
+    ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE,
+    ETAG, IF_NONE_MATCH,
+};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use http_body::Body as _;
 use tower_http::compression::Compression;
-use tower_http::compression::predicate::SizeAbove;
 use tower_service::Service;
 
+use crate::support::headers::{lists, members, vary};
 use crate::{Body, Middleware, Next, Request, Response, middleware};
 
 /// Below this, the codec's framing takes most of what it saves.
@@ -36,43 +39,77 @@ pub fn compression() -> Middleware {
 
 async fn compress(request: Request, next: Next) -> Response {
     let mut asked = http::Request::new(());
-    for value in request.headers().get_all(ACCEPT_ENCODING) {
-        asked.headers_mut().append(ACCEPT_ENCODING, value.clone());
+    for name in [ACCEPT_ENCODING, IF_NONE_MATCH] {
+        for value in request.headers().get_all(&name) {
+            asked.headers_mut().append(&name, value.clone());
+        }
     }
-    let response = next.run(request).await;
-    let is_small = response.body().size_hint().upper().is_some_and(|size| size < MIN_SIZE);
+    let is_head = request.method() == Method::HEAD;
+    let mut response = next.run(request).await;
+    let status = response.status();
+    if status == StatusCode::NOT_MODIFIED && !response.headers().contains_key(CONTENT_TYPE) {
+        return revalidated(response, asked.headers());
+    }
+    let is_small = whole_length(&response, is_head).is_some_and(|length| length < MIN_SIZE);
     if is_small || !is_worth_it(response.headers()) {
         return response;
     }
-    let status = response.status();
-    let mut encoder =
-        Compression::new(Answered(Some(response))).compress_when(SizeAbove::new(MIN_SIZE));
+    vary(response.headers_mut(), "accept-encoding");
+    let always = |_, _, _: &HeaderMap, _: &http::Extensions| true;
+    let mut encoder = Compression::new(Answered(Some(response))).compress_when(always);
     let Ok(mut response) = encoder.call(asked).await;
     // The handler has run, so a client that accepts no coding at all gets its answer, not a 406.
     *response.status_mut() = status;
     let headers = response.headers_mut();
-    // A strong tag promises the same bytes.
-    if headers.contains_key(CONTENT_ENCODING)
-        && let Some(tag) = headers.get_mut(ETAG).filter(|tag| tag.as_bytes().starts_with(b"\""))
-        && let Ok(weak) = HeaderValue::from_bytes(&[b"W/", tag.as_bytes()].concat())
-    {
-        *tag = weak;
+    if let Some(weak) = weakened_tag(headers).filter(|_| headers.contains_key(CONTENT_ENCODING)) {
+        headers.insert(ETAG, weak);
     }
     response.map(Body::new)
 }
 
+/// For a 304 that does not show what it stands for. Its 200 was compressed if the client holds the
+/// weakened tag, and may have been in any case.
+fn revalidated(mut response: Response, asked: &HeaderMap) -> Response {
+    let headers = response.headers_mut();
+    if !lists(headers, CACHE_CONTROL, "no-transform") {
+        vary(headers, "accept-encoding");
+    }
+    let is_held = |weak: &HeaderValue| members(asked, IF_NONE_MATCH).any(|held| held == weak);
+    if let Some(weak) = weakened_tag(headers).filter(is_held) {
+        headers.insert(ETAG, weak);
+    }
+    response
+}
+
+/// A strong tag promises the same bytes, so a compressed response cannot keep one.
+fn weakened_tag(headers: &HeaderMap) -> Option<HeaderValue> {
+    let strong = headers.get(ETAG).filter(|tag| tag.as_bytes().starts_with(b"\""))?;
+    HeaderValue::from_bytes(&[b"W/", strong.as_bytes()].concat()).ok()
+}
+
+/// The length of the content that a GET would give, also for a range of it or an answer to HEAD.
+fn whole_length(response: &Response, is_head: bool) -> Option<u64> {
+    let number =
+        |name| response.headers().get(name)?.to_str().ok()?.rsplit('/').next()?.parse().ok();
+    match response.body().size_hint().upper() {
+        _ if response.status() == StatusCode::PARTIAL_CONTENT => number(CONTENT_RANGE),
+        Some(0) if is_head || response.status() == StatusCode::NOT_MODIFIED => {
+            number(CONTENT_LENGTH)
+        }
+        None => number(CONTENT_LENGTH),
+        length => length,
+    }
+}
+
 fn is_worth_it(headers: &HeaderMap) -> bool {
-    let lower = |name| {
-        String::from_utf8_lossy(headers.get(name).map_or(&[][..], HeaderValue::as_bytes))
-            .to_lowercase()
-    };
-    let content_type = lower(CONTENT_TYPE);
+    let content_type = headers.get(CONTENT_TYPE).map_or(&[][..], HeaderValue::as_bytes);
+    let content_type = String::from_utf8_lossy(content_type).to_lowercase();
     let essence = content_type.split(';').next().unwrap_or_default().trim();
     let is_text = essence.starts_with("text/") && essence != "text/event-stream"
         || ["json", "xml", "javascript", "wasm", "yaml"].iter().any(|kind| essence.ends_with(kind));
     is_text
         && !headers.contains_key(CONTENT_ENCODING)
-        && !lower(CACHE_CONTROL).contains("no-transform")
+        && !lists(headers, CACHE_CONTROL, "no-transform")
 }
 
 /// A response that is there already, in the shape that tower-http wraps.

@@ -48,16 +48,20 @@ where
 {
     let apply = move |request: Request, next: Next| async move {
         let response = next.run(request).await;
-        if !has_json_payload(&response) {
+        if !is_json_payload(&response) {
             return Ok(response);
         }
         let (mut head, body) = response.into_parts();
+        head.headers.remove(CONTENT_LENGTH);
+        head.headers.remove(ETAG);
+        // An answer to HEAD, or a 304, need not come with its payload.
+        if body.is_end_stream() || head.status == StatusCode::NOT_MODIFIED {
+            return Ok(Response::from_parts(head, body));
+        }
         let limit = if body.size_hint().exact().is_some() { usize::MAX } else { MAX_STREAMED };
         let bytes = body.to_bytes(limit).await.map_err(HttpError::internal)?;
         let payload = serde_json::from_slice(&bytes).map_err(HttpError::internal)?;
         let changed = serde_json::to_vec(&change(payload)).map_err(HttpError::internal)?;
-        head.headers.remove(CONTENT_LENGTH);
-        head.headers.remove(ETAG);
         Ok::<_, HttpError>(Response::from_parts(head, changed.into()))
     };
     let layer = middleware(apply).name("transform_json");
@@ -68,14 +72,13 @@ where
     layer
 }
 
-fn has_json_payload(response: &Response) -> bool {
+fn is_json_payload(response: &Response) -> bool {
     let headers = response.headers();
     let declared = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()?.parse().ok());
     let is_json =
         |mime: mime::Mime| mime.subtype() == mime::JSON || mime.suffix() == Some(mime::JSON);
-    response.status().is_success()
+    (response.status().is_success() || response.status() == StatusCode::NOT_MODIFIED)
         && response.status() != StatusCode::PARTIAL_CONTENT
-        && !response.body().is_end_stream()
         && !headers.contains_key(CONTENT_ENCODING)
         && !headers.contains_key(ACCEPT_RANGES)
         && declared.is_some_and(is_json)

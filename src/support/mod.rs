@@ -5,5 +5,6 @@
 
 pub(crate) mod builder;
 pub(crate) mod callback;
+pub(crate) mod headers;
 pub(crate) mod trusted_proxies;
 pub(crate) mod wildcard;

@@ -66,11 +66,12 @@ pub fn content_security_policy(policy: impl Into<String>) -> Element {
     let apply = move |mut request: Request, next: Next| async move {
         // A browser enforces every policy that it is sent, so nested ones have to agree.
         let nonce = request.extensions().get().cloned().map_or_else(Nonce::new, Ok)?;
+        let has_nonce = policy.contains("{nonce}");
         let policy = policy.replace("{nonce}", &format!("'nonce-{nonce}'"));
         request.extensions_mut().insert(nonce);
         let mut response = next.run(request).await;
         // A cached page keeps the nonces that it came with, and so has to keep its policy.
-        if response.status() != http::StatusCode::NOT_MODIFIED {
+        if !has_nonce || response.status() != http::StatusCode::NOT_MODIFIED {
             let policy = policy.try_into().map_err(HttpError::internal)?;
             response.headers_mut().append(CONTENT_SECURITY_POLICY, policy);
         }

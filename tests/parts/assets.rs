@@ -1,11 +1,15 @@
 use std::fs;
 use std::os::unix::fs::symlink;
+use std::path::Path;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tempfile::TempDir;
 use trellis_http::prelude::*;
 use trellis_http::{Download, StaticFiles, static_files};
 
 use crate::support::*;
+
+const LONG_AGO: &str = "Thu, 01 Jan 1970 00:00:01 GMT";
 
 async fn site(configure: fn(StaticFiles) -> StaticFiles) -> (Root, TempDir) {
     let outer = tempfile::tempdir().unwrap();
@@ -16,6 +20,8 @@ async fn site(configure: fn(StaticFiles) -> StaticFiles) -> (Root, TempDir) {
         ("empty/note", ""),
         ("digits.txt", "0123456789"),
         ("app.js", "plain"),
+        ("x.CJS", "module"),
+        ("x.woff", "font"),
         ("app.js.br", "brotli"),
         ("é 100%41.css", "odd"),
         ("a\\b", "backslash"),
@@ -39,6 +45,11 @@ async fn site(configure: fn(StaticFiles) -> StaticFiles) -> (Root, TempDir) {
         ("loop", "loop"),
     ];
     links.into_iter().for_each(|(link, target)| symlink(target, public.join(link)).unwrap());
+    symlink(public.join("dir"), public.join("absolute")).unwrap();
+    std::os::unix::net::UnixListener::bind(public.join("socket")).unwrap();
+    assert!(
+        std::process::Command::new("mkfifo").arg(public.join("pipe")).status().unwrap().success()
+    );
     (mount(route("/:site/src").child(configure(static_files(public)))).await.unwrap(), outer)
 }
 
@@ -53,6 +64,9 @@ async fn files_have_their_type_and_folders_their_index() {
         ("/", "200 home", "text/html; charset=utf-8"),
         ("/dir/", "200 inner", "text/html; charset=utf-8"),
         ("/%C3%A9%20100%2541.css", "200 odd", "text/css; charset=utf-8"),
+        ("/x.CJS", "200 module", "text/javascript; charset=utf-8"),
+        ("/x.woff", "200 font", "font/woff"),
+        ("/absolute/index.html", "200 inner", "text/html; charset=utf-8"),
         ("/alias.txt", "200 0123456789", "text/plain; charset=utf-8"),
         ("/.well-known/acme-challenge/x", "200 proof", "application/octet-stream"),
     ];
@@ -91,6 +105,9 @@ async fn nothing_hidden_or_outside_is_served() {
         "/near",
         "/env",
         "/loop",
+        "/socket",
+        "/pipe",
+        "/pipe/x",
         "/empty/",
         "/digits.txt/x",
         &long,
@@ -104,6 +121,7 @@ async fn nothing_hidden_or_outside_is_served() {
 #[tokio::test]
 async fn validators_and_ranges_follow_the_standard() {
     let (root, _folder) = site(|files| files).await;
+    until(async || fetch(&root, "/digits.txt").await.headers.contains_key("last-modified")).await;
     let whole = fetch(&root, "/digits.txt").await;
     let (tag, date) = (whole.header("etag"), whole.header("last-modified"));
     let cases = [
@@ -113,6 +131,18 @@ async fn validators_and_ranges_follow_the_standard() {
         ("if-match: \"x\"".into(), "412"),
         ("range: bytes=2-4".into(), "206 234"),
         ("range: bytes=8-99".into(), "206 89"),
+        ("range: bytes=00-09".into(), "206 0123456789"),
+        ("range: Bytes=1-2,".into(), "206 12"),
+        (format!("range: bytes=8-{}", "9".repeat(30)), "206 89"),
+        (format!("range: bytes={}-", "9".repeat(30)), "416"),
+        ("range: bytes=-0".into(), "416"),
+        ("range: bytes=4-2".into(), "416"),
+        (format!("range: bytes=2-4\nif-range: {date}"), "206 234"),
+        (format!("range: bytes=2-4\nif-range: W/{tag}"), "200 0123456789"),
+        (format!("if-match: {tag}\nif-unmodified-since: {LONG_AGO}"), "200 0123456789"),
+        (format!("if-unmodified-since: {LONG_AGO}"), "412"),
+        (format!("if-none-match: \"x\"\nif-modified-since: {date}"), "200 0123456789"),
+        ("if-modified-since: Fri, 31 Dec 9999 23:59:59 GMT".into(), "200 0123456789"),
         ("range: bytes=-3".into(), "206 789"),
         ("range: bytes=10-".into(), "416"),
         ("range: pages=1-2".into(), "200 0123456789"),
@@ -138,7 +168,13 @@ async fn validators_and_ranges_follow_the_standard() {
 #[tokio::test]
 async fn a_precompressed_sibling_goes_to_clients_that_accept_it() {
     let (root, _folder) = site(|files| files).await;
-    for (accepted, text, coding) in [("gzip, br", "brotli", "br"), ("gzip", "plain", "")] {
+    for (accepted, text, coding) in [
+        ("gzip, br", "brotli", "br"),
+        ("gzip", "plain", ""),
+        ("*", "brotli", "br"),
+        ("*, BR; q=0", "plain", ""),
+        ("br;q=0.5, identity", "plain", ""),
+    ] {
         let reply = fetch(&root, &format!("/app.js\naccept-encoding: {accepted}")).await;
         assert_eq!(
             [&reply.text, &reply.header("content-encoding"), &reply.header("vary")],
@@ -172,4 +208,97 @@ async fn a_download_streams_a_file() {
             == contents
     );
     assert!(Download::file("a.txt", folder.path()).await.is_err());
+}
+
+fn write_dated(path: &Path, contents: &[u8], date: SystemTime) {
+    fs::write(path, contents).unwrap();
+    fs::File::options().write(true).open(path).unwrap().set_modified(date).unwrap();
+}
+
+/// The header that asks whether each of a reply's validators still holds.
+fn conditions(reply: &Reply) -> Vec<String> {
+    let pairs = [("etag", "if-none-match"), ("last-modified", "if-modified-since")];
+    let given = pairs.into_iter().filter(|(name, _)| reply.headers.contains_key(*name));
+    given.map(|(name, condition)| format!("{condition}: {}", reply.header(name))).collect()
+}
+
+#[tokio::test]
+async fn no_validator_outlasts_a_redeploy_that_keeps_the_size_and_the_date() {
+    // Read at once, hashed in pieces, and too long to hash.
+    let redeploy = async |length: usize, date: u64| {
+        let folder = tempfile::tempdir().unwrap();
+        let root = mount(static_files(folder.path())).await.unwrap();
+        let mut held = Vec::new();
+        for (letter, settles) in [(b'a', false), (b'b', true), (b'c', false), (b'd', true)] {
+            write_dated(
+                &folder.path().join("f"),
+                &vec![letter; length],
+                UNIX_EPOCH + Duration::from_secs(date),
+            );
+            if settles {
+                until(async || conditions(&call(&root, "HEAD /f").await).len() == 2).await;
+            }
+            for condition in &held {
+                assert_eq!(
+                    call(&root, &format!("HEAD /f\n{condition}")).await.status,
+                    200,
+                    "{length} {condition}"
+                );
+            }
+            let reply = call(&root, "GET /f").await;
+            assert!(reply.text.as_bytes() == vec![letter; length]);
+            for condition in conditions(&reply) {
+                assert_eq!(call(&root, &format!("GET /f\n{condition}")).await.summary(), "304");
+                held.push(condition);
+            }
+        }
+    };
+    tokio::join!(
+        redeploy(5, 1),
+        redeploy(5, 1_600_000_000),
+        redeploy(200_000, 1),
+        redeploy(9 << 20, 1)
+    );
+}
+
+#[tokio::test]
+async fn replicas_agree_on_a_tag_and_any_date_is_served() {
+    let folder = tempfile::tempdir().unwrap();
+    let root = mount(static_files(folder.path())).await.unwrap();
+    let (year, contents) = (Duration::from_secs(365 * 86_400), "0123456789".repeat(30_000));
+    let mut tags = Vec::new();
+    for (name, date) in
+        [("a", UNIX_EPOCH - 6 * year), ("b", UNIX_EPOCH), ("c", UNIX_EPOCH + 9000 * year)]
+    {
+        write_dated(&folder.path().join(name), contents.as_bytes(), date);
+        let reply = call(&root, &format!("GET /{name}\nrange: bytes=3-299998")).await;
+        assert!(reply.status == 206 && reply.text == contents[3..299_999], "{name}");
+        tags.push(reply.header("etag"));
+    }
+    assert!(tags.iter().all(|tag| tag.starts_with('"') && *tag == tags[0]), "{tags:?}");
+}
+
+#[tokio::test]
+async fn a_link_that_is_swapped_in_during_a_request_leads_nowhere() {
+    let (root, outer) = site(|files| files).await;
+    let public = outer.path().join("public");
+    fs::write(outer.path().join("public-not/index.html"), "secret").unwrap();
+    let (stop, stopped) = std::sync::mpsc::channel::<()>();
+    let swapping = std::thread::spawn(move || {
+        while stopped.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty) {
+            for (name, target) in [("dir", "../public-not"), ("index.html", ".env")] {
+                let (path, aside) = (public.join(name), public.join("aside"));
+                fs::rename(&path, &aside).unwrap();
+                symlink(target, &path).unwrap();
+                fs::remove_file(&path).unwrap();
+                fs::rename(&aside, &path).unwrap();
+            }
+        }
+    });
+    for path in ["/dir/index.html", "/index.html", "/absolute/index.html"].repeat(2000) {
+        let summary = fetch(&root, path).await.summary();
+        assert!(["200 inner", "200 home", NOT_FOUND].contains(&&*summary), "{path}: {summary}");
+    }
+    drop(stop);
+    swapping.join().unwrap();
 }

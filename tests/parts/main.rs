@@ -21,6 +21,8 @@ mod middlewares {
     mod headers;
     mod limits;
     mod rate_limit;
+    #[cfg(all(feature = "compression", feature = "markdown"))]
+    mod revalidation;
     mod tower;
 }
 mod observe {

@@ -3,12 +3,13 @@
 use http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
     ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE,
-    ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN, VARY,
+    ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN,
 };
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 
 use crate::support::builder::Policy;
 use crate::support::callback::Callback;
+use crate::support::headers::vary;
 use crate::{IntoResponse, Next, Request, Response, Shared};
 
 #[derive(Default, PartialEq)]
@@ -98,17 +99,5 @@ impl Rules {
 fn set(headers: &mut HeaderMap, name: HeaderName, value: Option<&HeaderValue>) {
     if let Some(value) = value.filter(|value| !value.is_empty()) {
         headers.insert(name, value.clone());
-    }
-}
-
-/// Adds `name` to `Vary`, as one line: some caches read only the first.
-fn vary(headers: &mut HeaderMap, name: &str) {
-    let lines = headers.get_all(VARY).iter().map(HeaderValue::as_bytes);
-    let mut names: Vec<&[u8]> =
-        lines.flat_map(|line| line.split(|&byte| byte == b',')).map(<[u8]>::trim_ascii).collect();
-    if !names.iter().any(|known| *known == b"*" || known.eq_ignore_ascii_case(name.as_bytes())) {
-        names.push(name.as_bytes());
-        let joined = HeaderValue::from_bytes(&names.join(&b", "[..]));
-        set(headers, VARY, joined.ok().as_ref());
     }
 }

@@ -16,8 +16,8 @@ use tokio::time::timeout;
 
 use super::bodies::{Progress, ResponseBody};
 use super::client::Client;
-use super::headers::{self, lists, members};
-use super::{Settings, tunnel};
+use super::{Settings, headers, tunnel};
+use crate::support::headers::{lists, members};
 use crate::{Body, BoxError, HttpError, Request, Response};
 
 /// More than any chain of gateways has, and few enough that a loop ends at once.
@@ -120,9 +120,6 @@ impl Forwarder {
             mark_upgrade(&mut headers)?;
             tokio::spawn(tunnel::run(client, hyper::upgrade::on(upstream), request.closing()));
             Body::empty()
-        } else if request.method() == Method::HEAD {
-            // Of unknown length, so that the client is told the upstream's length or none.
-            Body::new(http_body_util::BodyExt::map_frame(upstream.into_body(), |frame| frame))
         } else if is_event_stream(&headers) {
             Body::new(upstream.into_body())
         } else {

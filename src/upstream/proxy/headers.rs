@@ -1,28 +1,19 @@
 //! Which headers cross the proxy, and which it adds.
 
 use http::header::{
-    CONNECTION, CONTENT_LENGTH, COOKIE, EXPECT, FORWARDED, HOST, MaxSizeReached,
-    PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE, VIA,
+    CONNECTION, CONTENT_LENGTH, EXPECT, FORWARDED, HOST, MaxSizeReached, PROXY_AUTHENTICATE,
+    PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE, VIA,
 };
 use http::{HeaderMap, HeaderName, HeaderValue, Version};
 
 use super::{Settings, target};
 use crate::Request;
+use crate::support::headers::members;
 
 const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const HOST_ASKED: HeaderName = HeaderName::from_static("x-forwarded-host");
 const PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 const PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
-
-/// The members of a list header, across all its lines.
-pub(super) fn members(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
-    let lines = headers.get_all(name).into_iter();
-    lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b',')).map(<[u8]>::trim_ascii)
-}
-
-pub(super) fn lists(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
-    members(headers, name).any(|member| member.eq_ignore_ascii_case(token.as_bytes()))
-}
 
 /// How many proxies of this kind the request has passed already.
 pub(super) fn hops(headers: &HeaderMap) -> usize {
@@ -60,10 +51,6 @@ pub(super) fn outgoing(
     }
     strip(&mut headers);
     headers.try_insert(HOST, settings.upstream.host.clone())?;
-    // HTTP/2 may split it, and HTTP/1.1 allows one line.
-    if request.version() == Version::HTTP_2 {
-        join(&mut headers, COOKIE, "; ", None)?;
-    }
 
     let client = peer.map(|ip| ip.to_string());
     join(&mut headers, FOR, ", ", client.as_deref())?;
