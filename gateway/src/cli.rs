@@ -17,9 +17,10 @@ Options:
 With neither --tenants nor --redis, it serves sample tenants from a temporary folder.
 
 Environment:
-  HOST         The address to listen on [default: 127.0.0.1]
-  PORT         The port to listen on; 0 picks a free one [default: 3002]
-  ADMIN_TOKEN  The token for the admin routes [default: a random one, which is printed]";
+  HOST             The address to listen on [default: 127.0.0.1]
+  PORT             The port to listen on; 0 picks a free one [default: 3002]
+  ADMIN_TOKEN      The token for the admin routes [default: a random one, which is printed]
+  MAX_CONNECTIONS  The most client connections [default: what the open file limit allows]";
 
 pub(crate) enum Command {
     Serve(Tenants),

@@ -7,6 +7,7 @@ mod cli;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod config;
+mod connections;
 mod tenant;
 
 use std::fs;
@@ -48,6 +49,7 @@ async fn run() -> Result<(), BoxError> {
     let app = server()
         .bind(common::variable("HOST")?.unwrap_or_else(|| "127.0.0.1".into()))
         .port(common::port(3002)?)
+        .connection_limit(connections::limit()?)
         .child(health("/health"))
         .child(route("/_inspect").child(inspector(basic_auth([("admin", &token)]))))
         .child(routes);

@@ -1,6 +1,7 @@
 //! The gateway example, as processes.
 #![cfg(all(unix, feature = "full"))]
 
+mod connections;
 mod files;
 mod harness;
 #[path = "../support/process.rs"]
