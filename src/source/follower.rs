@@ -7,6 +7,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until};
 
 use super::mirror::Mirror;
+use super::store::LastWrite;
 use super::{SourceError, Store};
 use crate::BoxError;
 use crate::state::Backoff;
@@ -68,24 +69,46 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
         }
     }
 
-    async fn catch_up(&mut self, at_once: bool) -> Result<(), SourceError> {
+    async fn catch_up(&mut self, at_once: bool) -> Result<LastWrite, SourceError> {
         let read = self.store.read(at_once).await.map_err(|cause| self.store_error(cause));
         self.mirror.set_outage(read.as_ref().err());
-        let applied = match read {
-            Ok(changes) => Ok(self.mirror.apply(changes).await),
-            Err(outage) => Err(outage),
+        let (outcome, is_applied) = match read {
+            Ok(changes) => (Ok(changes.last_write), self.mirror.apply(changes).await),
+            Err(outage) => (Err(outage), false),
         };
-        self.failures =
-            if matches!(applied, Ok(true)) { 0 } else { self.failures.saturating_add(1) };
+        self.failures = if is_applied { 0 } else { self.failures.saturating_add(1) };
         self.due = (self.failures > 0).then(|| Instant::now() + BACKOFF.pause(self.failures));
-        applied.map(drop)
+        outcome
     }
 
-    /// Gives whether there was such an entry, once the change is live.
-    async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, SourceError> {
-        let written = self.store.write(name, contents).await;
-        let was_there = written.map_err(|cause| self.store_error(cause))?;
-        self.catch_up(false).await?;
+    /// Gives whether there was such an entry, once the change has been read back and is live.
+    ///
+    /// A store can accept a write and then drop it, as Redis does when it evicts or fails over.
+    async fn write(&mut self, name: &str, entry: Option<(Bytes, V)>) -> Result<bool, SourceError> {
+        let (contents, value) = entry.unzip();
+        let before = self.mirror.stored(name);
+        let written = contents.as_deref().map(|contents| self.mirror.version_of(contents));
+        let was_there = self.store.write(name, contents).await;
+        let was_there = was_there.map_err(|cause| self.store_error(cause))?;
+
+        let last_write = self.catch_up(false).await?;
+        let after = self.mirror.stored(name);
+        let holds = match last_write {
+            _ if after == written => true,
+            LastWrite::Recorded => true,
+            LastWrite::Unrecorded => false,
+            // A new text is a later write, or this one as the store spells it. The old text can be
+            // that too, if it has the value that was written.
+            LastWrite::Unknown => {
+                after.is_some()
+                    && (after != before || value.is_some() && value == self.mirror.live(name))
+            }
+        };
+        if !holds {
+            let place = self.mirror.entries.place(name);
+            tracing::warn!(target: "trellis_http", entry = place, "a store did not keep a write");
+            return Err(SourceError::unavailable(place, "the store did not keep the change"));
+        }
         self.mirror.status(name).map(|()| was_there)
     }
 
@@ -102,8 +125,8 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
         self.mirror.entries.admit(name)?;
         // First, so that it is tried against what the store holds now.
         self.catch_up(false).await?;
-        self.mirror.check(name, contents.clone()).await?;
-        self.write(name, Some(contents)).await.map(drop)
+        let value = self.mirror.check(name, contents.clone()).await?;
+        self.write(name, Some((contents, value))).await.map(drop)
     }
 
     async fn remove(&mut self, name: &str) -> Result<bool, SourceError> {

@@ -27,26 +27,28 @@ pub(super) struct Mirror<V> {
     collection: Collection<String, V>,
     parser: Parser<V>,
     report: Arc<Mutex<Report>>,
-    known: HashMap<String, Known>,
+    /// What the store held at the last read.
+    stored: HashMap<String, Version>,
+    /// The entries whose last change failed, with the error as it was logged. Saving the same text
+    /// again is another try.
+    failed: HashMap<String, String>,
     hasher: RandomState,
     /// The changes that a stalled root turned away. They go with the next, even if there are none.
     postponed: BTreeMap<String, Edit<V>>,
 }
 
 enum Edit<V> {
-    /// With the hash of its text.
-    Put(V, u64),
+    Put(V),
     Remove,
     /// The text is unusable. An earlier one that the root refused must no longer land either.
     KeepLive,
 }
 
-/// What became of an entry's last text.
-enum Known {
-    /// With the hash of that text, so that it is not parsed again.
-    Live(u64),
-    /// With the error as it was logged. Saving the same text again is another try.
-    Failed(String),
+/// Tells one stored text from another, so that none is parsed twice.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Version {
+    Hash(u64),
+    Unreadable,
 }
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
@@ -56,39 +58,44 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         parser: Parser<V>,
         report: Arc<Mutex<Report>>,
     ) -> Self {
-        let (known, hasher, postponed) = Default::default();
-        Self { entries, collection, parser, report, known, hasher, postponed }
+        let (stored, failed, hasher, postponed) = Default::default();
+        Self { entries, collection, parser, report, stored, failed, hasher, postponed }
     }
 
     /// False if the root turned them away, and has to be asked again.
-    pub(super) async fn apply(&mut self, Changes { is_whole, mut entries }: Changes) -> bool {
+    pub(super) async fn apply(&mut self, Changes { is_whole, mut entries, .. }: Changes) -> bool {
         if is_whole {
-            let gone = self.known.keys().filter(|name| !entries.contains_key(*name));
+            let known = self.stored.keys().chain(self.failed.keys());
+            let gone = known.filter(|name| !entries.contains_key(*name));
             entries.extend(gone.map(|name| (name.clone(), None)).collect::<Vec<_>>());
         }
-        let (mut edits, mut texts, mut hashes) = (mem::take(&mut self.postponed), vec![], vec![]);
+        let (mut edits, mut texts) = (mem::take(&mut self.postponed), Vec::new());
         for (name, contents) in entries {
             match contents {
                 Some(Ok(bytes)) => {
-                    let hash = self.hasher.hash_one(&bytes);
-                    if !matches!(self.known.get(&name), Some(&Known::Live(live)) if live == hash) {
-                        hashes.push(hash);
+                    let version = self.version_of(&bytes);
+                    let earlier = self.stored.insert(name.clone(), version);
+                    if earlier != Some(version) || self.failed.contains_key(&name) {
                         texts.push((name, bytes));
                     }
                 }
                 Some(Err(cause)) => {
+                    self.stored.insert(name.clone(), Version::Unreadable);
                     self.hold_back(
                         &name,
                         SourceError::from_store(self.entries.place(&name), cause),
                     );
                     edits.insert(name, Edit::KeepLive);
                 }
-                None => drop(edits.insert(name, Edit::Remove)),
+                None => {
+                    self.stored.remove(&name);
+                    edits.insert(name, Edit::Remove);
+                }
             }
         }
-        for ((name, parsed), hash) in self.parse(texts).await.into_iter().zip(hashes) {
+        for (name, parsed) in self.parse(texts).await {
             let value = parsed.map_err(|error| self.hold_back(&name, error));
-            edits.insert(name, value.map_or(Edit::KeepLive, |value| Edit::Put(value, hash)));
+            edits.insert(name, value.map_or(Edit::KeepLive, Edit::Put));
         }
         if !edits.is_empty() {
             self.commit(edits).await;
@@ -98,23 +105,20 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
 
     async fn commit(&mut self, edits: BTreeMap<String, Edit<V>>) {
         let row = |(name, edit): (&String, &Edit<V>)| match edit {
-            Edit::Put(value, _) => (name.clone(), Some(value.clone())),
+            Edit::Put(value) => (name.clone(), Some(value.clone())),
             Edit::Remove => (name.clone(), None),
-            Edit::KeepLive => (name.clone(), self.collection.get(name)),
+            Edit::KeepLive => (name.clone(), self.live(name)),
         };
         let synced = self.collection.sync_changes(edits.iter().map(row).collect::<Vec<_>>()).await;
         let refused: Result<HashMap<_, _>, _> =
             synced.map(|report| report.refused().iter().cloned().collect());
-        for (name, edit) in edits.iter().filter(|(_, edit)| !matches!(edit, Edit::KeepLive)) {
+        for (name, _) in edits.iter().filter(|(_, edit)| !matches!(edit, Edit::KeepLive)) {
             self.report.lock().errors.remove(name);
             let rejection = |error: &Error| self.entries.rejection(name, error.clone());
-            match (refused.as_ref().map(|refused| refused.get(name)), edit) {
-                (Err(error), _) => self.hold_back(name, rejection(error)),
-                (Ok(Some(error)), _) => self.log(name, &rejection(error)),
-                (_, Edit::Put(_, hash)) => {
-                    drop(self.known.insert(name.clone(), Known::Live(*hash)))
-                }
-                _ => drop(self.known.remove(name)),
+            match refused.as_ref().map(|refused| refused.get(name)) {
+                Err(error) => self.hold_back(name, rejection(error)),
+                Ok(Some(error)) => self.log(name, &rejection(error)),
+                Ok(None) => drop(self.failed.remove(name)),
             }
         }
         if refused.is_err_and(|error| error.kind() == ErrorKind::Overloaded) {
@@ -122,13 +126,25 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         }
     }
 
-    /// Whether `contents` would be live if they were stored now.
-    pub(super) async fn check(&self, name: &str, contents: Bytes) -> Result<(), SourceError> {
-        for (name, parsed) in self.parse(vec![(name.to_owned(), contents)]).await {
-            let checked = self.collection.check(name.clone(), parsed?).await;
-            checked.map_err(|error| self.entries.rejection(&name, error))?;
-        }
-        Ok(())
+    /// The value that would be live if `contents` were stored now.
+    pub(super) async fn check(&self, name: &str, contents: Bytes) -> Result<V, SourceError> {
+        // There is one result for each text.
+        let (_, parsed) = self.parse(vec![(name.to_owned(), contents)]).await.remove(0);
+        let value = parsed?;
+        let checked = self.collection.check(name.to_owned(), value.clone()).await;
+        checked.map(|_| value).map_err(|error| self.entries.rejection(name, error))
+    }
+
+    pub(super) fn version_of(&self, contents: &[u8]) -> Version {
+        Version::Hash(self.hasher.hash_one(contents))
+    }
+
+    pub(super) fn stored(&self, name: &str) -> Option<Version> {
+        self.stored.get(name).copied()
+    }
+
+    pub(super) fn live(&self, name: &str) -> Option<V> {
+        self.collection.get(name)
     }
 
     pub(super) fn status(&self, name: &str) -> Result<(), SourceError> {
@@ -186,8 +202,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
 
     fn log(&mut self, name: &str, error: &SourceError) {
         let text = error.to_string();
-        let earlier = self.known.insert(name.to_owned(), Known::Failed(text.clone()));
-        if !matches!(earlier, Some(Known::Failed(logged)) if logged == text) {
+        if self.failed.insert(name.to_owned(), text.clone()).is_none_or(|logged| logged != text) {
             tracing::warn!(target: "trellis_http", error = text, "an entry was refused; its last good version, if any, stays live");
         }
     }

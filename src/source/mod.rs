@@ -198,7 +198,9 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     ///
     /// # Errors
     ///
-    /// If the name, the parser or a trial commit refuses it, nothing is stored or changed.
+    /// If the name, the parser or a trial commit refuses it, nothing is stored or changed. If the
+    /// store fails, or no longer has the entry when it is read back, the error
+    /// [`is_unavailable`](SourceError::is_unavailable).
     pub async fn put(&self, name: &str, contents: impl Into<Bytes>) -> Result<(), SourceError> {
         self.ask(|reply| Command::Put(name.to_owned(), contents.into(), reply)).await
     }
@@ -207,7 +209,8 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     ///
     /// # Errors
     ///
-    /// If the store cannot be written, or the source is a single file.
+    /// If the store cannot be written, if it still has the entry when it is read back, or if the
+    /// source is a single file.
     pub async fn remove(&self, name: &str) -> Result<bool, SourceError> {
         self.ask(|reply| Command::Remove(name.to_owned(), reply)).await
     }

@@ -30,8 +30,11 @@ pub trait Store: Send + 'static {
     /// still be on their way, and do not wait for a change to settle.
     fn read(&mut self, at_once: bool) -> impl Future<Output = Result<Changes, BoxError>> + Send;
 
-    /// Stores an entry, or with `None` removes it. The next read has to report the change. For a
-    /// removal, the result says whether there was such an entry.
+    /// Stores an entry, or with `None` removes it. For a removal, the result says whether there was
+    /// such an entry.
+    ///
+    /// The next read has to report the change, or else the write counts as lost and its caller gets
+    /// an error. The store may spell the text differently, as long as it parses to an equal value.
     ///
     /// It is called only after a read, the parser and a trial commit have all succeeded. `contents`
     /// are the bytes that [`put`](crate::Source::put) was given, not decoded. The name can be any text.
@@ -61,17 +64,28 @@ pub struct Changes {
     pub(super) is_whole: bool,
     /// `None` is a removal.
     pub(super) entries: BTreeMap<String, Option<Result<Bytes, BoxError>>>,
+    pub(super) last_write: LastWrite,
+}
+
+/// What a store's history says of the write that came just before a read. It tells a write that was
+/// lost from one that a later write has replaced, which the texts alone cannot always do.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "redis"), allow(dead_code, reason = "only Redis keeps a history"))]
+pub(super) enum LastWrite {
+    Unknown,
+    Recorded,
+    Unrecorded,
 }
 
 impl Changes {
     /// For a list of all that the store holds. Any entry that is not in it is removed.
     pub fn all() -> Self {
-        Self { is_whole: true, entries: BTreeMap::new() }
+        Self { is_whole: true, ..Self::some() }
     }
 
     /// For a list of changes. Any entry that is not in it stays as it is.
     pub fn some() -> Self {
-        Self { is_whole: false, entries: BTreeMap::new() }
+        Self { is_whole: false, entries: BTreeMap::new(), last_write: LastWrite::Unknown }
     }
 
     /// The entry holds this text.

@@ -12,3 +12,4 @@ mod redis_server;
 mod saving;
 #[path = "../support/mod.rs"]
 mod support;
+mod writes;
