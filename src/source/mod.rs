@@ -50,6 +50,8 @@ mod mirror;
 mod names;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(any(feature = "redis", feature = "watch"))]
+mod retry;
 mod store;
 mod text;
 

@@ -2,8 +2,8 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::os::unix::fs::symlink;
-use std::time::Duration;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::time::{Duration, SystemTime};
 
 use tokio::time::sleep;
 use trellis_http::Source;
@@ -44,10 +44,31 @@ async fn a_file_that_is_truncated_and_written_slowly_is_read_when_it_is_closed()
     for part in ["/a half", "-way"] {
         sleep(5 * PAUSE).await;
         file.write_all(part.as_bytes()).unwrap();
+        file.set_permissions(PermissionsExt::from_mode(0o640)).unwrap();
     }
     drop(file);
     site.comes_to("/a=half-way").await;
     assert_eq!(site.parsed(), "a a");
+}
+
+#[tokio::test]
+async fn a_save_whose_modification_time_is_then_set_does_not_wait_for_a_writer() {
+    let folder = folder(&[("a.txt", "/a old")]);
+    let site = follow(&folder).await;
+    let (past, hour) = (SystemTime::UNIX_EPOCH, Duration::from_secs(3600));
+    // If any one kind waited for a writer, its five saves would take longer than `soon` waits.
+    soon(async {
+        for n in 0..20 {
+            save(&folder, "a.txt", format!("/a {n}"));
+            let (file, now) = (File::open(folder.path().join("a.txt")).unwrap(), SystemTime::now());
+            file.set_modified([past, past, now, now + hour][n % 4]).unwrap();
+            if n % 4 == 0 {
+                file.set_permissions(PermissionsExt::from_mode(0o640)).unwrap();
+            }
+            site.comes_to(&format!("/a={n}")).await;
+        }
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use notify::RecommendedWatcher;
@@ -14,7 +14,11 @@ use notify::RecommendedWatcher;
 use super::debounce::Debouncer;
 use super::naming::Naming;
 use crate::SourceError;
+use crate::source::retry::Retry;
 use crate::source::{Changes, MAX_BYTES, check_name};
+use crate::state::Backoff;
+
+const WATCH_BACKOFF: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
 
 /// How far to look, beyond the hints that are due.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -30,6 +34,7 @@ pub(super) struct Files {
     debouncer: Arc<Debouncer>,
     /// Where the root led when the watch began, and that watch if it could be had.
     watch: Option<(Identity, Option<RecommendedWatcher>)>,
+    watch_retry: Retry,
     /// `None` for a file that could not be read.
     known: BTreeMap<PathBuf, Option<Stamp>>,
     /// The known files that are reached through a link, each with its real path if that is in the
@@ -74,13 +79,14 @@ impl Stamp {
 impl Files {
     pub(super) fn new(naming: Naming, debouncer: Arc<Debouncer>) -> Self {
         let (known, links, written) = Default::default();
-        Self { naming, debouncer, watch: None, known, links, written }
+        let watch_retry = Retry::new(WATCH_BACKOFF);
+        Self { naming, debouncer, watch: None, watch_retry, known, links, written }
     }
 
     pub(super) fn read(&mut self, mut look: Look) -> io::Result<Changes> {
         let at_once = look == Look::AllAtOnce;
         let (hints, has_lost_track) =
-            (self.debouncer.take(at_once), self.debouncer.has_lost_track());
+            (self.debouncer.take(&self.naming.root, at_once), self.debouncer.has_lost_track());
         let must_scan = self.keep_watching(has_lost_track, look)?
             || hints.iter().any(|(path, _)| self.is_folder(path));
         if must_scan && !at_once {
@@ -106,8 +112,8 @@ impl Files {
         let relative = self.naming.path(name);
         let path = self.naming.root.join(&relative);
         let old = fs::metadata(&path);
+        let folder = path.parent().unwrap_or(&self.naming.root);
         if let Some(contents) = contents {
-            let folder = path.parent().unwrap_or(&self.naming.root);
             fs::create_dir_all(folder)?;
             let mut file = tempfile::Builder::new().prefix(".saving-").tempfile_in(folder)?;
             file.write_all(contents)?;
@@ -122,23 +128,32 @@ impl Files {
             return Err(error);
         }
         self.written.push(relative);
+        // A rename or a removal outlasts a power cut only once its folder is on disk. Not every
+        // system can open a folder or flush one.
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
         Ok(old.is_ok())
     }
 
     /// Watches the folder that the root leads to now. True if events cannot be relied on.
     fn keep_watching(&mut self, has_lost_track: bool, look: Look) -> io::Result<bool> {
         let real = identify(&self.naming.root).inspect_err(|_| self.watch = None)?;
-        if let Some((watched, watcher)) = &self.watch
-            && *watched == real
-            && !has_lost_track
-            // The system may have a watch to spare again.
-            && (watcher.is_some() || look < Look::All)
-        {
-            return Ok(watcher.is_none() && look >= Look::Links);
+        match self.watch.as_ref().filter(|(watched, _)| *watched == real) {
+            Some((_, Some(_))) if !has_lost_track => return Ok(false),
+            Some((_, None)) if !self.watch_retry.is_due() => return Ok(look >= Look::Links),
+            _ => {}
         }
-        let watcher = self.debouncer.watch(&real.0, self.naming.is_recursive).inspect_err(|error| {
-            tracing::warn!(target: "trellis_http", error = error.to_string(), "a folder cannot be watched, and is polled");
-        });
+        let watcher = self.debouncer.watch(&real.0, self.naming.is_recursive);
+        let folder = self.naming.root.display().to_string();
+        match &watcher {
+            Ok(_) if self.watch_retry.succeed() => {
+                tracing::info!(target: "trellis_http", folder, "a folder is watched again");
+            }
+            Err(error) if self.watch_retry.fail() => {
+                let error = error.to_string();
+                tracing::warn!(target: "trellis_http", folder, error, "a folder cannot be watched, and is polled");
+            }
+            _ => {}
+        }
         self.watch = Some((real, watcher.ok()));
         Ok(true)
     }
