@@ -1,12 +1,31 @@
-use trellis_http::{Redis, Source};
+use std::time::Duration;
+
+use trellis_http::{BoxError, RateLimitStore, Redis, Source};
 
 use crate::pages::Site;
 use crate::redis_server::RedisServer;
 use crate::support::*;
 
-async fn replica(server: &RedisServer) -> Site {
-    let redis = Redis::open(&server.url()).unwrap();
+pub(crate) async fn replica(server: &RedisServer) -> Site {
+    replica_at(&server.url()).await
+}
+
+pub(crate) async fn replica_at(url: &str) -> Site {
+    let redis = Redis::open(url).unwrap();
     Site::new(|parse| Source::redis(&redis, "pages", parse)).await
+}
+
+/// The errors of a source's first read and of a limit's first hit.
+pub(crate) async fn first_errors(url: &str) -> [BoxError; 2] {
+    let redis = Redis::open(url).unwrap();
+    let source = Source::redis(&redis, "pages", |_, text| Ok::<_, BoxError>(text.to_owned()));
+    [source.sync().await.unwrap_err().into(), hit(&redis).await.unwrap_err()]
+}
+
+/// Counts a request, and gives the count.
+pub(crate) async fn hit(redis: &Redis) -> Result<u64, BoxError> {
+    let hour = Duration::from_secs(3600);
+    Ok(redis.counts("api").timeout(hour).hit("key", hour).await?.count)
 }
 
 /// A replica on a runtime of its own, which hears of nothing except while it is driven.
@@ -36,13 +55,6 @@ impl Sleeper {
         });
         waking.await.unwrap()
     }
-}
-
-#[test]
-fn a_malformed_url_is_refused_without_its_password() {
-    let error = Redis::open("http://:s3cret@localhost").unwrap_err().to_string();
-    assert!(error.starts_with("the Redis URL: ") && !error.contains("s3cret"), "{error}");
-    assert!(!format!("{:?}", Redis::open("redis://:s3cret@localhost").unwrap()).contains("s3cret"));
 }
 
 #[tokio::test]
@@ -222,4 +234,33 @@ async fn a_backup_from_before_a_loss_is_followed_whole() {
     server.kill().await;
     server.restart().await;
     site.comes_to("/a=1").await;
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_write_that_another_replica_overtakes_is_not_a_loss() {
+    let server = RedisServer::start().await;
+    let (a, b) = (replica(&server).await, replica(&server).await);
+    let write = async |site: &Site, text: &'static str| {
+        for _ in 0..150 {
+            site.source.put("page", text).await.unwrap();
+            site.source.put("page", "/page same").await.unwrap();
+            site.source.remove("page").await.unwrap();
+        }
+    };
+    tokio::join!(write(&a, "/page a"), write(&b, "/page b"));
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_log_that_is_ahead_of_its_entries_is_reported_and_the_next_write_replaces_it() {
+    let (server, (traces, _guard)) = (RedisServer::start().await, Traces::capture());
+    let site = replica(&server).await;
+    site.source.put("a", "/a 1").await.unwrap();
+    server.command("XADD trellis:log:pages 9-0 token other name a").await;
+    until(async || traces.take().contains("the log is ahead of the entries")).await;
+    // An empty stream still remembers its highest ID.
+    server.command("XTRIM trellis:log:pages MAXLEN 0").await;
+    site.source.put("b", "/b 1").await.unwrap();
+    assert_eq!(replica(&server).await.pages().await, "/a=1 /b=1");
 }

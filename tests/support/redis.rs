@@ -12,7 +12,7 @@ use crate::support::until;
 /// It keeps nothing through a restart but what `SAVE` wrote.
 pub(crate) struct RedisServer {
     pub(crate) child: Child,
-    port: u16,
+    pub(crate) port: u16,
     folder: TempDir,
 }
 
@@ -27,9 +27,34 @@ impl RedisServer {
 
     pub(crate) async fn start_with(options: &[&str]) -> Self {
         let (port, folder) = (free_port(), TempDir::new().unwrap());
-        let server = Self { child: spawn(port, &folder, options), port, folder };
-        until(async || server.run("PING").await.is_ok()).await;
-        server
+        Self { child: spawn(port, &folder, None, options), port, folder }.ready().await
+    }
+
+    /// A read-only copy of this server, once it has caught up.
+    pub(crate) async fn start_copy(&self, options: &[&str]) -> Self {
+        self.command("CONFIG SET repl-diskless-sync-delay 0").await;
+        let copy = Self::start_with(options).await;
+        copy.command(&format!("REPLICAOF 127.0.0.1 {}", self.port)).await;
+        until(async || copy.command("ROLE").await.contains("connected")).await;
+        copy
+    }
+
+    /// A sentinel that watches this server as the service `main`, and fails it over by itself.
+    pub(crate) async fn start_sentinel(&self, lines: &str) -> Self {
+        let (port, folder) = (free_port(), TempDir::new().unwrap());
+        let config = format!(
+            "sentinel monitor main 127.0.0.1 {} 1\nsentinel down-after-milliseconds main 1000\n\
+             sentinel failover-timeout main 2000\n{lines}",
+            self.port
+        );
+        std::fs::write(folder.path().join("sentinel.conf"), config).unwrap();
+        let child = spawn(port, &folder, Some("sentinel.conf"), &["--sentinel"]);
+        Self { child, port, folder }.ready().await
+    }
+
+    async fn ready(self) -> Self {
+        until(async || self.run("PING").await.is_ok()).await;
+        self
     }
 
     pub(crate) fn url(&self) -> String {
@@ -41,13 +66,23 @@ impl RedisServer {
     }
 
     pub(crate) async fn restart(&mut self) {
-        self.child = spawn(self.port, &self.folder, &[]);
+        self.child = spawn(self.port, &self.folder, None, &[]);
         until(async || self.run("PING").await.is_ok()).await;
     }
 
     /// Runs a command whose words are apart by blanks, and gives the answer as debug text.
     pub(crate) async fn command(&self, line: &str) -> String {
         format!("{:?}", self.run(line).await.unwrap())
+    }
+
+    /// How often a command has been run or refused, by a client or by a script.
+    pub(crate) async fn calls(&self, command: &str) -> u64 {
+        let stats = self.command("INFO commandstats").await;
+        let Some((_, line)) = stats.split_once(&format!("cmdstat_{command}:")) else { return 0 };
+        let count = |field| -> u64 {
+            line.split_once(field).unwrap().1.split(',').next().unwrap().parse().unwrap()
+        };
+        count("calls=") + count("rejected_calls=")
     }
 
     async fn run(&self, line: &str) -> redis::RedisResult<redis::Value> {
@@ -60,9 +95,10 @@ impl RedisServer {
     }
 }
 
-fn spawn(port: u16, folder: &TempDir, options: &[&str]) -> Child {
+fn spawn(port: u16, folder: &TempDir, config: Option<&str>, options: &[&str]) -> Child {
     let mut command = Command::new("redis-server");
-    command.args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", ""]).args(options);
+    command.args(config).args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", ""]);
+    command.args(options);
     command.current_dir(folder).stdout(Stdio::null()).kill_on_drop(true);
     command.spawn().expect("redis-server is not installed")
 }

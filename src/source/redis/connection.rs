@@ -1,78 +1,110 @@
-//! The connection that requests share. While it is down they fail at once, and one task reconnects.
+//! One connection to one Redis process.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, RedisResult};
-use tokio::sync::SetOnce;
+use redis::{
+    AsyncConnectionConfig, Client, Cmd, ConnectionAddr, FromRedisValue, Role, ToRedisArgs, cmd,
+};
 
-pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(250);
+use super::failure::{Failure, Kind};
+
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// This is how a connection that died silently is noticed.
 pub(super) const RESPONSE_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// An attempt to connect, and once that is over, its connection if it made one.
-pub(super) type Attempt = SetOnce<Option<MultiplexedConnection>>;
-
-pub(super) struct SharedConnection {
-    pub(super) client: Client,
-    attempt: ArcSwap<Attempt>,
-    is_started: AtomicBool,
+/// A Lua script. The redis crate's own type asserts, in debug builds, what the server answers.
+pub(super) struct Script {
+    code: &'static str,
+    hash: String,
 }
 
-impl SharedConnection {
-    pub(super) fn new(client: Client) -> Self {
-        Self { client, attempt: ArcSwap::default(), is_started: AtomicBool::new(false) }
-    }
-
-    pub(super) fn attempt(self: &Arc<Self>) -> Arc<Attempt> {
-        let attempt = self.attempt.load_full();
-        if !attempt.initialized() && !self.is_started.swap(true, Ordering::Relaxed) {
-            tokio::spawn(reconnect(Arc::downgrade(self), Arc::clone(&attempt)));
-        }
-        attempt
-    }
-
-    /// Of those who saw a connection fail, the first starts the reconnection. If it was merely closed,
-    /// as idle ones are, requests wait for the next one.
-    pub(super) fn give_up(self: &Arc<Self>, failed: &Arc<Attempt>, was_closed: bool) {
-        let next = Arc::new(SetOnce::new_with((!was_closed).then_some(None)));
-        if Arc::ptr_eq(&self.attempt.compare_and_swap(failed, Arc::clone(&next)), failed) {
-            tokio::spawn(reconnect(Arc::downgrade(self), next));
-        }
+impl Script {
+    pub(super) fn new(code: &'static str) -> Self {
+        Self { code, hash: redis::Script::new(code).get_hash().to_owned() }
     }
 }
 
-/// Goes on until it is connected, or nobody is left to use it.
-async fn reconnect(shared: Weak<SharedConnection>, first: Arc<Attempt>) {
-    loop {
-        if first.initialized() {
-            tokio::time::sleep(RETRY_PAUSE).await;
-        }
-        let Some(shared) = shared.upgrade() else { return };
-        let connection = connect(&shared.client).await;
-        match (first.set(connection.as_ref().ok().cloned()), connection) {
-            (Ok(()), Ok(_)) => return,
-            (Ok(()), Err(error)) => {
-                tracing::warn!(target: "trellis_http", error = error.to_string(), "cannot connect to Redis");
+#[derive(Clone)]
+pub(super) struct Connection {
+    inner: MultiplexedConnection,
+    client: Arc<Client>,
+    expected: Expected,
+}
+
+/// Which role the server has to have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Expected {
+    Primary,
+    /// A URL may lead to a read-only copy on purpose.
+    PrimaryOrCopy,
+    /// The server does not answer `ROLE`, or not to this user.
+    Any,
+}
+
+impl Connection {
+    /// With a `PING`, since a server that is stopped or still loading accepts connections too.
+    pub(super) async fn open(client: Client, expected: Expected) -> Result<Self, Failure> {
+        let config = AsyncConnectionConfig::new()
+            .set_connection_timeout(Some(CONNECT_TIMEOUT))
+            .set_response_timeout(Some(RESPONSE_TIMEOUT));
+        let inner = client.get_multiplexed_async_connection_with_config(&config).await;
+        let inner = inner.map_err(Failure::of_handshake)?;
+        let mut connection = Self { inner, client: client.into(), expected };
+        connection.query::<()>(&cmd("PING")).await?;
+        Ok(connection)
+    }
+
+    pub(super) fn address(&self) -> &ConnectionAddr {
+        self.client.get_connection_info().addr()
+    }
+
+    pub(super) fn set_timeout(&mut self, timeout: Duration) {
+        self.inner.set_response_timeout(timeout);
+    }
+
+    pub(super) async fn query<T: FromRedisValue>(&mut self, command: &Cmd) -> Result<T, Failure> {
+        command.query_async(&mut self.inner).await.map_err(Failure::of_command)
+    }
+
+    pub(super) async fn run<T: FromRedisValue>(
+        &mut self,
+        script: &Script,
+        keys: &[&str],
+        arguments: impl ToRedisArgs,
+    ) -> Result<T, Failure> {
+        let mut call = cmd("EVALSHA");
+        call.arg(&script.hash).arg(keys.len()).arg(keys).arg(arguments);
+        match call.query_async(&mut self.inner).await {
+            Err(error) if error.code() == Some("NOSCRIPT") => {
+                self.query::<()>(cmd("SCRIPT").arg("LOAD").arg(script.code)).await?;
+                self.query(&call).await
             }
-            (Err(_), Ok(connection)) => {
-                return shared.attempt.store(Arc::new(SetOnce::new_with(Some(Some(connection)))));
-            }
-            (Err(_), Err(_)) => {}
+            answer => answer.map_err(Failure::of_command),
         }
     }
-}
 
-/// With a `PING`, since a server that is stopped or still loading accepts connections too.
-pub(super) async fn connect(client: &Client) -> RedisResult<MultiplexedConnection> {
-    let config = AsyncConnectionConfig::new()
-        .set_connection_timeout(Some(CONNECT_TIMEOUT))
-        .set_response_timeout(Some(RESPONSE_TIMEOUT));
-    let mut connection = client.get_multiplexed_async_connection_with_config(&config).await?;
-    redis::cmd("PING").exec_async(&mut connection).await?;
-    Ok(connection)
+    /// Fails if the server has been demoted, or is a copy that is cut off from its primary. Either
+    /// goes on answering reads, with data that may never change again.
+    pub(super) async fn check_role(&mut self) -> Result<(), Failure> {
+        if self.expected == Expected::Any {
+            return Ok(());
+        }
+        match self.query(&cmd("ROLE")).await {
+            Ok(Role::Primary { .. }) => self.expected = Expected::Primary,
+            Ok(Role::Replica { replication_state, .. })
+                if self.expected == Expected::PrimaryOrCopy && replication_state == "connected" => {
+            }
+            Ok(_) => {
+                let message = "the server is not the primary, and its data may be stale";
+                return Err(Failure::new(Kind::Unusable, message));
+            }
+            Err(failure) if matches!(failure.kind, Kind::Refused | Kind::Malformed) => {
+                self.expected = Expected::Any;
+            }
+            Err(failure) => return Err(failure),
+        }
+        Ok(())
+    }
 }

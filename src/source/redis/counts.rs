@@ -4,28 +4,19 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use redis::Script;
 use sha2::{Digest, Sha256};
 use tokio::time::{Instant, timeout};
 
 use super::Redis;
+use super::connection::Script;
+use super::failure::Kind;
 use crate::{BoxError, RateLimitStore, Usage};
 
 /// Redis refuses an expiry that overflows its clock.
 const LONGEST_WINDOW: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 
 /// The window runs on Redis's clock, so replicas need not agree on the time.
-static HIT: LazyLock<Script> = LazyLock::new(|| {
-    Script::new(
-        "local count = redis.call('INCR', KEYS[1])
-         local left = redis.call('PTTL', KEYS[1])
-         if left < 0 or left > tonumber(ARGV[1]) then
-             redis.call('PEXPIRE', KEYS[1], ARGV[1])
-             left = tonumber(ARGV[1])
-         end
-         return {count, left}",
-    )
-});
+static HIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("counts.lua")));
 
 /// The rate-limit store that [`Redis::counts`] gives. A hit is one round trip.
 ///
@@ -68,19 +59,19 @@ impl RateLimitStore for RedisCounts {
             let attempt = shared.attempt();
             let counting = async {
                 let mut connection = attempt.wait().await.clone()?;
-                Some(HIT.key(&key).arg(&millis).invoke_async(&mut connection).await)
+                Some(connection.run(&HIT, &[&key], &millis).await)
             };
             match timeout(self.timeout.saturating_sub(began.elapsed()), counting).await {
                 Ok(Some(Ok((count, left)))) => {
+                    shared.note_success();
                     return Ok(Usage::new(count, Duration::from_millis(left)));
                 }
-                Ok(Some(Err(error))) if error.is_connection_dropped() && is_first_try => {
+                Ok(Some(Err(error))) if error.kind == Kind::Closed && is_first_try => {
                     shared.give_up(&attempt, true);
                     is_first_try = false;
                 }
                 Ok(Some(Err(error))) => {
-                    // Any other answer comes from a server that works, and is the right one.
-                    if matches!(error.code(), None | Some("READONLY")) {
+                    if error.kind != Kind::Refused {
                         shared.give_up(&attempt, false);
                     }
                     return Err(error.into());

@@ -2,21 +2,27 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use redis::aio::MultiplexedConnection;
-use redis::{Client, FromRedisValue, RedisError, RedisResult, Script, ToRedisArgs};
+use redis::{FromRedisValue, ToRedisArgs};
 
 use super::Redis;
-use super::connection::{RESPONSE_TIMEOUT, RETRY_PAUSE, connect};
+use super::connection::{Connection, RESPONSE_TIMEOUT, Script};
+use super::failure::{Failure, Kind};
+use super::log::LogWatcher;
+use super::restores::Restores;
+use super::server::Server;
+use crate::source::store::LastWrite;
 use crate::source::{Changes, Entries, Names, Store};
-use crate::support::callback::BoxFuture;
 use crate::{BoxError, Source, SourceError};
 
-/// A replica looks this often even if the log is silent, as it is after Redis has lost it.
-const WAIT_MILLIS: u32 = 500;
+static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("entries.lua")));
+
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(160);
+const KEEPS_LOSING: &str = "Redis keeps losing the entries; if it evicts them, raise `maxmemory` \
+                            or set `maxmemory-policy` to `noeviction`";
 
 impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
     /// The entries that are kept in `redis` under `name`, which all replicas that give that name
@@ -29,37 +35,38 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
         P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
         E: Into<BoxError>,
     {
+        let (server, log) = (Arc::clone(&redis.0.server), format!("trellis:log:{name}"));
         let store = Stored {
-            client: redis.0.client.clone(),
-            script: Script::new(include_str!("entries.lua")),
+            watcher: LogWatcher::new(Arc::clone(&server), log.clone()),
+            server,
             hash: format!("trellis:source:{name}"),
-            log: format!("trellis:log:{name}"),
+            log,
             connection: None,
             timeout: RESPONSE_TIMEOUT,
-            waiting: Some(Box::pin(async { None })),
-            spare: None,
             position: Position { epoch: String::new(), revision: "0".into(), token: String::new() },
             texts: HashMap::new(),
+            last_write: None,
+            restores: Restores::new(),
         };
         Self::named(Entries::under(name, Names::File), store, parse)
     }
 }
 
 struct Stored {
-    client: Client,
-    script: Script,
+    server: Arc<Server>,
     hash: String,
     log: String,
-    connection: Option<MultiplexedConnection>,
+    watcher: LogWatcher,
+    /// Each call takes it, and puts it back only if it succeeds, so any failure leads to a new one.
+    connection: Option<Connection>,
     /// Doubles when a Redis that is alive has not finished in time, as with a large snapshot.
     timeout: Duration,
-    /// A blocking read of the log, which outlives a cancelled `changed` and gives back its
-    /// connection.
-    waiting: Option<BoxFuture<'static, Option<MultiplexedConnection>>>,
-    spare: Option<MultiplexedConnection>,
     position: Position,
     /// All that Redis held at `position`, to write back if it is lost.
     texts: HashMap<String, Bytes>,
+    /// The token of a write that the next read has to look for in the log.
+    last_write: Option<String>,
+    restores: Restores,
 }
 
 struct Position {
@@ -69,57 +76,37 @@ struct Position {
     token: String,
 }
 
-type Reading = (String, String, String, String, Vec<(Vec<u8>, Option<Vec<u8>>)>);
+type Reading = (String, String, String, String, Vec<(Vec<u8>, Option<Vec<u8>>)>, bool);
 
 impl Store for Stored {
     async fn changed(&mut self) {
-        let waiting = self.waiting.get_or_insert_with(|| {
-            let mut read = redis::cmd("XREAD");
-            read.arg((
-                "COUNT",
-                1,
-                "BLOCK",
-                WAIT_MILLIS,
-                "STREAMS",
-                &self.log,
-                &self.position.revision,
-            ));
-            let (client, spare) = (self.client.clone(), self.spare.take());
-            Box::pin(async move {
-                // After a failed read, or with a log that is ahead of its hash, it would not block.
-                let pause = tokio::time::sleep(RETRY_PAUSE / 10);
-                let waited = async {
-                    let mut connection = reuse(spare, &client).await?;
-                    read.exec_async(&mut connection).await.map(|()| connection)
-                };
-                let connection = waited.await.ok();
-                match connection {
-                    Some(_) => pause.await,
-                    None => tokio::time::sleep(RETRY_PAUSE).await,
-                }
-                connection
-            })
-        });
-        self.spare = waiting.await;
-        self.waiting = None;
+        self.watcher.changed(&self.position.revision).await;
     }
 
-    async fn read(&mut self, _: bool) -> Result<Changes, BoxError> {
-        let mut reading = self.read_on().await?;
-        while reading.0 == "lost" {
+    async fn read(&mut self, at_once: bool) -> Result<Changes, BoxError> {
+        let last_write = self.last_write.take();
+        let mut reading = self.read_on(last_write.as_deref()).await?;
+        if reading.0 == "lost" && (at_once || self.restores.is_due()) {
             self.restore().await?;
-            reading = self.read_on().await?;
+            reading = self.read_on(last_write.as_deref()).await?;
         }
-        let (kind, epoch, revision, token, entries) = reading;
-        if kind == "empty" {
-            return Ok(Changes::some());
+        let (kind, epoch, revision, token, entries, is_recorded) = reading;
+        let mut changes = if kind == "snapshot" { Changes::all() } else { Changes::some() };
+        changes.last_write = match (last_write, is_recorded) {
+            (None, _) => LastWrite::Unknown,
+            (Some(_), true) => LastWrite::Recorded,
+            (Some(_), false) => LastWrite::Unrecorded,
+        };
+        match kind.as_str() {
+            "lost" => {
+                let refusal = self.restores.last_refusal();
+                return Err(refusal.unwrap_or_else(|| self.unavailable(KEEPS_LOSING)).into());
+            }
+            "empty" => return Ok(changes),
+            "snapshot" => self.texts.clear(),
+            _ => {}
         }
         self.position = Position { epoch, revision, token };
-        let mut changes = Changes::some();
-        if kind == "snapshot" {
-            changes = Changes::all();
-            self.texts.clear();
-        }
         for (name, text) in entries {
             let name = String::from_utf8_lossy(&name).into_owned();
             if let Some(text) = text.map(Bytes::from) {
@@ -134,14 +121,26 @@ impl Store for Stored {
     }
 
     async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, BoxError> {
-        Ok(self.run(("write", token(), name, contents.as_deref())).await?)
+        let token = token();
+        let was_there = self.run(("write", &token, name, contents.as_deref())).await?;
+        // Removing what is not there leaves no record.
+        self.last_write = (was_there || contents.is_some()).then_some(token);
+        // A primary that has been replaced takes writes until it is told. Only its successor can
+        // say whether this one holds.
+        if let Some(connection) = &self.connection
+            && self.server.has_replaced(connection).await
+        {
+            self.disconnect();
+        }
+        Ok(was_there)
     }
 }
 
 impl Stored {
-    /// A read changes nothing, so it can be repeated if its connection turns out to be dead.
-    async fn read_on(&mut self) -> Result<Reading, SourceError> {
-        let arguments = ("read", self.position());
+    /// A read changes nothing, so it can be repeated if its connection turns out to be dead, or to
+    /// lead to a server that has been demoted.
+    async fn read_on(&mut self, last_write: Option<&str>) -> Result<Reading, SourceError> {
+        let arguments = ("read", self.position(), last_write);
         let was_connected = self.connection.is_some();
         match self.run(&arguments).await {
             Err(_) if was_connected => self.run(&arguments).await,
@@ -152,7 +151,9 @@ impl Stored {
     async fn restore(&mut self) -> Result<(), SourceError> {
         let texts = self.texts.clone();
         let pairs: Vec<_> = texts.iter().map(|(name, text)| (name, &text[..])).collect();
-        if self.run(("restore", self.position(), token(), pairs)).await? {
+        let restored = self.run(("restore", self.position(), token(), pairs)).await;
+        self.restores.record(restored.as_ref().err());
+        if restored? {
             let (key, entries) = (&self.hash, texts.len());
             tracing::warn!(target: "trellis_http", key, entries, "restored a source that Redis had lost");
         }
@@ -168,33 +169,37 @@ impl Stored {
         &mut self,
         arguments: impl ToRedisArgs,
     ) -> Result<T, SourceError> {
-        let running = async {
-            // A new connection has just answered a ping.
-            let is_new = self.connection.is_none();
-            let mut connection = reuse(self.connection.take(), &self.client).await?;
-            let mut call = self.script.key(&self.hash);
-            connection.set_response_timeout(self.timeout);
-            let answer = call.key(&self.log).arg(arguments).invoke_async(&mut connection).await;
-            if answer.as_ref().is_err_and(RedisError::is_timeout) && is_new {
-                self.timeout = (self.timeout * 2).min(LONGEST_TIMEOUT);
-            }
-            self.connection = answer.is_ok().then_some(connection);
-            answer
-        };
-        running.await.map_err(|error| {
-            let address = self.client.get_connection_info().addr();
-            SourceError::unavailable(format_args!("{} in Redis at {address}", self.hash), error)
+        self.try_run(arguments).await.map_err(|failure| {
+            self.disconnect();
+            self.unavailable(failure)
         })
     }
-}
 
-async fn reuse(
-    connection: Option<MultiplexedConnection>,
-    client: &Client,
-) -> RedisResult<MultiplexedConnection> {
-    match connection {
-        Some(connection) => Ok(connection),
-        None => connect(client).await,
+    async fn try_run<T: FromRedisValue>(
+        &mut self,
+        arguments: impl ToRedisArgs,
+    ) -> Result<T, Failure> {
+        let is_new = self.connection.is_none();
+        let mut connection = self.server.reuse(self.connection.take()).await?;
+        connection.set_timeout(self.timeout);
+        connection.check_role().await?;
+        let answer = connection.run(&SCRIPT, &[&self.hash, &self.log], arguments).await;
+        // A new connection has just answered a ping.
+        if is_new && answer.as_ref().is_err_and(|failure| failure.kind == Kind::TimedOut) {
+            self.timeout = (self.timeout * 2).min(LONGEST_TIMEOUT);
+        }
+        self.connection = answer.is_ok().then_some(connection);
+        answer
+    }
+
+    /// Both connections go together, so that the log is watched on the server that is read.
+    fn disconnect(&mut self) {
+        self.connection = None;
+        self.watcher.disconnect();
+    }
+
+    fn unavailable(&self, cause: impl Into<BoxError>) -> SourceError {
+        SourceError::unavailable(format_args!("{} in Redis at {}", self.hash, self.server), cause)
     }
 }
 

@@ -6,15 +6,18 @@
 mod connection;
 mod counts;
 mod entries;
+mod failure;
+mod log;
+mod restores;
+mod server;
+mod shared;
+mod url;
 
 use std::fmt;
 use std::sync::Arc;
 
-use redis::io::tcp::TcpSettings;
-use redis::{Client, IntoConnectionInfo};
-
-use self::connection::SharedConnection;
 pub use self::counts::RedisCounts;
+use self::shared::SharedConnection;
 use crate::SourceError;
 
 /// A Redis server, for [`Source::redis`](crate::Source::redis) and for shared rate limits.
@@ -35,16 +38,24 @@ pub struct Redis(Arc<SharedConnection>);
 impl Redis {
     /// Takes a `redis://` or `unix://` URL, and with the `tls` feature a `rediss://` one.
     ///
+    /// A `redis+sentinel://` URL lists sentinels and names a service, whose primary is then followed
+    /// through failovers. `rediss+sentinel://` uses TLS for both.
+    ///
+    /// ```
+    /// use trellis_http::source::Redis;
+    ///
+    /// // The user and password before the `@` are the primary's, and `/0` is its database.
+    /// Redis::open("redis+sentinel://app:s3cret@a:26379,b:26379/main/0?sentinel_password=0ther")?;
+    /// # Ok::<_, trellis_http::source::SourceError>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If the URL is malformed. The error does not repeat it, since it may hold a password.
+    #[doc(alias = "sentinel")]
     pub fn open(url: &str) -> Result<Self, SourceError> {
-        // Requests share a connection, and none should wait for the answer to another.
-        let tcp = TcpSettings::default().set_nodelay(true);
-        let client =
-            url.into_connection_info().and_then(|info| Client::open(info.set_tcp_settings(tcp)));
-        let client = client.map_err(|error| SourceError::invalid("the Redis URL", error));
-        Ok(Self(Arc::new(SharedConnection::new(client?))))
+        let server = url::parse(url).map_err(|why| SourceError::invalid("the Redis URL", why))?;
+        Ok(Self(Arc::new(SharedConnection::new(server))))
     }
 
     /// A [store](crate::RateLimit::store) in which all limits that give this `name`, in any
@@ -62,6 +73,6 @@ impl PartialEq for Redis {
 
 impl fmt::Debug for Redis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Redis({})", self.0.client.get_connection_info().addr())
+        write!(f, "Redis({})", self.0.server)
     }
 }
