@@ -10,7 +10,8 @@ const USAGE: &str = "usage: trellis-gateway [--tenants DIR | --redis URL]";
 const HELP: &str = "\
 Options:
       --tenants DIR  Serve the TOML files in DIR, and follow their changes
-      --redis URL    Serve the tenants kept in Redis, shared with other replicas
+      --redis URL    Serve the tenants kept in Redis, shared with other replicas;
+                     redis://HOST:PORT, or redis+sentinel://HOST:PORT,HOST:PORT/SERVICE
   -h, --help         Print this help
   -V, --version      Print the version
 

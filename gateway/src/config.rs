@@ -50,13 +50,23 @@ struct File {
 }
 
 /// The discriminants are requests a minute.
-#[derive(Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(try_from = "String")]
 enum Tier {
     #[default]
     Free = 100,
     Premium = 1_000,
     Enterprise = 10_000,
+}
+
+impl TryFrom<String> for Tier {
+    type Error = String;
+
+    fn try_from(word: String) -> Result<Self, String> {
+        let tiers =
+            [("free", Self::Free), ("premium", Self::Premium), ("enterprise", Self::Enterprise)];
+        keyword("tier", &word, tiers)
+    }
 }
 
 #[derive(Deserialize)]
@@ -84,7 +94,7 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
     };
     let file: File = toml::from_str(text).map_err(|error| {
         let offset = error.span().map_or(0, |span| span.start);
-        at(offset, &format!("{}{}", error.message(), pasting_hint(text, offset)))
+        at(offset, &format!("{}{}", without_value(error.message()), pasting_hint(text, offset)))
     })?;
 
     let (mut rules, mut seen) = (Vec::new(), HashSet::new());
@@ -107,6 +117,15 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
     };
     let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
     Ok(Tenant { name, api_keys: file.api_keys, requests, window, origins: file.origins, rules })
+}
+
+/// serde quotes a value of the wrong type, which may be a key that has slipped to another line.
+fn without_value(message: &str) -> String {
+    let mismatch =
+        message.strip_prefix("invalid type: ").and_then(|rest| rest.rsplit_once(", expected "));
+    let Some((found, expected)) = mismatch else { return message.to_owned() };
+    let kind = found.split(['"', '`']).next().unwrap_or_default().trim_end();
+    format!("invalid type: {kind}, expected {expected}")
 }
 
 /// What a word processor or a chat leaves in a line, and an editor does not show well.
@@ -144,12 +163,30 @@ fn rule(route: Route, base: &Path) -> Result<Rule, String> {
 }
 
 /// Any word is a valid method, so a typo would be a route that nobody reaches.
-fn known_method(name: &str) -> Result<Method, String> {
-    let known = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
-    let found = known.iter().find(|known| known.eq_ignore_ascii_case(name));
-    found
-        .and_then(|name| name.parse().ok())
-        .ok_or_else(|| format!("unknown method {name:?}, expected one of {}", known.join(", ")))
+fn known_method(word: &str) -> Result<Method, String> {
+    let known = [
+        Method::GET,
+        Method::HEAD,
+        Method::POST,
+        Method::PUT,
+        Method::PATCH,
+        Method::DELETE,
+        Method::OPTIONS,
+    ];
+    keyword("method", word, known.map(|method| (method.to_string(), method)))
+}
+
+/// Looks up one of a fixed set of words, in any case.
+fn keyword<T: Clone, const N: usize>(
+    kind: &str,
+    word: &str,
+    known: [(impl AsRef<str>, T); N],
+) -> Result<T, String> {
+    let found = known.iter().find(|(name, _)| name.as_ref().eq_ignore_ascii_case(word));
+    found.map(|(_, value)| value.clone()).ok_or_else(|| {
+        let names = known.each_ref().map(|(name, _)| name.as_ref());
+        format!("unknown {kind} {word:?}, expected one of {}", names.join(", "))
+    })
 }
 
 /// Refuses a folder that would hand out the tenants' files, and with them everybody's keys.

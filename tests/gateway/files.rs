@@ -89,7 +89,21 @@ async fn a_mistake_is_named_and_opens_nothing() {
         ("api_keys = ['s3cret".into(), "line 1: "),
         ("public\u{a0}= true".into(), "no-break space"),
         ("api_keys = ['']".into(), "a secret is empty"),
-        ("public = true\ntier = 'gold'".into(), "line 2: unknown variant `gold`"),
+        (
+            "public = true\ntier = 'gold'".into(),
+            "line 2: unknown tier \"gold\", expected one of free, premium",
+        ),
+        ("public = 's3cret'".into(), "line 1: invalid type: string, expected a boolean"),
+        (
+            "public = true\norigins = 's3cret, expected s3cret'".into(),
+            "line 2: invalid type: string",
+        ),
+        ("public = true\nroute = ['s3cret']".into(), "expected a `[[route]]` table"),
+        ("api_keys = [s3cret]".into(), "line 1: "),
+        ("api_keys = ['a'] 's3cret'".into(), "line 1: "),
+        ("api_keys = [\"\\s3cret\"]".into(), "line 1: "),
+        ("api_keys = ['s3cret']\napi_keys = ['s3cret']".into(), "line 2: duplicate key"),
+        (route("path = '/*'\nproxy = 'http://app:s3cret@localhost'"), "upstream"),
         ("public = true\nrate_limit = { requests = 1, window_seconds = 0 }".into(), "line 2: "),
         ("public = true\norigins = ['app.example.com']".into(), "app.example.com"),
         (
@@ -121,6 +135,19 @@ async fn a_mistake_is_named_and_opens_nothing() {
     assert_eq!(fs::read_to_string(folder.path().join("good.toml")).unwrap(), saying("hi"));
     assert_eq!(gateway.call("GET /t/good/hello").await.text, "hi");
     assert!(!gateway.0.log().contains("s3cret"));
+}
+
+#[tokio::test]
+async fn keywords_schemes_and_hosts_ignore_case() {
+    let tenant = "public = true\ntier = 'PREMIUM'\norigins = ['HTTPS://App.Example.com']\n\
+                  [[route]]\nmethod = 'Get'\npath = '/hello'\ntext = 'hi'\n\
+                  [[route]]\npath = '/api/*'\nproxy = 'HTTP://LOCALHOST:9'";
+    let folder = folder(&[]);
+    let gateway = Gateway::start("--tenants", folder.path()).await;
+    gateway.put("acme", tenant).await;
+    let reply = gateway.call("GET /t/acme/hello\norigin: https://app.example.com").await;
+    assert_eq!(reply.header("x-ratelimit-limit"), "1000");
+    assert_eq!(reply.header("access-control-allow-origin"), "https://app.example.com");
 }
 
 #[tokio::test]

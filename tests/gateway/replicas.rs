@@ -62,11 +62,12 @@ async fn they_converge_share_a_limit_outlive_redis_and_catch_up() {
     .await;
 }
 
-#[tokio::test]
-#[ignore = "needs redis-server"]
-async fn redis_can_be_reached_over_tls() {
-    let fixture = |name| format!("{}/tests/server/fixtures/{name}", env!("CARGO_MANIFEST_DIR"));
-    let (port, pem, key) = (free_port().to_string(), fixture("first.pem"), fixture("first.key"));
+fn fixture(name: &str) -> String {
+    format!("{}/tests/server/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+async fn start_with_tls(port: u16) -> RedisServer {
+    let (port, pem, key) = (port.to_string(), fixture("first.pem"), fixture("first.key"));
     let options = [
         "--tls-port",
         &port,
@@ -77,9 +78,54 @@ async fn redis_can_be_reached_over_tls() {
         "--tls-auth-clients",
         "no",
     ];
-    let redis = RedisServer::start_with(&options).await;
+    RedisServer::start_with(&options).await
+}
+
+async fn put_over_tls(url: &str, redis: &RedisServer) {
     let mut command = command();
-    command.args(["--redis", &format!("rediss://localhost:{port}")]).env("SSL_CERT_FILE", &pem);
+    command.args(["--redis", url]).env("SSL_CERT_FILE", fixture("first.pem"));
     Gateway(Running::start(&mut command).await).put("acme", &saying("hi")).await;
     assert_eq!(redis.command("HEXISTS trellis:source:tenants entry:acme").await, "int(1)");
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn redis_can_be_reached_over_tls() {
+    let port = free_port();
+    put_over_tls(&format!("rediss://localhost:{port}"), &start_with_tls(port).await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn they_follow_a_failover_through_sentinel() {
+    let mut primary = RedisServer::start().await;
+    let copy = primary.start_copy(&[]).await;
+    let sentinel = primary.start_sentinel("").await;
+    let url = format!("redis+sentinel://127.0.0.1:{}/main", sentinel.port);
+    let (a, b) = (Gateway::start("--redis", &url).await, Gateway::start("--redis", &url).await);
+    a.put("acme", &saying("before")).await;
+    b.comes_to_say("acme", "before").await;
+    until(async || sentinel.command("SENTINEL REPLICAS main").await.contains("\"ok\"")).await;
+
+    primary.kill().await;
+    assert_eq!(statuses([&a, &b], "acme", 1).await, [200; 2]);
+    until(async || a.admin("PUT", "acme", &saying("after")).await.status == 204).await;
+    b.comes_to_say("acme", "after").await;
+    assert!(copy.command("HGET trellis:source:tenants entry:acme").await.contains("after"));
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn sentinels_and_their_primary_can_be_reached_over_tls() {
+    let (primary_port, sentinel_port) = (free_port(), free_port());
+    let primary = start_with_tls(primary_port).await;
+    let (pem, key) = (fixture("first.pem"), fixture("first.key"));
+    let config = format!(
+        "sentinel resolve-hostnames yes\nsentinel announce-hostnames yes\n\
+         sentinel monitor secure localhost {primary_port} 1\n\
+         tls-port {sentinel_port}\ntls-replication yes\ntls-auth-clients no\n\
+         tls-cert-file {pem}\ntls-key-file {key}\ntls-ca-cert-file {pem}"
+    );
+    let _sentinel = primary.start_sentinel(&config).await;
+    put_over_tls(&format!("rediss+sentinel://localhost:{sentinel_port}/secure"), &primary).await;
 }
