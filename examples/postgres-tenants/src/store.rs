@@ -4,8 +4,12 @@
 //! `tenants_changes`, in the same snapshot as the rows. Names sent by `NOTIFY` would arrive apart
 //! from that snapshot, so a read could take in half of a later transaction.
 
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
 use tokio_postgres::{Client, Config, IsolationLevel};
 use trellis_http::source::{Changes, Store};
+use trellis_http::state::Backoff;
 use trellis_http::{BoxError, Bytes, source::SourceError};
 
 use crate::connection::{Connection, attempt};
@@ -44,10 +48,17 @@ const UPSERT: &str = "
 
 const DELETE: &str = "DELETE FROM tenants WHERE name = $1";
 
+/// The source backs off when a read fails. This is for connections that are lost between reads.
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(50), Duration::from_secs(2));
+/// Losses that are closer together than this count as a run.
+const STABLE: Duration = Duration::from_secs(10);
+
 pub(crate) struct Table {
     config: Config,
     /// Each call takes it, and puts it back only if it succeeds, so any failure leads to a new one.
     session: Option<Session>,
+    losses: u32,
+    last_loss: Instant,
 }
 
 /// The cursor ends with its connection, since the next may reach a server with another history.
@@ -67,7 +78,8 @@ impl Table {
     pub(crate) async fn open(config: Config) -> Result<Self, BoxError> {
         let mut connection = attempt(Connection::open(&config)).await?;
         attempt(schema::install(&mut connection.client)).await?;
-        Ok(Self { config, session: Some(Session { connection, cursor: None }) })
+        let session = Some(Session { connection, cursor: None });
+        Ok(Self { config, session, losses: 0, last_loss: Instant::now() })
     }
 
     async fn take_session(&mut self) -> Result<Session, BoxError> {
@@ -85,6 +97,9 @@ impl Store for Table {
         {
             tracing::warn!(%error, "reconnecting to PostgreSQL");
             self.session = None;
+            self.losses = if self.last_loss.elapsed() < STABLE { self.losses + 1 } else { 1 };
+            self.last_loss = Instant::now();
+            sleep(BACKOFF.pause(self.losses)).await;
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use trellis_http::BoxError;
 use trellis_http::auth::api_key;
 use trellis_http::prelude::*;
@@ -12,12 +12,18 @@ use trellis_http::sse::{Sse, SseEvent};
 #[serde(deny_unknown_fields)]
 pub(crate) struct Tenant {
     pub(crate) domain: String,
+    #[serde(deserialize_with = "secrets")]
     pub(crate) api_keys: Vec<String>,
     pub(crate) greeting: String,
 }
 
 pub(crate) fn parse(_name: &str, json: &str) -> serde_json::Result<Tenant> {
     serde_json::from_str(json)
+}
+
+/// serde's own message would quote the value.
+fn secrets<'de, D: Deserializer<'de>>(keys: D) -> Result<Vec<String>, D::Error> {
+    Vec::deserialize(keys).map_err(|_| de::Error::custom("`api_keys` takes a list of strings"))
 }
 
 pub(crate) fn tenant(_: &mut Scope, tenant: &Tenant) -> Result<Element, BoxError> {
