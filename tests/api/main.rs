@@ -3,6 +3,8 @@
 mod commits;
 mod errors;
 mod extract;
+mod flatten;
+mod headers;
 mod layout;
 mod macros;
 mod middleware;

@@ -1,6 +1,7 @@
 //! `application/x-www-form-urlencoded`, in the query and in the body.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 use percent_encoding::percent_decode_str;
 use serde_core::de::DeserializeOwned;
@@ -8,9 +9,13 @@ use serde_html_form::Deserializer;
 
 use super::FromRequest;
 use super::content::{Content, invalid, utf8};
+use super::fields::{Fields, Layout, Refusal, Syntax};
 use crate::handler::{HttpError, Request};
 
 const FORM: &str = "application/x-www-form-urlencoded";
+
+/// How the parser fails on an untagged enum of numbers, a 128-bit integer and a tuple.
+const UNSUPPORTED: [&str; 3] = ["untagged enum", "128 is not supported", "unsupported value"];
 
 /// The query string, as a `T`. A repeated key fills a `Vec`, and `+` is a space.
 ///
@@ -78,7 +83,30 @@ fn unescaped(text: &str) -> Cow<'_, [u8]> {
     percent_decode_str(text).into()
 }
 
-pub(super) fn parse<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
-    serde_path_to_error::deserialize(Deserializer::from_bytes(text.as_bytes()))
-        .map_err(|error| invalid(input, &error))
+fn parse<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
+    if matches!(Layout::of::<T>(), Layout::Flattened | Layout::Buffered) {
+        return parse_by_trial(text).map_err(|refusal| refusal.into_error(input));
+    }
+    serde_path_to_error::deserialize(Deserializer::from_bytes(text.as_bytes())).or_else(|error| {
+        let reason = error.inner().to_string();
+        let is_unsupported = UNSUPPORTED.iter().any(|words| reason.contains(words));
+        let retried = is_unsupported.then(|| parse_by_trial(text).ok()).flatten();
+        retried.ok_or_else(|| invalid(input, &error))
+    })
+}
+
+fn parse_by_trial<T: DeserializeOwned>(text: &str) -> Result<T, Refusal> {
+    // Any text is a list of pairs.
+    let pairs: Vec<(String, String)> = serde_html_form::from_str(text).unwrap_or_default();
+    let mut first_seen = HashMap::new();
+    let mut pairs: Vec<_> = (pairs.iter().enumerate())
+        .map(|(at, (name, value))| (*first_seen.entry(name).or_insert(at), name, value))
+        .collect();
+    pairs.sort_by_key(|(group, ..)| *group);
+
+    let mut fields = Fields::new(Syntax::Form);
+    for group in pairs.chunk_by(|a, b| a.0 == b.0) {
+        fields.push(group[0].1, group.iter().map(|(.., value)| value.as_bytes()));
+    }
+    fields.read()
 }

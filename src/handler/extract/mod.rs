@@ -4,6 +4,7 @@
 //! where that can be known, and is otherwise a logged 500.
 
 mod content;
+mod fields;
 mod form;
 mod headers;
 mod json;

@@ -3,9 +3,10 @@
 use std::fmt;
 
 use serde_core::de::value::{BorrowedStrDeserializer, MapDeserializer, SeqDeserializer};
-use serde_core::de::{self, Deserializer, IntoDeserializer, Visitor};
+use serde_core::de::{self, DeserializeOwned, Deserializer, IntoDeserializer, Visitor};
 use serde_core::forward_to_deserialize_any;
 
+use super::fields::{Fields, Layout, Refusal, Syntax};
 use crate::handler::named_params;
 
 #[derive(Debug)]
@@ -49,6 +50,18 @@ impl std::error::Error for Mismatch {}
 pub(super) struct Params<I>(pub(super) I);
 
 impl<'de, I: Iterator<Item = (&'de str, &'de str)> + Clone> Params<I> {
+    pub(super) fn read<T: DeserializeOwned>(self) -> Result<T, Mismatch> {
+        if Layout::of::<T>() != Layout::Flattened {
+            return T::deserialize(self);
+        }
+        let mut fields = Fields::new(Syntax::Form);
+        named_params(self.0).for_each(|(name, value)| fields.push(name, [value.as_bytes()]));
+        fields.read().map_err(|refusal| match refusal {
+            Refusal::Missing(name) => de::Error::missing_field(name),
+            Refusal::Invalid { name, reason } => Mismatch::Value { name, reason },
+        })
+    }
+
     fn last(self) -> Result<Param<'de>, Mismatch> {
         let last = self.0.last().map(Param::from);
         last.ok_or_else(|| Mismatch::Pattern("it has no parameter".into()))

@@ -27,7 +27,7 @@ impl<T: DeserializeOwned> FromRequest for Path<T> {
     type Rejection = HttpError;
 
     async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
-        let parsed = T::deserialize(Params(request.positional_params()));
+        let parsed = Params(request.positional_params()).read();
         parsed.map(Self).map_err(|mismatch| match mismatch {
             Mismatch::Value { name: Some(name), reason } => {
                 HttpError::bad_field("path", &name, &reason)
@@ -49,5 +49,5 @@ impl<T: DeserializeOwned> FromRequest for Path<T> {
 pub(crate) fn parse_params<'a, T: DeserializeOwned>(
     params: impl Iterator<Item = (&'a str, &'a str)> + Clone,
 ) -> Option<T> {
-    T::deserialize(Params(params)).ok()
+    Params(params).read().ok()
 }
