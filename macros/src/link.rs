@@ -80,10 +80,15 @@ fn sort_fields<'a>(
     }
     let mut params = Vec::new();
     for name in names(&pattern.value()) {
-        let is_named = |field: &&Field| field.ident.as_ref().is_some_and(|own| own.unraw() == name);
+        let wanted = field_name(name);
+        let is_named =
+            |field: &&Field| field.ident.as_ref().is_some_and(|own| own.unraw() == wanted);
         let Some(index) = others.iter().position(is_named) else {
             let message = match name {
                 "" => "each parameter of a link needs a name, as in `:id` or `*rest`".to_owned(),
+                _ if wanted != name => {
+                    format!("the parameter `{name}` needs a field `{wanted}`, for itself alone")
+                }
                 _ => format!("the parameter `{name}` needs a field of that name, for itself alone"),
             };
             return Err(Error::new(pattern.span(), message));
@@ -97,6 +102,12 @@ fn sort_fields<'a>(
         }
         None => Ok((params, query)),
     }
+}
+
+/// `user_id` for `user.id`, `user-id` or `user[id]`.
+fn field_name(parameter: &str) -> String {
+    let words = parameter.split(|c: char| !c.is_alphanumeric() && c != '_');
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
 }
 
 fn marker(attributes: &[Attribute]) -> Option<&Attribute> {

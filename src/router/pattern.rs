@@ -182,7 +182,11 @@ impl Pattern {
         } else if segment == "*" {
             self.names.push((start as u16, end as u16));
             self.key.push(WILDCARD);
-        } else if segment.starts_with('*') {
+        } else if let Some(name) = segment.strip_prefix('*') {
+            // It would be taken for a glob, as in `*min.js`.
+            if !name.chars().all(|c| is_word(c) || c == '-') {
+                return Err(misnamed(name));
+            }
             self.push_capture(start + 1..end, WILDCARD)?;
         } else if segment.starts_with("{*") && segment.ends_with('}') {
             self.push_capture(start + 2..end - 1, WILDCARD)?;
@@ -244,16 +248,26 @@ impl Pattern {
 
     fn push_capture(&mut self, span: Range<usize>, marker: u8) -> Result<(), Refusal> {
         let name = &self.text[span.clone()];
-        if name.is_empty() || !name.chars().all(|c| is_word(c) || c == '-') {
-            let fix =
-                "name it with letters, digits and `_`: `:id`, `{id}` or, last of all, `*rest`";
-            return Err(Refusal(format!("has a parameter named {name:?}"), fix));
+        if !is_name(name) {
+            return Err(misnamed(name));
         }
         // `MAX_BYTES` keeps every offset within 16 bits.
         self.names.push((span.start as u16, span.end as u16));
         self.key.push(marker);
         Ok(())
     }
+}
+
+/// As OpenAPI documents spell them: `user.id`, `page[size]`, `$id`. What other routers give a
+/// meaning in braces stays refused: `{id:[0-9]+}`, `{id?}`, `{rest...}`, `{.format}`.
+fn is_name(name: &str) -> bool {
+    let is_allowed = |c| is_word(c) || "-[]$@~".contains(c);
+    name.split('.').all(|part| !part.is_empty() && part.chars().all(is_allowed))
+}
+
+fn misnamed(name: &str) -> Refusal {
+    let fix = "name it with letters, digits and `_`: `:id`, `{id}` or, last of all, `*rest`";
+    Refusal(format!("has a parameter named {name:?}"), fix)
 }
 
 fn is_word(character: char) -> bool {

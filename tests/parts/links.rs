@@ -139,3 +139,31 @@ async fn a_link_stands_in_an_attribute() {
     let html = list.into_string().await.unwrap();
     assert_eq!(html, r#"<a href="/users/%22a%22"></a><a href="about:invalid#blocked"></a>"#);
 }
+
+#[tokio::test]
+async fn a_link_has_punctuated_names_and_a_flattened_query() {
+    #[derive(Link, Debug, PartialEq)]
+    #[url("/{user.id}/{page[size]}/{*file-path}")]
+    struct Listing {
+        user_id: u32,
+        page_size: u8,
+        file_path: String,
+        #[url(query)]
+        query: Outer,
+    }
+    #[derive(Debug, Deserialize, PartialEq, Serialize)]
+    struct Outer {
+        #[serde(flatten)]
+        search: Search,
+    }
+    let search = Search { q: "007".into(), tags: vec!["1".into()], page: Some(2) };
+    let link =
+        Listing { user_id: 7, page_size: 5, file_path: "a/b".into(), query: Outer { search } };
+    assert_eq!(link.url().unwrap(), "/7/5/a/b?q=007&tags=1&page=2");
+    let root =
+        mount(Listing::get(|read: Listing| async move { format!("{read:?}") })).await.unwrap();
+    assert_eq!(
+        call(&root, &format!("GET {}", link.url().unwrap())).await.text,
+        format!("{link:?}")
+    );
+}
