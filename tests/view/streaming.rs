@@ -186,3 +186,42 @@ async fn a_client_that_leaves_takes_its_components_with_it() {
     .await;
     assert_eq!((response.status().as_u16(), Arc::strong_count(&stream.gates)), (500, 1));
 }
+
+#[tokio::test]
+async fn a_fallback_in_a_table_gets_a_cell_only_if_it_needs_one() {
+    let (mut stream, _) = Stream::open(fragment(), &[], |gates| {
+        let late = |fallback: View| {
+            html! { <Suspense {fallback}><Gated gates={gates()} gate=0 /></Suspense> }
+        };
+        html! {
+            <table>
+                <script>"'<td>'"</script>
+                {late(html! { <Head><link rel="icon"></Head> "a" })}
+                {late(html! { <tr><td>"b"</td></tr> })}
+                <tr>{late(html! { <i>"c"</i> })}<td>{late(html! { "d" })}</td></tr>
+            </table>
+            {late(html! { "e" })}
+        }
+    })
+    .await;
+    let shell = stream.next().await;
+    let regions = (0..5).map(|n| between(&shell, &format!("[{n}-->"), &format!("<!--{n}]")));
+    assert_eq!(
+        regions.collect::<Vec<_>>(),
+        ["<tr><td>a</td></tr>", "<tr><td>b</td></tr>", "<td><i>c</i></td>", "d", "e"]
+    );
+    assert!(shell.contains("<link rel=\"icon\"></head>"), "{shell}");
+}
+
+#[tokio::test]
+async fn a_suspense_in_a_textarea_is_waited_for() {
+    #[view]
+    async fn Draft() -> View {
+        tokio::task::yield_now().await;
+        html! { "text" }
+    }
+    let page =
+        || html! { <textarea rows=2><Suspense fallback="wait"><Draft /></Suspense></textarea> };
+    let reply = call(&site(fragment(), page).await, "GET /").await;
+    assert_eq!(body(&reply.text), "<textarea rows=\"2\">\ntext</textarea>");
+}

@@ -113,7 +113,7 @@ impl Part {
                     place.with(|inner| (inner.contexts, inner.level) = (contexts, place.level + 1));
                 self.expand(view, &inner, depth)?;
             }
-            Wrapper::Suspense(_) if place.page.request.is_none() => {
+            Wrapper::Suspense(_) if place.page.request.is_none() || self.is_in_plain_text() => {
                 self.expand(view, place, depth)?
             }
             Wrapper::Suspense(fallback) => {
@@ -154,6 +154,12 @@ impl Part {
             }
         }
         Ok(())
+    }
+
+    /// In these elements a browser reads a comment as text, so nothing could be replaced later.
+    fn is_in_plain_text(&self) -> bool {
+        let tag = self.html.rsplit_once('<').and_then(|(_, tag)| tag.split([' ', '>']).next());
+        matches!(tag, Some("textarea" | "title"))
     }
 
     fn of(mark: Mark) -> Self {

@@ -7,6 +7,7 @@ mod document;
 mod expand;
 mod place;
 mod stream;
+mod table;
 
 use std::convert::Infallible;
 use std::pin::pin;

@@ -15,6 +15,7 @@ use futures_util::stream::FuturesUnordered;
 use super::Flat;
 use super::expand::{Arrival, Mark, Part};
 use super::place::{Page, Position};
+use super::table::Expects;
 
 pub(super) struct Streamer {
     page: Arc<Page>,
@@ -27,12 +28,16 @@ pub(super) struct Streamer {
     due: VecDeque<usize>,
     /// The regions that the client has directly inside each one.
     inside: HashMap<usize, Vec<usize>>,
+    /// What the browser expects at the start of each region that it has.
+    places: HashMap<usize, Expects>,
+    /// How far the text that is being written has been read, and what is expected there.
+    scanned: (usize, Expects),
 }
 
 impl Streamer {
     pub(super) fn new(place: &Position) -> Self {
-        let (running, arrived, open, due, inside) = Default::default();
-        Self { page: Arc::clone(&place.page), running, arrived, open, due, inside }
+        let (running, arrived, open, due, inside, places, scanned) = Default::default();
+        Self { page: Arc::clone(&place.page), running, arrived, open, due, inside, places, scanned }
     }
 
     /// Lets every suspense's content get as far as it can.
@@ -63,6 +68,7 @@ impl Streamer {
             {
                 self.forget_inside(region);
                 let mut flat = Flat::default();
+                self.scanned = (0, self.places.get(&region).copied().unwrap_or_default());
                 self.write(content, Some(region), &mut flat);
                 return Poll::Ready(Some((region, flat)));
             }
@@ -75,6 +81,7 @@ impl Streamer {
             return Flat { html: part.html, notes: Vec::new() };
         }
         let mut flat = Flat::default();
+        self.scanned = Default::default();
         self.write(part, None, &mut flat);
         flat
     }
@@ -98,6 +105,9 @@ impl Streamer {
                         self.due.extend(failure.is_some().then_some(hole));
                         self.arrived.extend(failure.map(|filling| (hole, filling)));
                         self.open.insert(hole);
+                        // A `<colgroup>` shows nothing, and anything but a column would end it.
+                        let is_shown = self.expects(flat) != Expects::Columns;
+                        let fallback = if is_shown { fallback } else { Part::default() };
                         self.write_region(hole, fallback, within, flat);
                     }
                 },
@@ -111,8 +121,18 @@ impl Streamer {
             self.inside.entry(outer).or_default().push(region);
         }
         flat.html += &format!("<!--[{region}-->");
+        let (expects, start) = (self.expects(flat), flat.html.len());
+        self.places.insert(region, expects);
         self.write(part, Some(region), flat);
+        expects.contain(flat, start);
         flat.html += &format!("<!--{region}]-->");
+        self.scanned = (flat.html.len(), expects);
+    }
+
+    fn expects(&mut self, flat: &Flat) -> Expects {
+        let (read, expects) = self.scanned;
+        self.scanned = (flat.html.len(), expects.after(&flat.html[read..]));
+        self.scanned.1
     }
 
     fn forget_inside(&mut self, region: usize) {
