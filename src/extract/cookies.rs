@@ -71,6 +71,10 @@ fn parse(pair: &[u8]) -> Option<cookie::Cookie<'static>> {
 /// It starts as `Path=/; HttpOnly; SameSite=Lax`. The name and the value are percent-encoded, so
 /// they may hold any text.
 ///
+/// A name that starts with `__Secure-`, `__Host-` or `__Http-`, in any case, is always `Secure`. A
+/// cookie that breaks its prefix's other rules makes the response a logged 500: `__Host-` allows no
+/// domain and no other path, and `__Http-` and `__Host-Http-` have to stay `HttpOnly`.
+///
 /// ```
 /// use std::time::Duration;
 /// use trellis_http::{extract::Cookie, prelude::*};
@@ -181,16 +185,35 @@ impl Cookie {
         text
     }
 
-    fn header(&self) -> Option<HeaderValue> {
-        self.is_sound.then(|| self.inner.encoded().to_string().try_into().ok())?
+    /// An error is what a browser would drop the cookie for, without telling anybody.
+    fn into_header(mut self) -> Result<HeaderValue, String> {
+        let cookie = &mut self.inner;
+        let name = cookie.name().to_ascii_lowercase();
+        let is_host = name.starts_with("__host-");
+        let is_http = name.starts_with("__http-") || name.starts_with("__host-http-");
+        if is_host || is_http || name.starts_with("__secure-") {
+            cookie.set_secure(true);
+        }
+        let problem = if is_host && (cookie.domain().is_some() || cookie.path() != Some("/")) {
+            "has the prefix `__Host-`, so it cannot have a domain, or a path other than `/`"
+        } else if is_http && cookie.http_only() != Some(true) {
+            "has the prefix `__Http-` or `__Host-Http-`, so it has to be `http_only`"
+        } else if self.is_sound
+            && let Ok(value) = cookie.encoded().to_string().try_into()
+        {
+            return Ok(value);
+        } else {
+            "has an invalid name, path or domain"
+        };
+        Err(format!("the cookie {:?} {problem}", cookie.name()))
     }
 }
 
 impl<T: IntoResponse> IntoResponse for (Vec<Cookie>, T) {
     fn into_response(self) -> Response {
-        let Some(values) = self.0.iter().map(Cookie::header).collect::<Option<Vec<_>>>() else {
-            return HttpError::internal("a cookie has an invalid name, path or domain")
-                .into_response();
+        let values: Vec<_> = match self.0.into_iter().map(Cookie::into_header).collect() {
+            Ok(values) => values,
+            Err(problem) => return HttpError::internal(problem).into_response(),
         };
         let mut response = self.1.into_response();
         for value in values {

@@ -126,16 +126,17 @@ async fn a_todo_form_that_fails_is_a_page_that_says_why() {
     assert_eq!(client.call("GET /api/stats").await.json()["total"], 0);
 }
 
+#[view]
+async fn Gated(gate: Arc<Semaphore>, children: View) -> View {
+    gate.acquire().await.unwrap().forget();
+    children
+}
+
 #[tokio::test]
 #[ignore = "needs Chromium"]
 async fn a_fallback_is_replaced_under_a_strict_policy() {
     styled! {
         Cell = <td> { "color: rgb(1, 2, 3)" script "window.runs = (window.runs ?? 0) + 1" }
-    }
-    #[view]
-    async fn Gated(gate: Arc<Semaphore>, children: View) -> View {
-        gate.acquire().await.unwrap().forget();
-        children
     }
     let gates = [0; 3].map(|_| Arc::new(Semaphore::new(0)));
     let [first, second, third] = gates.clone();
@@ -168,4 +169,63 @@ async fn a_fallback_is_replaced_under_a_strict_policy() {
     let state = "return [document.readyState, window.runs, getComputedStyle(document.querySelector('td')).color]";
     browser.shows(state, json!(["complete", 1, "rgb(1, 2, 3)"])).await;
     assert_eq!(browser.errors().await, [""; 0]);
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn a_fallback_is_removed_wherever_the_parser_would_move_it() {
+    let gate = Arc::new(Semaphore::new(0));
+    let shared = Arc::clone(&gate);
+    let page = || async move {
+        let late = |fallback: View, content: View| {
+            html! { <Suspense {fallback}><Gated gate={Arc::clone(&shared)}>{content}</Gated></Suspense> }
+        };
+        let (text, row) = (|| html! { "wait" }, || html! { <tr><td>"row"</td></tr> });
+        html! {
+            <table>{late(text(), row())}</table>
+            <table>
+                <colgroup>{late(text(), html! { <col> })}</colgroup>
+                <thead><tr>{late(html! { <b>"wait"</b> }, html! { <th>"cell"</th> })}</tr></thead>
+                <tbody>
+                    {late(text(), html! { {row()} {late(text(), row())} })}
+                    {late(html! { <td>"wait"</td> }, row())}
+                    {late(html! { <tr><td>"wait"</td></tr> <p>"wait"</p> }, row())}
+                    {late(html! { <table><tr><td>"wait"</td></tr></table> }, row())}
+                    <ErrorBoundary fallback={move |_| row()}>
+                        "wait" {late(text(), html! { {Err::<(), _>("no")} })}
+                    </ErrorBoundary>
+                </tbody>
+            </table>
+            <select>{late(html! { "wait" <p>"wait"</p> }, html! { <option>"option"</option> })}</select>
+        }
+    };
+    let (_root, address) = start(server().port(0).child(get("/", page))).await;
+    let browser = Browser::start().await;
+    browser.go(&format!("http://{address}/")).await;
+    browser.shows("return document.querySelectorAll('select').length", json!(1)).await;
+    gate.add_permits(100);
+    let state = "return [document.readyState, document.body.textContent, \
+        document.querySelectorAll('tr').length, document.querySelectorAll('colgroup > col').length]";
+    browser.shows(state, json!(["complete", "rowcellrowrowrowrowrowrowoption", 8, 1])).await;
+}
+
+#[cfg(feature = "cookies")]
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn a_browser_keeps_and_removes_cookies_with_prefixes() {
+    use trellis_http::extract::{Cookie, Cookies};
+
+    const NAMES: [&str; 4] = ["__Host-a", "__secure-b", "__Http-c", "__Host-Http-d"];
+    let app = server()
+        .port(0)
+        .child(get("/in", || async {
+            (NAMES.map(|name| Cookie::new(name, "1")), Redirect::to("/"))
+        }))
+        .child(get("/out", || async { (NAMES.map(Cookie::removal), Redirect::to("/")) }))
+        .child(get("/", |cookies: Cookies| async move { cookies.iter().count().to_string() }));
+    let ((_root, address), browser) = (start(app).await, Browser::start().await);
+    for (path, count) in [("in", "4"), ("out", "0")] {
+        browser.go(&format!("http://{address}/{path}")).await;
+        browser.reads("body", count).await;
+    }
 }

@@ -67,3 +67,27 @@ async fn a_signed_cookie_holds_only_under_its_own_name_value_and_key() {
     }
     assert!(CookieKey::new("too short").is_none());
 }
+
+#[tokio::test]
+async fn a_prefix_implies_secure_and_its_other_rules_are_enforced() {
+    for name in ["__Host-id", "__hOST-id", "__Secure-id", "__Http-id", "__Host-Http-id"] {
+        let expected = format!("{name}=; HttpOnly; SameSite=Lax; Secure; Path=/; Max-Age=0");
+        assert_eq!(set(Cookie::removal(name)).await, expected);
+        assert_eq!(set(Cookie::removal(name).secure(false)).await, expected);
+    }
+    assert!(!set(Cookie::new("__Hostile", "1")).await.contains("Secure"));
+    assert!(set(Cookie::new("__Secure-id", "1").domain("a.test")).await.contains("Domain"));
+
+    let (traces, _guard) = Traces::capture();
+    for (cookie, reason) in [
+        (Cookie::new("__Host-id", "1").domain("a.test"), "cannot have a domain"),
+        (Cookie::removal("__host-id").path("/app"), "a path other than `/`"),
+        (Cookie::new("__Http-id", "1").http_only(false), "has to be `http_only`"),
+        (Cookie::new("__Host-Http-id", "1").http_only(false), "has to be `http_only`"),
+    ] {
+        let root = mount(get("/", || async { ([cookie], ()) })).await.unwrap();
+        let reply = call(&root, "GET /").await;
+        assert_eq!((reply.status, reply.header("set-cookie")), (500, String::new()));
+        assert!(traces.take().contains(reason), "{reason}");
+    }
+}
