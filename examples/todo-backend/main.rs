@@ -34,6 +34,7 @@ fn app(cx: &mut Scope, settings: &Settings) -> Element {
         .child(logger())
         // At the server's level, so that a page on another origin can read a 404 or a 405 too.
         .child(cors().path("/todos"))
+        .child(cors().path("/api"))
         .child(openapi().title("Todos").version(env!("CARGO_PKG_VERSION")))
         .child(
             provide(settings.store.clone())

@@ -122,6 +122,25 @@ async fn the_public_contract_shares_the_store() {
 }
 
 #[tokio::test]
+async fn the_api_is_open_to_other_origins_and_the_admin_routes_are_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let app = Running::start(&mut backend(folder.path())).await;
+    let mut client = Client::connect(app.address, Protocol::Http1).await;
+    for (head, status, allowed) in [
+        ("GET /api/todos", 200, "*"),
+        ("GET /api/nothing", 404, "*"),
+        ("OPTIONS /api/todos/1\naccess-control-request-method: PUT", 204, "*"),
+        ("PUT /admin/read-only", 401, ""),
+    ] {
+        let reply = client.call(&format!("{head}\norigin: https://a.test")).await;
+        assert_eq!(
+            (reply.status, &*reply.header("access-control-allow-origin")),
+            (status, allowed)
+        );
+    }
+}
+
+#[tokio::test]
 async fn read_only_mode_holds_from_the_very_next_request() {
     let folder = tempfile::tempdir().unwrap();
     let app = Running::start(backend(folder.path()).env("ADMIN_TOKEN", "")).await;
