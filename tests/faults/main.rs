@@ -2,6 +2,7 @@
 #![cfg(all(target_os = "linux", feature = "full"))]
 
 mod clients;
+mod declared;
 mod growth;
 mod inputs;
 mod limits;
