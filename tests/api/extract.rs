@@ -148,6 +148,33 @@ async fn json_that_does_not_fit_names_the_field() {
 }
 
 #[tokio::test]
+async fn a_whole_number_in_json_is_an_integer_however_it_is_written() {
+    let root = mount(post("/", |pair: Json<(String, i64)>| async { pair })).await.unwrap();
+    let long = format!("1.{}", "0".repeat(70_000));
+    for (number, expected) in [
+        ("2.0", Some(2_i64)),
+        ("-2.50E+2", Some(-250)),
+        ("0.07e2", Some(7)),
+        ("100e-2", Some(1)),
+        ("-0.0", Some(0)),
+        ("9007199254740993.0", Some(9_007_199_254_740_993)),
+        (&long, Some(1)),
+        ("2.5", None),
+        ("1e-1", None),
+        ("1.00000000000000000001", None),
+        ("1e19", None),
+        ("1e300", None),
+        ("2.", None),
+    ] {
+        let reply = send(&root, JSON, format!(r#"["\"1.0", {number}]"#)).await;
+        match expected {
+            Some(value) => assert_eq!(reply.json(), json!(["\"1.0", value])),
+            None => assert_eq!(reply.status, 400, "{number}"),
+        }
+    }
+}
+
+#[tokio::test]
 async fn json_may_nest_up_to_the_limit() {
     let nested = |depth| "[".repeat(depth) + r#""\"[{""# + &"]".repeat(depth);
     for (app, limit) in

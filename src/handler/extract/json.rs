@@ -7,13 +7,15 @@ use serde_core::de::DeserializeOwned;
 
 use super::FromRequest;
 use super::content::{Content, invalid};
+use super::whole_numbers::as_integers;
 use crate::handler::response::{broken, typed};
 use crate::handler::{HttpError, IntoResponse, Request, Response};
 
 /// A JSON body: as an argument it is read from the request, and as a result it is the response.
 ///
 /// The request has to be `application/json` or `application/*+json`, in UTF-8, or it is a 415.
-/// Malformed JSON, or JSON that does not fit `T`, is a 400 that says where.
+/// Malformed JSON, or JSON that does not fit `T`, is a 400 that says where. An integer may be
+/// written as `2.0` or `2e3`, as JSON Schema allows.
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -36,9 +38,7 @@ impl<T: DeserializeOwned> FromRequest for Json<T> {
             let message = format!("the JSON is nested more than {limit} deep");
             return Err(HttpError::bad_request(message));
         }
-        let mut parser = parser(text);
-        let value = T::deserialize(&mut parser).and_then(|value| parser.end().map(|()| value));
-        value.map(Self).map_err(|error| explain::<T>(text, &error))
+        parse(text).or_else(|error| retry(text, &error)).map(Self)
     }
 }
 
@@ -61,6 +61,18 @@ fn parser(text: &str) -> serde_json::Deserializer<serde_json::de::StrRead<'_>> {
     // Its own limit is fixed, and does not apply to the fields that it skips.
     parser.disable_recursion_limit();
     parser
+}
+
+fn parse<T: DeserializeOwned>(text: &str) -> serde_json::Result<T> {
+    let mut parser = parser(text);
+    T::deserialize(&mut parser).and_then(|value| parser.end().map(|()| value))
+}
+
+fn retry<T: DeserializeOwned>(text: &str, error: &serde_json::Error) -> Result<T, HttpError> {
+    match error.is_data().then(|| as_integers(text)).flatten() {
+        Some(text) => parse(&text).map_err(|error| explain::<T>(&text, &error)),
+        None => Err(explain::<T>(text, error)),
+    }
 }
 
 /// Tracking the path slows every field down, so it is done on a second pass, after a failure.

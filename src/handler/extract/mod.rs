@@ -11,6 +11,7 @@ mod json;
 mod params;
 mod path;
 mod values;
+mod whole_numbers;
 
 use std::convert::Infallible;
 
