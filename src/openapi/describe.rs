@@ -68,7 +68,7 @@ describe! {
     [T: JsonSchema] Path<T> { input(op) { op.path::<T>() } }
     [T: JsonSchema] Query<T> { input(op) { op.fields::<T>("query") } }
     [T: JsonSchema] Headers<T> { input(op) { op.fields::<T>("header") } }
-    [T: JsonSchema] Form<T> { input(op) { op.body::<T>("application/x-www-form-urlencoded") } }
+    [T: JsonSchema] Form<T> { input(op) { op.form::<T>() } }
     [T: JsonSchema] Json<T> {
         input(op) { op.body::<T>(JSON) }
         output(op) { op.response::<T>(JSON) }
@@ -126,9 +126,9 @@ describe! {
     [H, T: Describe] (Vec<H>, T) { output(op) { T::output(op) } }
     [T: Describe, E: Describe] Result<T, E> {
         input(op) {
-            let needs_body = op.needs_body;
+            let demands = (op.needs_body, op.is_unusable);
             T::input(op);
-            op.needs_body = needs_body;
+            (op.needs_body, op.is_unusable) = demands;
         }
         output(op) {
             op.on_side(Side::Success, T::output);

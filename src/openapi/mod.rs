@@ -4,9 +4,11 @@
 // `document`, which plays them on an `operation` for each endpoint.
 
 mod annotation;
+mod components;
 mod describe;
 mod document;
 mod operation;
+mod parameters;
 mod responses;
 mod schemas;
 mod signature;

@@ -1,5 +1,6 @@
 //! One endpoint's entry in the document, while it is being gathered.
 
+use std::any::type_name;
 use std::collections::BTreeMap;
 use std::{fmt, mem};
 
@@ -7,8 +8,9 @@ use http::{HeaderName, StatusCode};
 use schemars::JsonSchema;
 use serde_json::{Map, Value, json};
 
+use super::parameters::{Narrower, Parameter, in_path};
 use super::responses::{Responses, Side};
-use super::schemas::{Schemas, without_null};
+use super::schemas::Schemas;
 use super::{OperationAnnotation, Scheme};
 
 pub(super) const JSON: &str = "application/json";
@@ -36,6 +38,8 @@ pub struct Operation<'a> {
     parameters: BTreeMap<(&'static str, String), Value>,
     body: Map<String, Value>,
     pub(super) needs_body: bool,
+    /// Whether it needs a parameter that no request can carry.
+    pub(super) is_unusable: bool,
     responses: Responses,
     /// A request has to satisfy all the schemes of one of these.
     security: Vec<Vec<Scheme>>,
@@ -83,6 +87,7 @@ impl<'a> Operation<'a> {
             parameters: BTreeMap::new(),
             body: Map::new(),
             needs_body: false,
+            is_unusable: false,
             responses: Responses::default(),
             security: vec![Vec::new()],
         }
@@ -108,44 +113,57 @@ impl<'a> Operation<'a> {
 
     /// By name, or from the last parameters, as `Path` is filled.
     pub(super) fn path<T: JsonSchema>(&mut self) {
-        let schema = self.schemas.resolved::<T>();
+        let schema = self.schemas.input::<T>();
+        let schema = self.schemas.resolve(&schema).clone();
         let mut path = self.path.iter_mut().rev();
         if let Some(fields) = schema["properties"].as_object() {
             let mut fields = fields.clone();
             for (name, slot) in path {
-                *slot = fields.remove(*name).map_or_else(|| slot.take(), without_null);
+                *slot = fields.remove(*name).unwrap_or_else(|| slot.take());
             }
         } else if let Some(items) = schema["prefixItems"].as_array() {
-            path.zip(items.iter().rev())
-                .for_each(|((_, slot), item)| *slot = without_null(item.clone()));
+            path.zip(items.iter().rev()).for_each(|((_, slot), item)| *slot = item.clone());
         } else if !["object", "array", "null"].iter().any(|kind| schema["type"] == *kind)
             && let Some((_, slot)) = path.next()
         {
-            *slot = without_null(schema);
+            *slot = schema;
         }
     }
 
     /// Each field of `T` as a parameter in the query or the headers.
     pub(super) fn fields<T: JsonSchema>(&mut self, place: &'static str) {
-        let schema = self.schemas.resolved::<T>();
-        // An enum's fields are in its alternatives, and each is wanted only with the others there.
-        let alternatives = ["allOf", "anyOf", "oneOf"].map(|key| schema[key].as_array());
-        let parts = alternatives.into_iter().flatten().flatten().chain([&schema]);
-        let required = schema["required"].as_array().map_or(&[][..], Vec::as_slice);
-        let mut fields: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for (name, field) in parts.filter_map(|part| part["properties"].as_object()).flatten() {
-            fields.entry(name).or_default().push(without_null(field.clone()));
-        }
-        for (name, mut choices) in fields {
-            choices.dedup();
-            let field =
-                if choices.len() == 1 { choices.remove(0) } else { json!({ "anyOf": choices }) };
-            let entry = parameter(place, name, required.iter().any(|other| other == name), field);
-            self.parameters.insert((place, name.clone()), entry);
+        let schema = self.schemas.input::<T>();
+        let schema = self.narrowed::<T>(&schema, place == "header");
+        for (name, field) in Parameter::all(&schema) {
+            let entry = parameter(place, name, field.is_required, field.schema());
+            self.parameters.insert((place, name.to_owned()), entry);
         }
         if schema["type"] != "null" {
             self.error(StatusCode::BAD_REQUEST, "A parameter is not valid");
         }
+    }
+
+    pub(super) fn form<T: JsonSchema>(&mut self) {
+        let whole = self.schemas.input::<T>();
+        let narrowed = self.narrowed::<T>(&whole, false);
+        let schema = if narrowed == *self.schemas.resolve(&whole) { whole } else { narrowed };
+        self.needs_body = true;
+        self.accept("application/x-www-form-urlencoded", json!({ "schema": schema }));
+    }
+
+    fn narrowed<T>(&mut self, schema: &Value, is_headers: bool) -> Value {
+        let mut narrower = Narrower::new(self.schemas, is_headers);
+        let narrowed = narrower.object(schema, 0);
+        for name in narrower.nested {
+            let left_out = if narrowed.is_some() { "the field" } else { "the operation" };
+            tracing::warn!(
+                target: "trellis_http",
+                "the OpenAPI document leaves {left_out} out: `{name}` in `{}` is nested, which a parameter cannot be; use `#[serde(flatten)]` or a JSON body",
+                type_name::<T>(),
+            );
+        }
+        self.is_unusable |= narrowed.is_none();
+        narrowed.unwrap_or_default()
     }
 
     pub(super) fn body<T: JsonSchema>(&mut self, media_type: &str) {
@@ -189,21 +207,24 @@ impl<'a> Operation<'a> {
         self.responses.side = outer;
     }
 
-    /// `names` are what the path's template calls the parameters.
+    /// `names` are what the path's template calls the parameters. Null leaves it out.
     pub(super) fn finish(mut self, names: &[String], has_on_error: bool) -> Value {
+        if self.is_unusable {
+            return Value::Null;
+        }
         if !names.is_empty() {
             self.error(StatusCode::BAD_REQUEST, "A parameter is not valid");
         }
-        let path = names
-            .iter()
-            .zip(self.path)
-            .map(|(name, (_, schema))| parameter("path", name, true, schema));
+        let path = names.iter().zip(self.path).map(|(name, (_, schema))| {
+            parameter("path", name, true, in_path(self.schemas, schema))
+        });
+        let parameters = path.chain(self.parameters.into_values()).collect();
         let security = self.security.iter().filter(|schemes| !schemes.is_empty()).map(|schemes| {
             schemes.iter().map(|scheme| (self.schemas.scheme(scheme), json!([]))).collect()
         });
         let lists: [(_, Vec<Value>); 3] = [
             ("tags", self.tags.into_iter().map(Value::from).collect()),
-            ("parameters", path.chain(self.parameters.into_values()).collect()),
+            ("parameters", parameters),
             ("security", security.collect()),
         ];
         let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());

@@ -10,6 +10,8 @@ use trellis_http::{Headers, WithStatus, api_key, basic_auth, bearer_auth, rate_l
 
 use crate::support::*;
 
+mod schemas;
+
 async fn document(app: impl Into<Element>) -> Value {
     let root = mount(fragment().child(openapi()).child(app)).await.unwrap();
     call(&root, "GET /openapi.json").await.json()
