@@ -76,10 +76,20 @@ async fn a_header_that_is_not_utf8_matters_only_to_a_type_that_names_it() {
 #[tokio::test]
 async fn a_flattened_field_finds_its_header_in_another_case() {
     #[derive(Debug, Deserialize)]
-    struct Version {
+    struct Client {
         #[serde(rename = "X-API-Version")]
-        number: u8,
+        version: u8,
+        #[serde(rename = "X-Request-Id")]
+        id: Option<u8>,
+        #[serde(rename = "X-Note", alias = "x-note")]
+        note: Option<String>,
+        #[serde(flatten)]
+        rest: BTreeMap<String, String>,
     }
-    assert!(read::<Flat<Version>>(&[("x-api-version", b"2")]).await.contains("number: 2"));
-    assert!(read::<Flat<Version>>(&[]).await.contains("missing field `X-API-Version`"));
+    let lines: Lines<'_> =
+        &[("x-request-id", b"1"), ("x-api-version", b"2"), ("x-note", b"3"), ("x-other", b"4")];
+    let expected = r#"Client { version: 2, id: Some(1), note: Some("3"), rest: {"x-other": "4"} }"#;
+    assert_eq!(read::<Client>(lines).await, format!("200 {expected}"));
+    assert!(read::<Flat<Option<Client>>>(lines).await.contains(expected));
+    assert!(read::<Client>(&[]).await.contains("missing field `X-API-Version`"));
 }

@@ -1,6 +1,6 @@
 //! Headers as a typed value.
 
-use http::HeaderValue;
+use http::{HeaderName, HeaderValue};
 use serde_core::de::DeserializeOwned;
 
 use super::FromRequest;
@@ -34,6 +34,12 @@ impl<T: DeserializeOwned> FromRequest for Headers<T> {
 
     async fn from_request(request: &mut Request) -> Result<Self, HttpError> {
         let (layout, headers) = (Layout::of::<T>(), request.headers());
+        let values = |name| headers.get_all(name).iter().map(HeaderValue::as_bytes);
+        // A struct that flattens does not list its fields, so their case has to be guessed.
+        let guesses: Vec<_> = match layout {
+            Layout::Flattened => headers.keys().map(|name| (capitalised(name), name)).collect(),
+            _ => Vec::new(),
+        };
         let mut fields = Fields::new(Syntax::Headers);
         for name in headers.keys() {
             let spelling = match layout {
@@ -41,9 +47,23 @@ impl<T: DeserializeOwned> FromRequest for Headers<T> {
                 _ => Some(name.as_str()),
             };
             if let Some(spelling) = spelling {
-                fields.push(spelling, headers.get_all(name).iter().map(HeaderValue::as_bytes));
+                fields.push(spelling, values(name));
             }
+        }
+        for (spelling, name) in guesses.iter().filter(|(spelling, name)| spelling != name.as_str())
+        {
+            fields.guess(spelling, values(name));
         }
         fields.read().map(Self).map_err(|refusal| refusal.into_error("headers"))
     }
+}
+
+/// `X-Request-Id` for `x-request-id`.
+fn capitalised(name: &HeaderName) -> String {
+    let mut previous = '-';
+    let capitalise = |letter: char| match std::mem::replace(&mut previous, letter) {
+        '-' => letter.to_ascii_uppercase(),
+        _ => letter,
+    };
+    name.as_str().chars().map(capitalise).collect()
 }

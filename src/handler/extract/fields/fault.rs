@@ -27,7 +27,7 @@ pub(super) struct Fault {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Missing(&'static str),
-    Duplicate,
+    Duplicate(&'static str),
     /// Another shape may do.
     Type {
         wants_list: bool,
@@ -92,7 +92,7 @@ impl de::Error for Logged {
     }
 
     fn duplicate_field(name: &'static str) -> Self {
-        Self::new(Kind::Duplicate, None, Standard::duplicate_field(name))
+        Self::new(Kind::Duplicate(name), None, Standard::duplicate_field(name))
     }
 }
 

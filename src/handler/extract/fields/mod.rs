@@ -41,6 +41,16 @@ struct Field<'a> {
     values: SmallVec<[Range<usize>; 1]>,
     shape: Shape,
     is_utf8: bool,
+    /// Whether it is a copy of another field, under a spelling that the type may have.
+    is_guess: bool,
+}
+
+impl Field<'_> {
+    /// Such a field is offered twice, which only a struct that names it objects to. If none does,
+    /// it is dropped.
+    fn is_tentative(&self) -> bool {
+        !self.is_utf8 || self.is_guess
+    }
 }
 
 /// How a field is offered to a type that takes anything, in the order that they are tried.
@@ -66,7 +76,13 @@ impl<'a> Fields<'a> {
 
     /// Adds all the values of one name. If one is not UTF-8, only a type that names it is refused.
     pub(super) fn push<'v>(&mut self, name: &'a str, values: impl IntoIterator<Item = &'v [u8]>) {
-        let mut field = Field { name, values: SmallVec::new(), shape: Shape::Text, is_utf8: true };
+        let mut field = Field {
+            name,
+            values: SmallVec::new(),
+            shape: Shape::Text,
+            is_utf8: true,
+            is_guess: false,
+        };
         for value in values {
             let start = self.text.len();
             match str::from_utf8(value) {
@@ -80,6 +96,14 @@ impl<'a> Fields<'a> {
             field.shape = Shape::Texts;
         }
         self.list.push(field);
+    }
+
+    /// Adds another spelling of a name that has been added, in case the type has that one.
+    pub(super) fn guess<'v>(&mut self, name: &'a str, values: impl IntoIterator<Item = &'v [u8]>) {
+        self.push(name, values);
+        if let Some(field) = self.list.last_mut() {
+            field.is_guess = true;
+        }
     }
 
     pub(super) fn read<T: DeserializeOwned>(self) -> Result<T, Refusal> {

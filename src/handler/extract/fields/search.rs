@@ -4,10 +4,11 @@
 //! in order, and what a [`Probe`] does to them shows where the type had got to.
 
 use std::collections::HashSet;
+use std::mem;
 
 use super::fault::{self, Fault, Kind, Logged};
 use super::value::{Entries, Probe};
-use super::{Fields, Refusal, Shape, Syntax};
+use super::{Field, Fields, Refusal, Shape, Syntax};
 
 /// A struct needs a few passes for each of its fields, but in a flattened map the client chooses
 /// how many there are. The passes together read this many values, or there are `MIN_PASSES`.
@@ -46,13 +47,21 @@ impl<'a, T> Search<'a, T> {
                 let reason = faults.into_iter().next_back().map(|fault| fault.reason);
                 return Err(Refusal::Invalid { name: None, reason: reason.unwrap_or_default() });
             };
-            if self.fields.list.iter().all(|field| field.is_utf8) {
+            // No struct has named a tentative field, but a map would have taken it in.
+            if !self.remove(Field::is_tentative) {
                 return Ok(value);
             }
-            // No struct has named those, but a map would have taken them in.
-            self.fields.list.retain(|field| field.is_utf8);
+        }
+    }
+
+    /// Starts afresh without these fields. `false` if there are none.
+    fn remove(&mut self, is_unwanted: impl Fn(&Field<'a>) -> bool) -> bool {
+        let has_any = self.fields.list.iter().any(&is_unwanted);
+        if has_any {
+            self.fields.list.retain(|field| !is_unwanted(field));
             (self.settled, self.tolerant, self.reshaped) = Default::default();
         }
+        has_any
     }
 
     fn pass(&mut self, probe: Option<(usize, Probe)>) -> Result<(Option<T>, Vec<Fault>), Refusal> {
@@ -68,6 +77,14 @@ impl<'a, T> Search<'a, T> {
         while let Some(fault) = faults.get(self.settled) {
             let is_fatal = has_failed && self.settled + 1 == faults.len();
             match fault.kind {
+                Kind::Duplicate(name)
+                    if self.remove(|field| {
+                        field.is_guess && field.name.eq_ignore_ascii_case(name)
+                    }) =>
+                {
+                    self.respell(name);
+                    return Ok(true);
+                }
                 Kind::Missing(name) if self.respell(name) => return Ok(true),
                 Kind::Missing(name) if is_fatal => return Err(Refusal::Missing(name)),
                 // A flattened `Option` is `None` when a field that it needs is absent.
@@ -89,14 +106,11 @@ impl<'a, T> Search<'a, T> {
         Ok(false)
     }
 
-    /// A struct that flattens does not list its fields, so this is all that shows their case.
+    /// Gives a header the case in which an error has named it. `false` if that changes nothing.
     fn respell(&mut self, name: &'static str) -> bool {
         let is_headers = self.fields.syntax == Syntax::Headers;
-        let mut fields = self.fields.list.iter_mut();
-        fields
-            .find(|field| is_headers && field.name != name && field.name.eq_ignore_ascii_case(name))
-            .map(|field| field.name = name)
-            .is_some()
+        let field = self.fields.list.iter_mut().find(|one| one.name.eq_ignore_ascii_case(name));
+        is_headers && field.is_some_and(|field| mem::replace(&mut field.name, name) != name)
     }
 
     /// The field that the type was reading when it raised `fault`, which is the first unsettled.
@@ -126,8 +140,9 @@ impl<'a, T> Search<'a, T> {
     fn is_tolerant(&mut self, index: usize, faults: &[Fault]) -> Result<bool, Refusal> {
         if !self.tolerant.contains(&index) {
             let (_, probed) = self.pass(Some((index, Probe::Twice)))?;
-            let duplicates =
-                |faults: &[Fault]| faults.iter().filter(|one| one.kind == Kind::Duplicate).count();
+            let duplicates = |faults: &[Fault]| {
+                faults.iter().filter(|one| matches!(one.kind, Kind::Duplicate(_))).count()
+            };
             if probed.len() <= faults.len() && duplicates(&probed) <= duplicates(faults) {
                 return Ok(false);
             }

@@ -87,8 +87,7 @@ impl<'de> MapAccess<'de> for Entries<'de> {
             let times = match self.probe() {
                 Some(Probe::Omitted) => 0,
                 Some(Probe::Twice) => 2,
-                // Only a struct that names it minds the repetition.
-                _ if !field.is_utf8 => 2,
+                _ if field.is_tentative() => 2,
                 _ => 1,
             };
             if self.offered < times {
