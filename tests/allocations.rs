@@ -38,6 +38,24 @@ async fn a_request_allocates_itself_and_one_future_for_each_step() {
 }
 
 #[tokio::test]
+async fn a_type_that_does_not_flatten_pays_nothing_for_those_that_do() {
+    #[derive(serde::Deserialize)]
+    #[allow(dead_code, reason = "it is only parsed")]
+    struct Paging {
+        page: Option<u32>,
+    }
+    let app = fragment()
+        .child(get("/query", |_: Query<Paging>| async {}))
+        .child(get("/path/:page", |_: Path<Paging>| async {}))
+        .child(get("/headers", |_: trellis_http::Headers<Paging>| async {}));
+    let root = mount(app).await.unwrap();
+    // The two halves of the parser's map.
+    assert_eq!(allocations(&root, "/query?page=2"), 2 + 2);
+    assert_eq!(allocations(&root, "/path/2"), 2);
+    assert_eq!(allocations(&root, "/headers"), 2);
+}
+
+#[tokio::test]
 async fn a_lookup_allocates_nothing() {
     let patterns = ["/a/:b/:c/:d/:e/:f/:g", "/a/b/c/x", "/files/{name}.json", "/raw/*rest"];
     let root =

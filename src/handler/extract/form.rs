@@ -87,6 +87,11 @@ fn parse<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
     if matches!(Layout::of::<T>(), Layout::Flattened | Layout::Buffered) {
         return parse_by_trial(text).map_err(|refusal| refusal.into_error(input));
     }
+    serde_html_form::from_str(text).or_else(|_| retry(text, input))
+}
+
+/// Tracking the path slows every field down, so it is done on a second pass, after a failure.
+fn retry<T: DeserializeOwned>(text: &str, input: &str) -> Result<T, HttpError> {
     serde_path_to_error::deserialize(Deserializer::from_bytes(text.as_bytes())).or_else(|error| {
         let reason = error.inner().to_string();
         let is_unsupported = UNSUPPORTED.iter().any(|words| reason.contains(words));
