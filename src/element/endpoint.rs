@@ -3,7 +3,9 @@
 use http::Method;
 
 use super::{Draft, Element, builder};
-use crate::handler::{Annotations, Handler, HandlerFn, HttpError, IntoResponse, Role, ShaperFn};
+use crate::handler::{
+    Annotations, Handler, HandlerFn, HttpError, IntoResponse, Role, ShaperFn, When,
+};
 use crate::host::{EndpointProps, Props, RouteProps};
 use crate::reconciler::{Kind, Value};
 
@@ -28,6 +30,42 @@ impl Endpoint {
     /// The most that the handler may buffer of a request's body, in bytes.
     pub fn body_limit(self, bytes: usize) -> Self {
         self.with(|props| props.route.body_limit = Some(bytes))
+    }
+
+    /// Takes only requests in which the header `name` is exactly `value`. Others go on to the next
+    /// endpoint that matches, and responses get `Vary`.
+    ///
+    /// The path decides first, then the method, then the number of header conditions, then that of query
+    /// conditions, then the [`priority`](Self::priority).
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// let search = fragment()
+    ///     .child(get("/search", || async { "stable" }))
+    ///     .child(get("/search", || async { "beta" }).when_header("x-ring", "beta"));
+    /// ```
+    pub fn when_header(self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
+        self.when(|when| when.headers.push((name.as_ref().to_owned(), value.into())))
+    }
+
+    /// As [`when_header`](Self::when_header), for the first query parameter of that name, decoded.
+    ///
+    /// ```
+    /// let csv = trellis_http::routing::get("/report", || async { "a,b" }).when_query("format", "csv");
+    /// ```
+    pub fn when_query(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.when(|when| when.query.push((name.into(), value.into())))
+    }
+
+    /// Decides between endpoints that have equally many conditions, all of which hold: the higher wins.
+    /// The default is 0. Equal conditions conflict whatever their priorities.
+    ///
+    /// ```
+    /// let staff = trellis_http::routing::get("/", || async {}).when_header("x-staff", "1").priority(1);
+    /// ```
+    pub fn priority(self, priority: i32) -> Self {
+        self.when(|when| when.priority = Some(priority))
     }
 
     /// Declares all that the handler captures. While `deps` stay equal, a render leaves the
@@ -62,6 +100,10 @@ impl Endpoint {
         let (route, annotations) = (RouteProps::new(path), Annotations::default());
         let props = EndpointProps { role, route, handler, annotations };
         Self { draft: Draft::new(Kind::Host(Props::Endpoint(props))) }
+    }
+
+    fn when(self, change: impl FnOnce(&mut When)) -> Self {
+        self.with(|props| change(props.route.when.get_or_insert_default()))
     }
 
     fn with(mut self, change: impl FnOnce(&mut EndpointProps)) -> Self {

@@ -2,6 +2,7 @@
 
 use super::{Draft, Element, builder};
 use crate::error::BoxError;
+use crate::handler::When;
 use crate::host::{Props, RouteProps};
 use crate::reconciler::Kind;
 
@@ -21,13 +22,30 @@ builder!(parent Route);
 
 impl Route {
     /// The most that a handler in this scope may buffer of a request's body, in bytes.
-    pub fn body_limit(mut self, bytes: usize) -> Self {
-        if let Kind::Host(Props::Route(props) | Props::Domain { name: props, .. }) =
-            &mut self.draft.kind
-        {
-            props.body_limit = Some(bytes);
-        }
-        self
+    pub fn body_limit(self, bytes: usize) -> Self {
+        self.with(|props| props.body_limit = Some(bytes))
+    }
+
+    /// As [`Endpoint::when_header`](crate::Endpoint::when_header), for every endpoint, fallback and
+    /// `on_error` in this scope.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// let second = route("/api").when_header("x-version", "2").child(get("/users", || async {}));
+    /// ```
+    pub fn when_header(self, name: impl AsRef<str>, value: impl Into<String>) -> Self {
+        self.when(|when| when.headers.push((name.as_ref().to_owned(), value.into())))
+    }
+
+    /// As [`Endpoint::when_query`](crate::Endpoint::when_query), for all that is in this scope.
+    pub fn when_query(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.when(|when| when.query.push((name.into(), value.into())))
+    }
+
+    /// The [`priority`](crate::Endpoint::priority) of all in this scope that sets none of its own.
+    pub fn priority(self, priority: i32) -> Self {
+        self.when(|when| when.priority = Some(priority))
     }
 
     /// Makes a [`domain`] the one owner of its name on its server. No route that is declared outside
@@ -55,6 +73,19 @@ impl Route {
                     BoxError::from("`exclusive` is for a `domain`, and this is a `route`");
                 *kind = Kind::Fail(mistake.into());
             }
+        }
+        self
+    }
+
+    fn when(self, change: impl FnOnce(&mut When)) -> Self {
+        self.with(|props| change(props.when.get_or_insert_default()))
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut RouteProps)) -> Self {
+        if let Kind::Host(Props::Route(props) | Props::Domain { name: props, .. }) =
+            &mut self.draft.kind
+        {
+            change(props);
         }
         self
     }

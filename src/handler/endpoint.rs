@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::Method;
 
 use super::function::Handle;
-use super::{Annotations, MiddlewareFn, ShaperFn, UnmountSignal};
+use super::{Annotations, Conditions, MiddlewareFn, ShaperFn, UnmountSignal};
 use crate::error::{Place, SourceLine};
 use crate::reconciler::{Contexts, NodeId, Owner, Value, short_name};
 use crate::router::{Domain, Pattern};
@@ -16,6 +16,7 @@ use crate::router::{Domain, Pattern};
 pub(crate) struct Endpoint {
     pub(crate) role: Role,
     pub(crate) pattern: Pattern,
+    pub(crate) conditions: Conditions,
     pub(crate) handler: Arc<dyn Handle>,
     pub(crate) pipeline: Arc<Pipeline>,
     /// The contexts that the handler's extractors asked for.
@@ -94,6 +95,7 @@ impl Endpoint {
         Self {
             role: Role::Fallback { depth: 0 },
             pattern: Pattern::default(),
+            conditions: Conditions::default(),
             handler,
             contexts: Box::default(),
             providers: Some(&*pipeline.providers).filter(|ids| !ids.is_empty()).map(Arc::from),
@@ -120,7 +122,7 @@ impl Endpoint {
 
 impl fmt::Display for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.role.name(), self.pattern.text())
+        write!(f, "{} {}{}", self.role.name(), self.pattern.text(), self.conditions)
     }
 }
 

@@ -8,6 +8,7 @@
 mod annotations;
 mod body;
 mod closing;
+mod conditions;
 mod endpoint;
 mod extract;
 mod function;
@@ -24,6 +25,7 @@ pub(crate) use annotations::Annotations;
 pub use body::Body;
 pub use closing::Closing;
 pub(crate) use closing::UnmountSignal;
+pub(crate) use conditions::{Conditions, END_OF_VALUE, When};
 pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Role};
 pub use extract::{Context, Extension, Form, FromRequest, Headers, Json, Path, Query};
 #[cfg(feature = "links")]

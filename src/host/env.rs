@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::provided::providers_above;
 use super::{Http, MiddlewareProps, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Endpoint, Layer, Needs, Pipeline};
+use crate::handler::{Conditions, Endpoint, Layer, Needs, Pipeline};
 use crate::reconciler::{Contexts, Failure, Kind, NodeId, Tree};
 use crate::router::{Domain, Pattern};
 
@@ -19,6 +19,7 @@ pub(super) struct Env {
     pub(super) server: NodeId,
     pub(super) domain: Option<Arc<Domain>>,
     pub(super) prefix: Pattern,
+    pub(super) conditions: Conditions,
     /// How many scopes enclose this one.
     pub(super) depth: u16,
     /// How many of the pipeline's layers come from enclosing scopes.
@@ -65,6 +66,7 @@ impl Placed<'_> {
             && self.env.domain == other.env.domain
             && self.endpoint.role == other.endpoint.role
             && self.endpoint.pattern.key() == other.endpoint.pattern.key()
+            && self.endpoint.conditions.is_same(&other.endpoint.conditions)
     }
 }
 
@@ -106,10 +108,12 @@ impl Env {
             }
             Props::Route(route) => {
                 self.prefix = self.prefix.join(&route.path)?;
+                self.conditions = self.conditions.and(route.when.as_deref())?;
                 limit_body(&mut self.pipeline, route.body_limit);
             }
             Props::Domain { name, .. } => {
                 let inner = Domain::parse(&name.path)?;
+                self.conditions = self.conditions.and(name.when.as_deref())?;
                 limit_body(&mut self.pipeline, name.body_limit);
                 if let Some(outer) = self.domain.as_ref().filter(|outer| !outer.contains(&inner)) {
                     let message = format!("{name} is inside {}, but not part of it", outer.name());

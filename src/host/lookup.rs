@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use http::Method;
 
-use super::ServerRoutes;
-use super::table::{DomainRoutes, Leaf};
+use super::leaf::Leaf;
+use super::table::DomainRoutes;
+use super::{Asked, ServerRoutes};
 use crate::handler::{Endpoint, Role};
 use crate::router::{Captures, Domain, Trie, host_key};
 
@@ -16,6 +17,8 @@ pub(crate) struct Lookup<'t, 'r> {
     pub(crate) server: &'t ServerRoutes,
     pub(crate) authority: Option<&'r str>,
     pub(crate) path: &'r [u8],
+    /// Without it, no condition holds.
+    pub(crate) asked: Option<&'r Asked<'r>>,
 }
 
 impl ServerRoutes {
@@ -44,7 +47,11 @@ impl<'t> Lookup<'t, '_> {
         method: &Method,
         captures: &mut Captures,
     ) -> Option<&'t Arc<Endpoint>> {
-        self.search(|routes| &routes.endpoints, captures, |leaf| leaf.for_method(method))
+        self.search(
+            |routes| &routes.endpoints,
+            captures,
+            |leaf| leaf.for_method(method, self.asked),
+        )
     }
 
     pub(crate) fn fallback(self, captures: &mut Captures) -> Option<&'t Arc<Endpoint>> {
@@ -52,7 +59,7 @@ impl<'t> Lookup<'t, '_> {
             |routes| &routes.scopes,
             captures,
             |leaf| {
-                leaf.innermost(|role| match *role {
+                leaf.innermost(self.asked, |role| match *role {
                     Role::Fallback { depth } => Some(depth),
                     _ => None,
                 })
@@ -66,7 +73,7 @@ impl<'t> Lookup<'t, '_> {
             |routes| &routes.scopes,
             &mut Captures::default(),
             |leaf| {
-                leaf.innermost(|role| match *role {
+                leaf.innermost(self.asked, |role| match *role {
                     Role::Errors { depth } => Some(depth),
                     _ => None,
                 })
@@ -74,14 +81,14 @@ impl<'t> Lookup<'t, '_> {
         )
     }
 
-    /// The methods of every pattern that matches, in order and with those that are implied.
+    /// The methods of every endpoint whose pattern and conditions hold, in order and with those that are implied.
     pub(crate) fn allowed(self) -> Vec<&'t str> {
         let mut methods = Vec::new();
         self.search(
             |routes| &routes.endpoints,
             &mut Captures::default(),
             |leaf| {
-                methods.extend(leaf.0.iter().map(|endpoint| endpoint.role.name()));
+                methods.extend(leaf.roles(self.asked).map(Role::name));
                 None::<()>
             },
         );
@@ -116,50 +123,5 @@ impl<'t> Lookup<'t, '_> {
             return found;
         }
         trie(&self.server.any_host).search(self.path, captures, select)
-    }
-}
-
-impl Leaf {
-    /// The method's own endpoint, then for HEAD that of GET, then one for any method. Overridable
-    /// ones come after all those, in the same order.
-    #[inline]
-    fn for_method(&self, method: &Method) -> Option<&Arc<Endpoint>> {
-        self.own(method).or_else(|| self.stand_in(method))
-    }
-
-    #[inline]
-    fn own(&self, method: &Method) -> Option<&Arc<Endpoint>> {
-        self.0.iter().find(|endpoint| matches!(&endpoint.role, Role::Method(own) if own == method))
-    }
-
-    #[inline(never)]
-    fn stand_in(&self, method: &Method) -> Option<&Arc<Endpoint>> {
-        let is_head = method == Method::HEAD;
-        let rank = |role: &Role| match role {
-            Role::Method(Method::GET) if is_head => Some(0),
-            Role::Any => Some(1),
-            Role::Overridable(Some(own)) if own == method => Some(2),
-            Role::Overridable(Some(Method::GET)) if is_head => Some(3),
-            Role::Overridable(None) => Some(4),
-            _ => None,
-        };
-        let ranked = self.0.iter().filter_map(|endpoint| Some((rank(&endpoint.role)?, endpoint)));
-        Some(ranked.min_by_key(|&(rank, _)| rank)?.1)
-    }
-
-    /// Whether another endpoint of this leaf takes all the requests of `endpoint`.
-    pub(super) fn overrides(&self, endpoint: &Endpoint) -> bool {
-        let Role::Overridable(method) = &endpoint.role else { return false };
-        self.0.iter().any(|other| other.role == Role::Any)
-            || method.as_ref().is_some_and(|method| self.own(method).is_some())
-    }
-
-    /// The deepest that has no equal. Between equals only declaration order could decide.
-    fn innermost(&self, depth: impl Fn(&Role) -> Option<u16>) -> Option<&Arc<Endpoint>> {
-        let ranked = self.0.iter().filter_map(|endpoint| Some((depth(&endpoint.role)?, endpoint)));
-        let mut ranked: Vec<_> = ranked.collect();
-        ranked.sort_unstable_by_key(|&(depth, _)| depth);
-        let alone = ranked.chunk_by(|a, b| a.0 == b.0).rfind(|equals| equals.len() == 1)?;
-        Some(alone[0].1)
     }
 }

@@ -6,11 +6,13 @@
 //!
 //! Imports `handler`, `router` and `reconciler`.
 
+mod asked;
 mod attach;
 #[cfg(feature = "tls")]
 mod certificate;
 mod claims;
 mod env;
+mod leaf;
 mod limits;
 mod lookup;
 mod place;
@@ -32,6 +34,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
+pub(crate) use asked::Asked;
 #[cfg(feature = "tls")]
 pub use certificate::Certificate;
 pub(crate) use limits::Limits;

@@ -102,7 +102,7 @@ impl Stage {
         let depth = env.depth;
         let mut pipeline = Arc::clone(&env.pipeline);
         let mut annotations = Annotations::default();
-        let (role, path, handler) = match tree[id].props() {
+        let (role, path, when, handler) = match tree[id].props() {
             Some(Props::Endpoint(props)) => {
                 limit_body(&mut pipeline, props.route.body_limit);
                 annotations = props.annotations.clone();
@@ -110,15 +110,22 @@ impl Stage {
                     Role::Fallback { .. } => Role::Fallback { depth },
                     role => role.clone(),
                 };
-                (role, &*props.route.path, Arc::clone(&props.handler.erased))
+                (
+                    role,
+                    &*props.route.path,
+                    props.route.when.as_deref(),
+                    Arc::clone(&props.handler.erased),
+                )
             }
             _ => (
                 Role::Errors { depth },
                 "",
+                None,
                 HandlerFn::new(|| async { StatusCode::NOT_FOUND }).erased,
             ),
         };
         let pattern = env.prefix.join(path).map_err(|error| tree.blame(id, error))?;
+        let conditions = env.conditions.and(when).map_err(|error| tree.blame(id, error))?;
         let mut needs = Needs::new();
         handler.declare(&mut needs);
         let contexts = tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?;
@@ -136,6 +143,7 @@ impl Stage {
         Ok(Endpoint {
             role,
             pattern,
+            conditions,
             handler,
             pipeline,
             contexts,
@@ -171,7 +179,7 @@ pub(super) struct Vacancies {
     ended: Vec<UnmountSignal>,
 }
 
-type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>);
+type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>, String);
 
 struct Vacancy {
     unmount: UnmountSignal,
@@ -180,7 +188,8 @@ struct Vacancy {
 
 impl Vacancies {
     fn route(Placed { env, endpoint }: Placed<'_>) -> Route {
-        (env.server, endpoint.domain.clone(), endpoint.role.clone(), endpoint.pattern.key().into())
+        let Endpoint { domain, role, pattern, conditions, .. } = &**endpoint;
+        (env.server, domain.clone(), role.clone(), pattern.key().into(), conditions.to_string())
     }
 
     fn open(&mut self, node: NodeId, old: Placed<'_>) {

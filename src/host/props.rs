@@ -4,7 +4,7 @@ use std::fmt;
 use std::mem;
 
 use super::ServerProps;
-use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Needs, Role, ShaperFn};
+use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Needs, Role, ShaperFn, When};
 use crate::reconciler::{Value, short_name};
 
 #[derive(Clone, PartialEq)]
@@ -32,6 +32,7 @@ pub(crate) enum Props {
 pub(crate) struct RouteProps {
     pub(crate) path: Box<str>,
     pub(crate) body_limit: Option<usize>,
+    pub(crate) when: Option<Box<When>>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -65,7 +66,7 @@ impl PartialEq for Declare {
 
 impl RouteProps {
     pub(crate) fn new(path: &str) -> Self {
-        Self { path: path.into(), body_limit: None }
+        Self { path: path.into(), body_limit: None, when: None }
     }
 }
 
@@ -78,10 +79,10 @@ impl Props {
     pub(super) fn same_demands(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Server(a), Self::Server(b)) => (&a.listen, a.limits) == (&b.listen, b.limits),
-            (Self::Route(a), Self::Route(b)) => a.path == b.path,
+            (Self::Route(a), Self::Route(b)) => (&a.path, &a.when) == (&b.path, &b.when),
             (Self::Domain { .. }, Self::Domain { .. }) => self == other,
             (Self::Endpoint(a), Self::Endpoint(b)) => {
-                (&a.role, &a.route.path) == (&b.role, &b.route.path)
+                (&a.role, &a.route.path, &a.route.when) == (&b.role, &b.route.path, &b.route.when)
                     && a.handler.same_type(&b.handler)
             }
             (Self::Middleware(a), Self::Middleware(b)) | (Self::Wrapper(a), Self::Wrapper(b)) => {
@@ -109,8 +110,9 @@ impl fmt::Display for Props {
             Self::Route(route) => write!(f, "route {route}"),
             Self::Domain { name, is_exclusive: false } => write!(f, "domain {name}"),
             Self::Domain { name, is_exclusive: true } => write!(f, "domain {name} (exclusive)"),
-            Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, .. }) => {
-                f.write_str("fallback")
+            Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, route, .. }) => {
+                f.write_str("fallback")?;
+                route.when.as_ref().map_or(Ok(()), |when| when.fmt(f))
             }
             Self::Endpoint(endpoint) => write!(f, "{} {}", endpoint.role.name(), endpoint.route),
             Self::Middleware(props) | Self::Wrapper(props) => {
@@ -127,6 +129,7 @@ impl fmt::Display for Props {
 impl fmt::Display for RouteProps {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let path = if self.path.is_empty() { "/" } else { &self.path };
-        write!(f, "{}", path.escape_debug())
+        write!(f, "{}", path.escape_debug())?;
+        self.when.as_ref().map_or(Ok(()), |when| when.fmt(f))
     }
 }

@@ -43,6 +43,22 @@ impl<'a> RouteInfo<'a> {
         self.endpoint.pattern.text()
     }
 
+    /// The headers that it [requires](crate::Endpoint::when_header), with those of the routes above it,
+    /// by their names in lower case.
+    pub fn header_conditions(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        self.endpoint.conditions.headers()
+    }
+
+    /// The query parameters that it [requires](crate::Endpoint::when_query), likewise.
+    pub fn query_conditions(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        self.endpoint.conditions.query()
+    }
+
+    /// Its [priority](crate::Endpoint::priority), or that of the nearest route that has one, or 0.
+    pub fn priority(&self) -> i32 {
+        self.endpoint.conditions.priority()
+    }
+
     /// Whether this is a [`fallback`](crate::fallback).
     pub fn is_fallback(&self) -> bool {
         !self.endpoint.is_route()
@@ -104,7 +120,12 @@ impl<'a> RouteInfo<'a> {
         let chain = self.middleware().reduce(|chain, name| format!("{chain} > {name}"));
         [
             self.endpoint.role.name().to_owned(),
-            format!("{}{}", self.domain().unwrap_or_default(), self.pattern()),
+            format!(
+                "{}{}{}",
+                self.domain().unwrap_or_default(),
+                self.pattern(),
+                self.endpoint.conditions
+            ),
             chain.unwrap_or_else(|| "-".into()),
             self.component_path().unwrap_or_else(|| "-".into()),
         ]

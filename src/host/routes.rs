@@ -32,7 +32,7 @@ pub struct Routes(pub(crate) Arc<Table>);
 impl Routes {
     /// The endpoint that a request for `path`, with no query, would reach in
     /// [`Root::request`](crate::Root::request). Routes under a [`domain`](crate::domain) are left
-    /// out. It allocates only for a path that needs decoding or matches nothing.
+    /// out, and so are those with [conditions](crate::Endpoint::when_header). It allocates only for a path that needs decoding or matches nothing.
     #[inline]
     pub fn find<'a>(&'a self, method: &Method, path: &'a str) -> Option<Match<'a>> {
         Match::find(self.0.default_server()?, None, method, path)
@@ -58,7 +58,16 @@ impl Routes {
             .map(|(server, _, endpoint)| RouteInfo { server, endpoint })
             .collect();
         for server in routes.chunk_by_mut(|a, b| a.server.node == b.server.node) {
-            server.sort_by_key(|route| (route.domain(), route.pattern(), &route.endpoint.role));
+            server.sort_by(|a, b| {
+                let [one, other] =
+                    [a, b].map(|route| (route.domain(), route.pattern(), &route.endpoint.role));
+                let by_conditions = || {
+                    a.header_conditions()
+                        .cmp(b.header_conditions())
+                        .then(a.query_conditions().cmp(b.query_conditions()))
+                };
+                one.cmp(&other).then_with(by_conditions)
+            });
         }
         routes.into_iter()
     }
@@ -147,7 +156,7 @@ impl<'a> Match<'a> {
         path: &'a str,
     ) -> Option<Self> {
         let mut captures = Captures::default();
-        let lookup = Lookup { server, authority, path: path.as_bytes() };
+        let lookup = Lookup { server, authority, path: path.as_bytes(), asked: None };
         if let Some(endpoint) = lookup.route(method, &mut captures) {
             return Some(Self { endpoint, path, decoded: None, captures });
         }

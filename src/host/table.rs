@@ -3,12 +3,11 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::env::Placed;
+use super::leaf::Leaf;
 use super::provided::Provided;
 use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
-use crate::handler::{Endpoint, Pipeline, Role};
+use crate::handler::{Endpoint, Pipeline};
 use crate::reconciler::{NodeId, Tree};
 use crate::router::{Domain, Trie};
 
@@ -49,10 +48,6 @@ pub(super) struct DomainRoutes {
     pub(super) is_exclusive: bool,
 }
 
-/// The endpoints that share one shape.
-#[derive(Clone, Default)]
-pub(super) struct Leaf(pub(super) SmallVec<[Arc<Endpoint>; 2]>);
-
 impl Table {
     pub(crate) fn has_servers(&self) -> bool {
         self.servers.len() > 1
@@ -87,7 +82,7 @@ impl Table {
             [&server.any_host].into_iter().chain(server.domains.values()).flat_map(move |routes| {
                 let leaves = routes.endpoints.values().chain(routes.scopes.values());
                 leaves.flat_map(move |leaf| {
-                    leaf.0.iter().map(move |endpoint| (server, leaf, &**endpoint))
+                    leaf.endpoints().map(move |endpoint| (server, leaf, &**endpoint))
                 })
             })
         })
@@ -197,7 +192,7 @@ impl DomainRoutes {
     fn edit<R>(&mut self, endpoint: &Endpoint, change: impl FnOnce(&mut Leaf) -> R) -> R {
         let edit = |slot: &mut Option<Leaf>| {
             let result = change(slot.get_or_insert_default());
-            slot.take_if(|leaf| leaf.0.is_empty());
+            slot.take_if(|leaf| leaf.is_empty());
             result
         };
         if endpoint.is_route() {
@@ -205,28 +200,5 @@ impl DomainRoutes {
         } else {
             self.scopes.edit(&endpoint.pattern.prefix_key(), edit)
         }
-    }
-}
-
-impl Leaf {
-    /// Fails with the endpoint that already has the same role.
-    pub(super) fn insert(&mut self, new: &Arc<Endpoint>) -> Result<(), Arc<Endpoint>> {
-        // Sibling scopes at one prefix may each shape their own errors.
-        let may_repeat = matches!(new.role, Role::Errors { .. });
-        if let Some(rival) = self.0.iter().find(|other| !may_repeat && other.role == new.role) {
-            return Err(Arc::clone(rival));
-        }
-        self.0.push(Arc::clone(new));
-        Ok(())
-    }
-
-    pub(super) fn replace(&mut self, old: &Arc<Endpoint>, new: &Arc<Endpoint>) {
-        if let Some(slot) = self.0.iter_mut().find(|other| Arc::ptr_eq(other, old)) {
-            *slot = Arc::clone(new);
-        }
-    }
-
-    pub(super) fn remove(&mut self, old: &Arc<Endpoint>) {
-        self.0.retain(|other| !Arc::ptr_eq(other, old));
     }
 }

@@ -16,9 +16,10 @@ pub(super) fn tally(tree: &Tree<Http>, version: u64, lists: bool) -> TableChange
         if lists && lines.len() < MAX_LISTED {
             let domain = endpoint.domain.as_ref().map_or("", |domain| domain.name());
             lines.push(format!(
-                "{sign} {} {domain}{}",
+                "{sign} {} {domain}{}{}",
                 endpoint.role.name(),
-                endpoint.pattern.text()
+                endpoint.pattern.text(),
+                endpoint.conditions,
             ));
         }
     };

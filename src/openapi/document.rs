@@ -1,12 +1,13 @@
 //! From the route table to the document.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde_json::{Map, Value, json};
 
 use super::schemas::Schemas;
 use super::template::Template;
+use super::variants::Variants;
 use super::{Openapi, Operation, OperationAnnotation};
 use crate::RouteInfo;
 
@@ -28,8 +29,9 @@ pub(super) fn build<'a>(settings: &Openapi, routes: impl Iterator<Item = RouteIn
     for route in routes {
         let (template, annotations) =
             (Template::new(route.pattern()), route.annotations::<OperationAnnotation>());
-        let ((_, names), operations) =
-            items.entry(template.shape.clone()).or_insert_with(|| (template.render(), Map::new()));
+        let ((_, names), operations) = items
+            .entry(template.shape.clone())
+            .or_insert_with(|| (template.render(), BTreeMap::<_, Variants<'_>>::new()));
         let mut entry = Value::Null;
         if !annotations.contains(&OperationAnnotation::Hidden) {
             let mut operation = Operation::new(&mut schemas, &template.names);
@@ -38,12 +40,15 @@ pub(super) fn build<'a>(settings: &Openapi, routes: impl Iterator<Item = RouteIn
         }
         for (index, name) in METHODS.into_iter().enumerate() {
             if route.method().map_or(index < 5, |method| method == name) {
-                operations.entry(name.to_lowercase()).or_insert_with(|| entry.clone());
+                operations.entry(name.to_lowercase()).or_default().add(route, entry.clone());
             }
         }
     }
-    let items = items.into_values().filter_map(|((path, _), mut operations)| {
-        operations.retain(|_, operation| !operation.is_null());
+    let items = items.into_values().filter_map(|((path, _), operations)| {
+        let finished = operations
+            .into_iter()
+            .filter_map(|(method, variants)| Some((method, variants.finish()?)));
+        let operations: Map<_, _> = finished.collect();
         (!operations.is_empty()).then_some((path, operations))
     });
     // Sorted here, since another crate may have told `serde_json` to keep the order of insertion.

@@ -13,6 +13,7 @@ mod responses;
 mod schemas;
 mod signature;
 mod template;
+mod variants;
 
 use std::sync::Arc;
 

@@ -65,6 +65,20 @@ impl<V: Clone> Trie<V> {
         node.value.as_ref()
     }
 
+    /// The value with the lowest of the keys that start with `prefix`, where keys have only literals.
+    pub(crate) fn first_below(&self, mut prefix: &[u8]) -> Option<&V> {
+        let mut node = &*self.root;
+        while let Some(next) = prefix.first() {
+            node = &node.literals.iter().find(|(first, _)| first == next)?.1;
+            let shared = prefix.len().min(node.label.len());
+            prefix = prefix.strip_prefix(&node.label[..shared])?;
+        }
+        while node.value.is_none() {
+            node = &node.literals.first()?.1;
+        }
+        node.value.as_ref()
+    }
+
     /// Every value, in an order that depends on the keys alone.
     pub(crate) fn values(&self) -> impl Iterator<Item = &V> {
         self.nodes().flat_map(|node| {

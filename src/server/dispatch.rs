@@ -4,15 +4,21 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use http::header::{CONNECTION, CONTENT_TYPE};
+use http::header::{CONNECTION, CONTENT_TYPE, VARY};
 use http::request::Parts;
-use http::{Method, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 
 use super::head::{self, Origin};
 use super::{framing, miss};
 use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Role, Step};
-use crate::host::{Lookup, ServerRoutes, Table};
+use crate::host::{Asked, Lookup, ServerRoutes, Table};
 use crate::router::Captures;
+
+pub(super) struct Routed {
+    pub(super) request: Request,
+    /// The headers that conditions have looked at.
+    pub(super) varies_by: Vec<HeaderName>,
+}
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
 #[inline]
@@ -23,12 +29,14 @@ pub(super) fn route(
     body: Body,
     peer: Peer,
     origin: Origin,
-) -> Request {
+) -> Routed {
     let refusal = head::prepare(&mut head, &server.limits, origin).err();
+    let asked = Asked::new(&head);
     let lookup = Lookup {
         server,
         authority: if server.has_domains() { Request::authority_of(&head) } else { None },
         path: head.uri.path().as_bytes(),
+        asked: Some(&asked),
     };
     let mut captures = Captures::default();
     let is_plain = refusal.is_none() && head.method != Method::OPTIONS;
@@ -36,22 +44,27 @@ pub(super) fn route(
         Some(Some(endpoint)) => Matched { endpoint: Arc::clone(endpoint), captures, decoded: None },
         _ => miss::resolve(lookup, &head, refusal),
     };
+    let varies_by = asked.varies_by.into_inner();
     let mut request = Request::new(head, body, peer, matched);
     request.take_provided(|provider| table.provided.get(provider));
-    request
+    Routed { request, varies_by }
 }
 
 /// The response to a request that has been matched, or a 503 for one whose server has gone.
 pub(super) struct Responding {
     step: Option<Step>,
     is_head: bool,
+    varies_by: Vec<HeaderName>,
 }
 
 impl Responding {
     #[inline]
-    pub(super) fn new(request: Option<Request>) -> Self {
-        let is_head = request.as_ref().is_some_and(|request| request.method() == Method::HEAD);
-        Self { step: request.map(Step::first), is_head }
+    pub(super) fn new(routed: Option<Routed>) -> Self {
+        let Some(Routed { request, varies_by }) = routed else {
+            return Self { step: None, is_head: false, varies_by: Vec::new() };
+        };
+        let is_head = request.method() == Method::HEAD;
+        Self { step: Some(Step::first(request)), is_head, varies_by }
     }
 }
 
@@ -60,12 +73,15 @@ impl Future for Responding {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Response> {
-        let Self { step: Some(step), is_head } = self.get_mut() else {
+        let Self { step: Some(step), is_head, varies_by } = self.get_mut() else {
             let error = HttpError::new(StatusCode::SERVICE_UNAVAILABLE);
             return Poll::Ready(([(CONNECTION, "close")], error).into_response());
         };
         let mut polled = Pin::new(&mut *step).poll(cx);
         if let Poll::Ready(response) = &mut polled {
+            if !varies_by.is_empty() {
+                add_to_vary(response.headers_mut(), varies_by);
+            }
             if *is_head {
                 let role = &step.endpoint.role;
                 let is_get = matches!(
@@ -83,6 +99,21 @@ impl Future for Responding {
         }
         polled
     }
+}
+
+/// As one line, since some caches read only the first.
+fn add_to_vary(headers: &mut HeaderMap, names: &mut [HeaderName]) {
+    let lines =
+        headers.get_all(VARY).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+    let mut all: Vec<_> = lines.map(<[u8]>::trim_ascii).collect();
+    // Sorted, so that the order of past commits does not show.
+    names.sort_unstable_by(|one, other| one.as_str().cmp(other.as_str()));
+    for name in names.iter().map(|name| name.as_str().as_bytes()) {
+        if !all.iter().any(|known| *known == b"*" || known.eq_ignore_ascii_case(name)) {
+            all.push(name);
+        }
+    }
+    let _ = HeaderValue::try_from(all.join(&b", "[..])).map(|list| headers.try_insert(VARY, list));
 }
 
 fn is_event_stream(response: &Response) -> bool {

@@ -1,9 +1,9 @@
 //! What would become of a request, found by routing it as any other.
 
 use http::header::ALLOW;
-use http::{Method, Uri};
+use http::{HeaderMap, Method, Uri};
 
-use super::dispatch;
+use super::dispatch::{self, Routed};
 use super::head::Origin;
 use crate::handler::{Body, HttpError, Peer, Request};
 use crate::host::Routes;
@@ -22,13 +22,30 @@ impl Routes {
     /// # Ok(()) }
     /// ```
     pub async fn explain(&self, method: Method, target: Uri) -> String {
+        self.explain_with(method, target, HeaderMap::new()).await
+    }
+
+    /// As [`explain`](Self::explain), for a request with headers, which
+    /// [conditions](crate::Endpoint::when_header) may look at.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), trellis_http::BoxError> {
+    /// let routes = mount(get("/", || async {}).when_header("x-ring", "beta")).await?.routes();
+    /// let headers = HeaderMap::from_iter([("x-ring".parse()?, "beta".parse()?)]);
+    /// let verdict = routes.explain_with(Method::GET, "/".parse()?, headers).await;
+    /// assert!(verdict.starts_with(r#"GET / [x-ring: "beta"]"#));
+    /// # Ok(()) }
+    /// ```
+    pub async fn explain_with(&self, method: Method, target: Uri, headers: HeaderMap) -> String {
         let mut head = http::Request::new(()).into_parts().0;
-        (head.method, head.uri) = (method, target);
+        (head.method, head.uri, head.headers) = (method, target, headers);
         let Some(server) = self.0.server_for(Request::authority_of(&head)) else {
             return "503 Service Unavailable\n".to_owned();
         };
         let peer = Peer { address: None, is_tls: false };
-        let request =
+        let Routed { request, varies_by } =
             dispatch::route(&self.0, server, head, Body::empty(), peer, Origin::InProcess);
         let endpoint = request.endpoint();
 
@@ -37,6 +54,10 @@ impl Routes {
         let mut facts = vec![
             ("server", server.address().map(|address| address.to_string())),
             ("domain", endpoint.domain.as_ref().map(|domain| domain.name().to_owned())),
+            (
+                "varies by",
+                varies_by.iter().map(ToString::to_string).reduce(|all, next| all + ", " + &next),
+            ),
             ("parameters", params.reduce(|all, next| all + ", " + &next)),
             ("middleware", layers.map(ToString::to_string).reduce(|all, next| all + " > " + &next)),
         ];

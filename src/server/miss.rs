@@ -41,7 +41,9 @@ fn find(lookup: Lookup<'_, '_>, method: &Method) -> Option<Matched> {
 }
 
 fn unmatched(lookup: Lookup<'_, '_>, method: &Method) -> Matched {
-    let allowed = lookup.allowed().join(", ");
+    // Where the method has an endpoint whose conditions do not hold, it is not the method that is wrong.
+    let was_declined = lookup.asked.is_some_and(|asked| asked.was_declined.get());
+    let allowed = if was_declined { String::new() } else { lookup.allowed().join(", ") };
     let mut captures = Captures::default();
     if !allowed.is_empty() {
         let (chain, allow) = (server_chain(lookup), [(ALLOW, allowed)]);
@@ -64,9 +66,15 @@ fn preflight(lookup: Lookup<'_, '_>, head: &Parts) -> Option<Matched> {
         return None;
     }
     let asked = head.headers.get(ACCESS_CONTROL_REQUEST_METHOD)?;
-    let mut asked = find(lookup, &Method::from_bytes(asked.as_bytes()).ok()?)?;
+    let method = Method::from_bytes(asked.as_bytes()).ok()?;
+    let announce =
+        |is_preflight| lookup.asked.inspect(|asked| asked.is_preflight.set(is_preflight));
+    announce(true);
+    let (asked, allowed) = (find(lookup, &method), lookup.allowed());
+    announce(false);
+    let mut asked = asked?;
     let Some(mut own) = find(lookup, &Method::OPTIONS) else {
-        let allow = [(ALLOW, lookup.allowed().join(", "))];
+        let allow = [(ALLOW, allowed.join(", "))];
         let handler = HandlerFn::new(move || async move { (allow, StatusCode::NO_CONTENT) });
         Arc::make_mut(&mut asked.endpoint).handler = handler.erased;
         return Some(asked);

@@ -1,6 +1,7 @@
 //! The public API, in process.
 
 mod commits;
+mod conditions;
 mod errors;
 mod extract;
 mod flatten;

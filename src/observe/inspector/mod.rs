@@ -12,7 +12,7 @@ use std::time::{Instant, SystemTime};
 use http::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-use http::{Method, StatusCode, Uri};
+use http::{HeaderMap, Method, StatusCode, Uri};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -122,7 +122,12 @@ async fn page(Context(recorder): Context<Shared<Recorder>>, request: Request) ->
 enum Question {
     Rows(Wanted),
     Node(rows::Id),
-    Explain { method: String, url: String },
+    Explain {
+        method: String,
+        url: String,
+        #[serde(default)]
+        headers: String,
+    },
     History,
     Waiting,
 }
@@ -138,9 +143,9 @@ async fn answer(
         Question::Node(id) => {
             observer.read_tree(move |top| json!(top.find(id.0).map(node::facts))).await
         }
-        Question::Explain { method, url } => {
+        Question::Explain { method, url, headers } => {
             let (method, target) = request_line(&method, &url)?;
-            Ok(observer.routes().explain(method, target).await.into())
+            Ok(observer.routes().explain_with(method, target, fields(&headers)?).await.into())
         }
         Question::History => Ok(recorder.history()),
         Question::Waiting => Ok(waiting(&observer.waiting().await)),
@@ -174,4 +179,18 @@ fn request_line(method: &str, url: &str) -> Result<(Method, Uri), HttpError> {
         target
             .ok_or_else(|| refusal("write a path such as /a/b, or a URL such as http://host/a"))?,
     ))
+}
+
+/// Takes `name: value`, with `;` between several.
+fn fields(text: &str) -> Result<HeaderMap, HttpError> {
+    let field = |line: &str| {
+        let (name, value) = line.split_once(':')?;
+        Some((name.trim().parse().ok()?, value.trim().parse().ok()?))
+    };
+    let lines = text.split(';').filter(|line| !line.trim().is_empty()).take(100);
+    let refusal = || {
+        HttpError::new(StatusCode::BAD_REQUEST)
+            .with_message("write headers as `name: value; name: value`")
+    };
+    lines.map(field).collect::<Option<_>>().ok_or_else(refusal)
 }

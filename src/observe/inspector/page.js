@@ -69,7 +69,7 @@ function line(row) {
   const toggle = element("button", { className: "toggle", tabIndex: -1, disabled: !canToggle },
     row.children === 0 ? " " : isOpen || leadsToHit(row) ? "▾" : "▸");
   toggle.onclick = () => turnTo(row, isOpen ? null : 0);
-  const note = row.pattern ?? (row.children > 0 && !isOpen ? row.children.toLocaleString("en") : "");
+  const note = row.pattern ?? row.status ?? (row.children > 0 && !isOpen ? row.children.toLocaleString("en") : "");
   const made = element("div", { id: `n${row.id}`, className: "row", role: "treeitem", ariaLevel: row.depth + 1 },
     toggle,
     element("span", { className: "label" }, row.label),
@@ -140,8 +140,8 @@ const showNode = panel(async () => {
 });
 
 const showVerdict = panel(async () => {
-  const [method, url] = [byId("method").value, byId("url").value];
-  const verdict = url.trim() && (await ask({ explain: { method, url } }).catch((error) => error.message));
+  const [method, url, headers] = ["method", "url", "headers"].map((id) => byId(id).value);
+  const verdict = url.trim() && (await ask({ explain: { method, url, headers } }).catch((error) => error.message));
   byId("verdict").textContent = verdict;
 });
 

@@ -56,6 +56,7 @@ struct Row {
     label: String,
     /// The full pattern of an endpoint.
     pattern: Option<String>,
+    status: Option<String>,
     children: usize,
     /// Which of its children follow, unless it is closed or shows only those that hold a hit.
     page: Option<usize>,
@@ -100,7 +101,7 @@ impl Wanted {
         let (start, mut row) = (found.rows.len(), Row::new(node, depth));
         row.label = node.label();
         let has_text = |text: &String| text.to_lowercase().contains(&self.search);
-        let is_hit = has_text(&row.label) || row.pattern.as_ref().is_some_and(has_text);
+        let is_hit = has_text(&row.label) || row.pattern.iter().chain(&row.status).any(has_text);
         if is_hit && found.hits == MAX_HITS {
             found.has_more_hits = true;
             return;
@@ -130,6 +131,7 @@ impl Row {
             depth,
             label: String::new(),
             pattern,
+            status: super::node::status(node),
             children: 0,
             page: None,
             is_hit: false,
