@@ -4,6 +4,7 @@ use std::fmt;
 use std::mem;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::HOST;
@@ -174,8 +175,14 @@ impl Request {
     /// Takes the body out, to stream it. It fails if the client stalls, but has no limit on its
     /// size unless one was [set](Self::set_body_limit).
     pub fn take_body(&mut self) -> Body {
-        mem::take(&mut self.0.body)
-            .limited(self.endpoint().pipeline.limits.stall, self.0.body_limit)
+        let stall_timeout = self.endpoint().pipeline.limits.stall;
+        mem::take(&mut self.0.body).limited(stall_timeout, self.0.body_limit)
+    }
+
+    /// As [`take_body`](Self::take_body), for a stream in which the client may pause for any time,
+    /// such as that of a gRPC call.
+    pub fn take_body_without_timeout(&mut self) -> Body {
+        mem::take(&mut self.0.body).limited(Duration::MAX, self.0.body_limit)
     }
 
     /// The most bytes of the body that may be buffered.

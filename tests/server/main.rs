@@ -1,14 +1,15 @@
 //! What only shows on a real socket. Every server here is on loopback and on a port of its own.
 
 mod binding;
+#[cfg(feature = "tls")]
+#[path = "../support/tls.rs"]
+mod certificates;
 mod connections;
 mod embedding;
 mod limits;
 mod listeners;
 mod parity;
 mod protocol;
-#[cfg(all(feature = "proxy", feature = "tls", feature = "websocket"))]
-mod proxy;
 mod shutdown;
 #[cfg(feature = "websocket")]
 #[path = "../support/sockets.rs"]

@@ -89,8 +89,8 @@ async fn outcome(client: &mut Client, head: &str, body: Body) -> String {
 async fn both_protocols_give_the_same_result() {
     const FAILED: &str = r#"500 33 {"error":"Internal Server Error"}"#;
     let crumbs = format!("GET /jar{}", "\ncookie: a=1".repeat(90));
-    let (none, upload, trailed): (fn() -> Body, fn() -> Body, fn() -> Body) =
-        (Body::empty, || "up".into(), || with_trailer("up"));
+    let [none, upload, trailed]: [fn() -> Body; 3] =
+        [Body::empty, || "up".into(), || with_trailer("up")];
     let cases = [
         ("GET /\nhost: A.test:80", none, r#"200 20 ["A.test:80"] [] b"""#),
         ("GET /\ncookie: a=1\ncookie: sid=2", none, r#"200 32 ["localhost"] ["a=1; sid=2"] b"""#),

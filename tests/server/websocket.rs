@@ -111,7 +111,7 @@ async fn the_handshake_picks_a_protocol_and_refuses_anything_else() {
 #[cfg(feature = "tls")]
 #[tokio::test]
 async fn a_socket_works_over_tls_and_through_a_tower_layer() {
-    use crate::tls::{FIRST, connect, secure};
+    use crate::certificates::{FIRST, connect, secure};
     let layer = trellis_http::layer(tower::limit::ConcurrencyLimitLayer::new(1));
     let (_root, address) = start(secure(FIRST).child(layer).child(get("/", mirror))).await;
     let stream = connect(address, FIRST[0], &["http/1.1"]).await.unwrap();

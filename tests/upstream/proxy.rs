@@ -18,7 +18,7 @@ use crate::tls::{FIRST, SECOND, secure};
 
 const SHORT: Duration = Duration::from_millis(200);
 
-async fn describe(mut request: Request) -> String {
+pub(crate) async fn describe(mut request: Request) -> String {
     let body = request.bytes().await.unwrap();
     let headers = request.headers().iter();
     let mut lines: Vec<_> =
@@ -35,7 +35,7 @@ async fn mirror(upgrade: WebSocketUpgrade) -> Response {
     })
 }
 
-fn upstream(server: trellis_http::Server) -> trellis_http::Server {
+pub(crate) fn upstream(server: trellis_http::Server) -> trellis_http::Server {
     let events =
         || async { Sse::new(stream::iter([SseEvent::text("one")]).chain(stream::pending())) };
     server
@@ -49,32 +49,36 @@ fn upstream(server: trellis_http::Server) -> trellis_http::Server {
         .child(get("/socket", mirror))
 }
 
-fn front(proxy: Proxy) -> trellis_http::Server {
+pub(crate) fn front(proxy: Proxy) -> trellis_http::Server {
     server().port(0).child(route("/p").child(proxy))
 }
 
 /// The upstream and its address, then the proxy and its.
-async fn pair(base: &str, set: fn(Proxy) -> Proxy) -> ((Root, SocketAddr), (Root, SocketAddr)) {
+pub(crate) async fn pair(
+    base: &str,
+    set: fn(Proxy) -> Proxy,
+) -> ((Root, SocketAddr), (Root, SocketAddr)) {
     let back = start(upstream(server().port(0))).await;
     let front = start(front(set(proxy(format!("http://{}{base}", back.1))))).await;
     (back, front)
 }
 
 /// An upstream that the test speaks for, byte by byte.
-async fn scripted(set: fn(Proxy) -> Proxy) -> (TcpListener, Root) {
+pub(crate) async fn scripted(set: fn(Proxy) -> Proxy) -> (TcpListener, Root) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}/base", listener.local_addr().unwrap());
     (listener, mount(front(set(proxy(url)))).await.unwrap())
 }
 
-async fn read_head(stream: &mut TcpStream) {
+pub(crate) async fn read_head(stream: &mut TcpStream) -> String {
     let mut head = Vec::new();
     while !head.ends_with(b"\r\n\r\n") {
-        head.push(stream.read_u8().await.unwrap());
+        head.push(soon(stream.read_u8()).await.unwrap());
     }
+    String::from_utf8(head).unwrap()
 }
 
-async fn answer(listener: &TcpListener, reply: &str) -> TcpStream {
+pub(crate) async fn answer(listener: &TcpListener, reply: &str) -> TcpStream {
     let mut stream = listener.accept().await.unwrap().0;
     read_head(&mut stream).await;
     stream.write_all(reply.as_bytes()).await.unwrap();
@@ -305,13 +309,12 @@ async fn a_silent_handshake_is_a_504_and_an_endless_body_is_cut_after_an_unmount
     assert_eq!(soon(call(&root, "GET /p")).await.status, 504);
 }
 
-#[cfg(feature = "tls")]
 #[tokio::test]
 async fn a_tls_upstream_that_closes_without_a_word_is_asked_again() {
     use tokio_rustls::rustls::ServerConfig;
     use tokio_rustls::rustls::pki_types::pem::PemObject;
 
-    let (chain, key) = (include_bytes!("fixtures/first.pem"), include_bytes!("fixtures/first.key"));
+    let (chain, key) = (FIRST[0].as_bytes(), FIRST[1].as_bytes());
     let provider = tokio_rustls::rustls::crypto::aws_lc_rs::default_provider();
     let config =
         ServerConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();

@@ -1,192 +1,286 @@
-//! One request to the upstream, and its response.
+//! One request as it is sent to a backend, and the response as it is handed on.
 
-use std::error::Error;
-use std::io;
-use std::pin::pin;
+use std::mem;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use http::header::{
-    CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, TRANSFER_ENCODING, UPGRADE,
+    CONNECTION, CONTENT_LENGTH, CONTENT_LOCATION, LOCATION, TRANSFER_ENCODING, UPGRADE,
 };
-use http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
+use http::{HeaderMap, Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
-use tokio::time::timeout;
+use tokio::time::sleep;
 
-use super::bodies::{Progress, ResponseBody};
-use super::client::Client;
-use super::{Settings, headers, tunnel};
-use crate::support::headers::{lists, members};
-use crate::{Body, BoxError, HttpError, Request, Response};
+use super::download::{Download, Lease, Reuse};
+use super::upload::Upload;
+use super::{GRACE, Settings, headers, target, tunnel};
+use crate::support::callback::BoxFuture;
+use crate::support::headers::lists;
+use crate::upstream::client::{Connection, Failure, Need, Patience, PoolLimits};
+use crate::upstream::group::Member;
+use crate::{Body, HttpError, Request, Response};
 
-/// More than any chain of gateways has, and few enough that a loop ends at once.
-const MOST_HOPS: usize = 10;
-
-pub(super) struct Forwarder {
-    pub(super) settings: Arc<Settings>,
-    pub(super) client: Arc<Client>,
+pub(super) struct Exchange<'a> {
+    pub(super) request: Request,
+    settings: &'a Settings,
+    timeout: Duration,
+    is_grpc: bool,
+    upgrade: Option<OnUpgrade>,
+    /// `None` once a backend has been given it.
+    body: Option<Body>,
+    /// `None` for a request with no body.
+    upload: Option<Upload>,
+    /// Whether the last try was on a connection from the pool.
+    pub(super) was_reused: bool,
 }
 
-impl Forwarder {
-    pub(super) async fn forward(&self, mut request: Request) -> Result<Response, HttpError> {
-        if request.method() == Method::CONNECT || has_other_coding(request.headers()) {
-            return Err(StatusCode::NOT_IMPLEMENTED.into());
-        } else if headers::hops(request.headers()) >= MOST_HOPS {
-            return Err(StatusCode::LOOP_DETECTED.into());
+pub(super) struct Answer {
+    response: http::Response<Incoming>,
+    lease: Lease,
+}
+
+impl Answer {
+    pub(super) fn status(&self) -> StatusCode {
+        self.response.status()
+    }
+}
+
+impl<'a> Exchange<'a> {
+    pub(super) fn new(
+        mut request: Request,
+        settings: &'a Settings,
+        timeout: Duration,
+        is_grpc: bool,
+    ) -> Self {
+        let upgrade = websocket(&mut request);
+        // Either side of a call may be silent for as long as its deadline allows.
+        let body = if is_grpc { request.take_body_without_timeout() } else { request.take_body() };
+        let (upload, body) = (!body.is_end_stream()).then(|| Upload::of(body)).unzip();
+        Self { request, settings, timeout, is_grpc, upgrade, body, upload, was_reused: false }
+    }
+
+    pub(super) fn has_its_body(&self) -> bool {
+        self.upload.is_none() || self.body.is_some()
+    }
+
+    /// Whether it can be sent again after a backend may have acted on it.
+    pub(super) fn is_repeatable(&self) -> bool {
+        self.upload.is_none() && self.request.method().is_idempotent()
+    }
+
+    /// With `is_fresh`, no idle connection is used.
+    pub(super) async fn send(
+        &mut self,
+        member: &Arc<Member>,
+        limits: &PoolLimits,
+        is_fresh: bool,
+    ) -> Result<Answer, Failure> {
+        let (pool, in_flight) = (&member.pool, member.health.begin());
+        if self.upload.is_some() && pool.is_http_1_0.load(Relaxed) {
+            Box::pin(self.measure_body()).await.map_err(Failure::Client)?;
         }
-        let (upgrade, body) = (websocket(&mut request), request.take_body());
-        let can_repeat = request.method().is_idempotent() && body.is_end_stream();
-        let mut sent = self.send(self.outgoing(&request, body, upgrade.is_some())?).await;
-        // The upstream may have closed an idle connection just as it was taken from the pool.
-        if can_repeat && sent.as_ref().is_err_and(was_cut_off) {
-            sent = self.send(self.outgoing(&request, Body::empty(), upgrade.is_some())?).await;
+        let target = target::path_and_query(&member.url, &self.request, self.settings)
+            .map_err(Failure::Client)?;
+        let fields = headers::outgoing(&self.request, &member.url, self.settings)
+            .map_err(Failure::Client)?;
+        let need = if headers::signs_connection_in(&fields) {
+            Need::Private(self.request.peer_addr())
+        } else if self.upgrade.is_some() {
+            Need::Http1
+        } else {
+            Need::Any
+        };
+        let mut connection = match if is_fresh { None } else { pool.take(need, limits) } {
+            Some(connection) => connection,
+            None => Box::pin(pool.connect(need, limits)).await?,
+        };
+        self.was_reused = connection.is_reused();
+
+        let is_chunked = self.body.as_ref().is_some_and(|body| body.size_hint().exact().is_none());
+        let outgoing =
+            self.outgoing(member, target, fields, &connection).map_err(Failure::Client)?;
+        let waited = || self.upload.as_ref().map_or(self.timeout, Upload::waited);
+        let patience = Patience { timeout: self.timeout, used: Some(&waited) };
+        let sent = match &mut connection {
+            Connection::Http1(connection) => connection.send(outgoing, patience).await,
+            Connection::Http2(connection) => Box::pin(connection.send(outgoing, patience)).await,
+        };
+        let response = sent.map_err(|failure| match failure {
+            Failure::Unsent(body, cause) => {
+                self.body = body;
+                Failure::Unsent(None, cause)
+            }
+            failure => failure,
+        })?;
+
+        let is_http_1_0 = response.version() == Version::HTTP_10;
+        if pool.is_http_1_0.load(Relaxed) != is_http_1_0 {
+            pool.is_http_1_0.store(is_http_1_0, Relaxed);
         }
-        let response = sent.map_err(|error| self.failure(&error))?;
-        self.incoming(response, &request, upgrade).map_err(|error| self.failure(&error))
+        if is_http_1_0 && is_chunked && response.status().as_u16() < 400 {
+            return Err(Failure::Invalid(
+                "it speaks HTTP/1.0, and may not have read a chunked body".into(),
+            ));
+        }
+        let (member, reuse) = (Arc::clone(member), reuse(&response, need, limits));
+        Ok(Answer {
+            response,
+            lease: Lease { member, connection: Some(connection), reuse, _in_flight: in_flight },
+        })
+    }
+
+    /// Reads a body of unknown length into memory, for a backend that knows no chunks.
+    async fn measure_body(&mut self) -> Result<(), HttpError> {
+        if let Some(body) = self.body.take_if(|body| body.size_hint().exact().is_none()) {
+            let (upload, body) = Upload::of(body.to_bytes(self.request.body_limit()).await?.into());
+            (self.upload, self.body) = (Some(upload), Some(body));
+        }
+        Ok(())
     }
 
     fn outgoing(
-        &self,
-        request: &Request,
-        body: Body,
-        is_upgrade: bool,
+        &mut self,
+        member: &Member,
+        target: http::uri::PathAndQuery,
+        fields: HeaderMap,
+        connection: &Connection,
     ) -> Result<http::Request<Body>, HttpError> {
-        let too_many = |_| StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
-        let url = self.settings.upstream.url(request, self.settings.refuses_slashes)?;
-        let mut headers = headers::outgoing(request, &self.settings).map_err(too_many)?;
-        if let Some(edit) = &self.settings.edit {
-            edit(request, &mut headers);
-        }
+        let mut outgoing = http::Request::new(self.body.take().unwrap_or_default());
+        (*outgoing.method_mut(), *outgoing.headers_mut()) = (self.request.method().clone(), fields);
         // From the body itself, since middleware may have replaced it.
-        match body.size_hint().exact() {
-            Some(0) if !request.headers().contains_key(CONTENT_LENGTH) => Ok(None),
-            Some(length) => headers.try_insert(CONTENT_LENGTH, length.into()),
-            None => headers.try_insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked")),
+        let length = outgoing.body().size_hint().exact();
+        if let Connection::Http1(_) = connection {
+            let awaits_100 = self.upload.is_some() && !member.pool.is_http_1_0.load(Relaxed);
+            let (fields, is_upgrade) = (outgoing.headers_mut(), self.upgrade.is_some());
+            headers::frame_http1(fields, &self.request, length, awaits_100, is_upgrade)?;
+            *outgoing.uri_mut() = target.into();
+        } else {
+            let authority =
+                headers::frame_http2(outgoing.headers_mut(), &self.request, length, &member.url)?;
+            let url = http::Uri::builder().scheme(member.url.scheme.clone()).authority(authority);
+            *outgoing.uri_mut() =
+                url.path_and_query(target).build().map_err(HttpError::internal)?;
         }
-        .map_err(too_many)?;
-        if is_upgrade {
-            mark_upgrade(&mut headers).map_err(too_many)?;
-        }
-        let mut outgoing = http::Request::new(body);
-        (*outgoing.method_mut(), *outgoing.uri_mut()) = (request.method().clone(), url);
-        *outgoing.headers_mut() = headers;
+        self.upload.iter().for_each(|upload| upload.begin(&mut outgoing));
         Ok(outgoing)
     }
 
-    async fn send(
-        &self,
-        mut request: http::Request<Body>,
-    ) -> Result<http::Response<Incoming>, BoxError> {
-        let mut progress = None;
-        if !request.body().is_end_stream() {
-            let (reported, body) = Progress::of(std::mem::take(request.body_mut()));
-            (progress, *request.body_mut()) = (Some(reported), body);
-        }
-        let (mut sending, mut left) = (pin!(self.client.request(request)), self.settings.timeout);
-        loop {
-            if let Ok(response) = timeout(left, &mut sending).await {
-                return Ok(response?);
+    pub(super) fn finish(
+        self,
+        Answer { mut response, mut lease }: Answer,
+    ) -> Result<Response, Failure> {
+        let (status, mut fields) = (response.status(), mem::take(response.headers_mut()));
+        let survey = headers::Survey::of(&fields);
+        let is_websocket =
+            status == StatusCode::SWITCHING_PROTOCOLS && lists(&fields, UPGRADE, "websocket");
+        if survey.has_hop_by_hop {
+            if headers::has_other_coding(&fields) {
+                return Err(Failure::Invalid(
+                    "it used a transfer coding other than chunked".into(),
+                ));
+            } else if fields.contains_key(TRANSFER_ENCODING) {
+                fields.remove(CONTENT_LENGTH);
             }
-            let waited = progress.as_ref().map_or(self.settings.timeout, |upload| upload.waited());
-            left = self.settings.timeout.saturating_sub(waited);
-            if left.is_zero() {
-                return Err(io::Error::from(io::ErrorKind::TimedOut).into());
+            headers::strip(&mut fields);
+        }
+        for name in [LOCATION, CONTENT_LOCATION].into_iter().filter(|_| survey.has_location) {
+            if let Some(location) = fields.get_mut(name)
+                && let Some(ours) = target::relocate(&lease.member.url, location, &self.request)
+            {
+                *location = ours;
             }
         }
-    }
-
-    fn incoming(
-        &self,
-        mut upstream: http::Response<Incoming>,
-        request: &Request,
-        upgrade: Option<OnUpgrade>,
-    ) -> Result<Response, BoxError> {
-        let (status, mut headers) = (upstream.status(), std::mem::take(upstream.headers_mut()));
-        let is_websocket = lists(&headers, UPGRADE, "websocket");
-        if has_other_coding(&headers) {
-            return Err("it used a transfer coding other than chunked".into());
-        } else if headers.contains_key(TRANSFER_ENCODING) {
-            headers.remove(CONTENT_LENGTH);
-        }
-        headers::strip(&mut headers);
-        if let Some(location) = headers.get_mut(LOCATION)
-            && let Some(ours) = self.settings.upstream.relocate(location, request)
-        {
-            *location = ours;
+        if let Some(edit) = &self.settings.edit_response {
+            edit(&self.request, &mut fields);
         }
         let body = if status == StatusCode::SWITCHING_PROTOCOLS {
-            let client = upgrade.filter(|_| is_websocket).ok_or("it switched protocols unasked")?;
-            mark_upgrade(&mut headers)?;
-            tokio::spawn(tunnel::run(client, hyper::upgrade::on(upstream), request.closing()));
+            let unasked = || Failure::Invalid("it switched protocols unasked".into());
+            let client = self.upgrade.filter(|_| is_websocket).ok_or_else(unasked)?;
+            headers::mark_upgrade(&mut fields).map_err(|error| Failure::Invalid(error.into()))?;
+            detach(&mut lease, sleep(self.timeout));
+            let tunnel = tunnel::run(client, hyper::upgrade::on(response), self.request.closing());
+            tokio::spawn(async move { (tunnel.await, lease).0 });
             Body::empty()
-        } else if is_event_stream(&headers) {
-            Body::new(upstream.into_body())
         } else {
-            Body::new(ResponseBody::new(upstream.into_body(), self.settings.timeout, request))
+            self.download(response, lease, survey.is_event_stream)
         };
         let mut response = Response::new(body);
-        (*response.status_mut(), *response.headers_mut()) = (status, headers);
+        (*response.status_mut(), *response.headers_mut()) = (status, fields);
         Ok(response)
     }
 
-    /// The client learns nothing about the upstream.
-    fn failure(&self, error: &BoxError) -> HttpError {
-        if let Some(own) = causes(error).find_map(|cause| cause.downcast_ref::<HttpError>()) {
-            return own.clone();
+    fn download(
+        &self,
+        response: http::Response<Incoming>,
+        mut lease: Lease,
+        is_event_stream: bool,
+    ) -> Body {
+        // An upload that outlasts the head goes on, whether or not the response is being read.
+        let upload =
+            self.upload.clone().filter(|upload| upload.decide(response.status().is_success()));
+        if let Some(upload) = &upload {
+            detach(&mut lease, upload.clone().stalled(self.timeout));
         }
-        let cause = causes(error).map(ToString::to_string).collect::<Vec<_>>().join(": ");
-        let upstream = &self.settings.upstream.host;
-        tracing::warn!(target: "trellis_http", ?upstream, cause, "an upstream failed");
-        match io_kind(error) {
-            Some(io::ErrorKind::TimedOut) => StatusCode::GATEWAY_TIMEOUT.into(),
-            _ => StatusCode::BAD_GATEWAY.into(),
-        }
+        let body = response.into_body();
+        // The server ends an event stream at an unmount. Any other that may be endless is cut off.
+        let cut_off = (!is_event_stream && body.size_hint().exact().is_none()).then(
+            || -> BoxFuture<'_, _> {
+                let closing = self.request.closing();
+                Box::pin(async {
+                    closing.await;
+                    sleep(GRACE).await;
+                })
+            },
+        );
+        let timeout = (!is_event_stream && !self.is_grpc).then_some(self.timeout);
+        Download::body(body, lease, timeout, cut_off, upload)
     }
+}
+
+fn detach(lease: &mut Lease, give_up: impl Future<Output = ()> + Send + 'static) {
+    if let Some(Connection::Http1(connection)) =
+        lease.connection.take_if(|it| matches!(it, Connection::Http1(_)))
+    {
+        connection.detach(give_up);
+    }
+}
+
+/// `None` if the connection must not serve again, though hyper would let it.
+fn reuse(response: &http::Response<Incoming>, need: Need, limits: &PoolLimits) -> Option<Reuse> {
+    let (status, fields) = (response.status(), response.headers());
+    // hyper would send HTTP/1.0 from now on, and with it drop any body of unknown length.
+    if response.version() != Version::HTTP_11 {
+        return None;
+    }
+    // A body that comes all the same would be taken for the next response.
+    let claims_body = || {
+        fields.get(CONTENT_LENGTH).is_some_and(|length| length != "0")
+            || fields.contains_key(TRANSFER_ENCODING)
+    };
+    if status == StatusCode::NO_CONTENT && claims_body() {
+        return None;
+    }
+    let only_for = match need {
+        // The next step of the sign-in has to come on this connection. Once signed in, it is closed.
+        Need::Private(client) => Some(client.filter(|_| status == StatusCode::UNAUTHORIZED)?),
+        Need::Any | Need::Http1 => None,
+    };
+    // With a margin, so that no request meets the backend's close on its way.
+    let granted =
+        headers::keep_alive(fields).map(|time| time - (time / 2).min(Duration::from_secs(1)));
+    let idle_timeout = granted.map_or(limits.idle_timeout, |time| time.min(limits.idle_timeout));
+    Some(Reuse { limits: PoolLimits { idle_timeout, ..*limits }, only_for })
 }
 
 /// No other upgrade is passed on. One to HTTP/2 would open a way to the upstream past every guard.
 fn websocket(request: &mut Request) -> Option<OnUpgrade> {
+    let upgrade = request.extensions_mut().remove()?;
     let is_asked = request.method() == Method::GET
         && request.version() == Version::HTTP_11
         && lists(request.headers(), CONNECTION, "upgrade")
         && lists(request.headers(), UPGRADE, "websocket");
-    if is_asked { request.extensions_mut().remove() } else { None }
-}
-
-fn mark_upgrade(headers: &mut HeaderMap) -> Result<(), http::header::MaxSizeReached> {
-    headers.try_insert(CONNECTION, HeaderValue::from_static("upgrade"))?;
-    headers.try_insert(UPGRADE, HeaderValue::from_static("websocket")).map(drop)
-}
-
-/// hyper undoes only `chunked`, so any other coding would lose its label here.
-fn has_other_coding(headers: &HeaderMap) -> bool {
-    members(headers, TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case(b"chunked"))
-}
-
-fn is_event_stream(headers: &HeaderMap) -> bool {
-    let kind = headers.get(CONTENT_TYPE).and_then(|kind| kind.as_bytes().get(..17));
-    kind.is_some_and(|kind| kind.eq_ignore_ascii_case(b"text/event-stream"))
-}
-
-fn causes(error: &BoxError) -> impl Iterator<Item = &(dyn Error + 'static)> {
-    std::iter::successors(Some(&**error as &(dyn Error + 'static)), |&cause| cause.source())
-}
-
-fn io_kind(error: &BoxError) -> Option<io::ErrorKind> {
-    causes(error).find_map(|cause| cause.downcast_ref().map(io::Error::kind))
-}
-
-fn was_cut_off(error: &BoxError) -> bool {
-    let is_incomplete = hyper::Error::is_incomplete_message;
-    causes(error).any(|cause| cause.downcast_ref().is_some_and(is_incomplete))
-        || matches!(
-            io_kind(error),
-            // The last is how rustls reports a close with no `close_notify`.
-            Some(
-                io::ErrorKind::ConnectionReset
-                    | io::ErrorKind::BrokenPipe
-                    | io::ErrorKind::UnexpectedEof
-            )
-        )
+    is_asked.then_some(upgrade)
 }

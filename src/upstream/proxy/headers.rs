@@ -1,75 +1,44 @@
 //! Which headers cross the proxy, and which it adds.
 
+use std::io::Write;
+use std::time::Duration;
+
 use http::header::{
-    CONNECTION, CONTENT_LENGTH, EXPECT, FORWARDED, HOST, MaxSizeReached, PROXY_AUTHENTICATE,
-    PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE, VIA,
+    AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_LOCATION, CONTENT_TYPE, COOKIE, EXPECT,
+    FORWARDED, HOST, LOCATION, MaxSizeReached, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, TE,
+    TRANSFER_ENCODING, UPGRADE, VIA,
 };
-use http::{HeaderMap, HeaderName, HeaderValue, Version};
+use http::uri::Authority;
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 
 use super::{Settings, target};
-use crate::Request;
-use crate::support::headers::members;
+use crate::support::headers::{lists, members};
+use crate::upstream::client::BaseUrl;
+use crate::{HttpError, Request};
 
 const FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const HOST_ASKED: HeaderName = HeaderName::from_static("x-forwarded-host");
 const PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 const PREFIX: HeaderName = HeaderName::from_static("x-forwarded-prefix");
+const KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
 
 /// How many proxies of this kind the request has passed already.
 pub(super) fn hops(headers: &HeaderMap) -> usize {
     members(headers, VIA).filter(|hop| hop.ends_with(b" trellis")).count()
 }
 
-/// Removes those that are about one connection only (RFC 9110, 7.6.1).
-pub(super) fn strip(headers: &mut HeaderMap) {
-    let named = members(headers, CONNECTION).filter_map(|name| HeaderName::from_bytes(name).ok());
-    let is_fixed = |name: &&HeaderName| {
-        [CONNECTION, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, TE, TRANSFER_ENCODING, UPGRADE]
-            .contains(name)
-            || matches!(name.as_str(), "keep-alive" | "proxy-connection")
-    };
-    let doomed: Vec<_> = named.chain(headers.keys().filter(is_fixed).cloned()).collect();
-    for name in doomed {
-        headers.remove(name);
-    }
+/// hyper undoes only `chunked`, so any other coding would lose its label here.
+pub(super) fn has_other_coding(headers: &HeaderMap) -> bool {
+    members(headers, TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case(b"chunked"))
 }
 
-/// The request's headers for the upstream, without any that frame its body.
-pub(super) fn outgoing(
-    request: &Request,
-    settings: &Settings,
-) -> Result<HeaderMap, MaxSizeReached> {
-    let peer = request.peer_addr().map(|peer| peer.ip().to_canonical());
-    let is_trusted = settings.proxies.include(peer);
-    let mut headers = HeaderMap::try_with_capacity(request.headers().len() + 8)?;
-    for (name, value) in request.headers() {
-        // CGI turns `Proxy` into the variable that tells a program which proxy to use.
-        let is_dropped = [CONTENT_LENGTH, EXPECT].contains(name) || name == "proxy";
-        if !is_dropped && (is_trusted || !is_forwarding(name)) {
-            headers.try_append(name, value.clone())?;
-        }
+/// Whether it is about one connection only (RFC 9110, 7.6.1).
+fn is_hop_by_hop(name: &HeaderName) -> bool {
+    match *name {
+        CONNECTION | PROXY_AUTHENTICATE | PROXY_AUTHORIZATION | TE | TRANSFER_ENCODING
+        | UPGRADE => true,
+        _ => matches!(name.as_str(), "keep-alive" | "proxy-connection"),
     }
-    strip(&mut headers);
-    headers.try_insert(HOST, settings.upstream.host.clone())?;
-
-    let client = peer.map(|ip| ip.to_string());
-    join(&mut headers, FOR, ", ", client.as_deref())?;
-    if !headers.contains_key(PROTO) {
-        let scheme = if request.is_tls() { "https" } else { "http" };
-        headers.try_insert(PROTO, HeaderValue::from_static(scheme))?;
-    }
-    if !headers.contains_key(HOST_ASKED) {
-        join(&mut headers, HOST_ASKED, "", request.authority())?;
-    }
-    let prefix = target::prefix(request);
-    join(&mut headers, PREFIX, "", Some(&*prefix).filter(|prefix| !prefix.is_empty()))?;
-    let via = match request.version() {
-        Version::HTTP_2 => "2 trellis",
-        Version::HTTP_10 => "1.0 trellis",
-        _ => "1.1 trellis",
-    };
-    headers.try_append(VIA, HeaderValue::from_static(via))?;
-    Ok(headers)
 }
 
 /// With underscores too, which CGI and its heirs cannot tell from hyphens.
@@ -81,19 +50,202 @@ fn is_forwarding(name: &HeaderName) -> bool {
     name == FORWARDED || starts_with("x-forwarded-") || starts_with("x-real-ip")
 }
 
-/// Makes one line of those that `name` has, and `last`.
-fn join(
+/// Those that the proxy states for itself. CGI turns `Proxy` into the variable that tells a program
+/// which proxy to use.
+fn is_withheld(name: &HeaderName) -> bool {
+    matches!(*name, CONTENT_LENGTH | EXPECT | HOST)
+        || is_hop_by_hop(name)
+        || name.as_str() == "proxy"
+}
+
+pub(super) fn may_be_trailer(name: &HeaderName) -> bool {
+    !is_withheld(name) && !is_forwarding(name) && !matches!(*name, AUTHORIZATION | COOKIE)
+}
+
+/// Removes the hop-by-hop headers, and those that `Connection` names.
+pub(super) fn strip(headers: &mut HeaderMap) {
+    let named = members(headers, CONNECTION).filter_map(|name| HeaderName::from_bytes(name).ok());
+    let fixed = headers.keys().filter(|name| is_hop_by_hop(name)).cloned();
+    for name in named.chain(fixed).collect::<Vec<_>>() {
+        headers.remove(name);
+    }
+}
+
+/// The request's headers for a backend, without any that frame its body.
+pub(super) fn outgoing(
+    request: &Request,
+    url: &BaseUrl,
+    settings: &Settings,
+) -> Result<HeaderMap, HttpError> {
+    let mut headers = rewritten(request, url, settings).map_err(too_many)?;
+    if let Some(edit) = &settings.edit {
+        edit(request, &mut headers);
+    }
+    Ok(headers)
+}
+
+fn rewritten(
+    request: &Request,
+    url: &BaseUrl,
+    settings: &Settings,
+) -> Result<HeaderMap, MaxSizeReached> {
+    let (sent, peer) =
+        (request.headers(), request.peer_addr().map(|peer| peer.ip().to_canonical()));
+    let is_trusted = settings.proxies.include(peer);
+    let (mut host, mut has_connection) = (None, false);
+    let mut headers = HeaderMap::try_with_capacity(sent.len() + 8)?;
+    for (name, value) in sent {
+        match *name {
+            HOST => host = Some(value),
+            CONNECTION => has_connection = true,
+            _ if is_withheld(name) || !is_trusted && is_forwarding(name) => {}
+            _ => drop(headers.try_append(name, value.clone())?),
+        }
+    }
+    if has_connection {
+        for name in members(sent, CONNECTION).filter_map(|name| str::from_utf8(name).ok()) {
+            headers.remove(name);
+        }
+    }
+    headers.try_insert(HOST, host.filter(|_| settings.keeps_host).unwrap_or(&url.host).clone())?;
+
+    // One allocation holds the two values that have to be made.
+    let mut text = Vec::with_capacity(64);
+    let _ = peer.map(|ip| write!(text, "{ip}"));
+    let length = text.len();
+    target::prefix(request).for_each(|piece| text.extend_from_slice(piece.as_bytes()));
+    let text = bytes::Bytes::from(text);
+    let [client, prefix] = [text.slice(..length), text.slice(length..)]
+        .map(|text| HeaderValue::from_maybe_shared(text).ok().filter(|text| !text.is_empty()));
+    let scheme = if request.is_tls() {
+        const { HeaderValue::from_static("https") }
+    } else {
+        const { HeaderValue::from_static("http") }
+    };
+
+    // With what a trusted proxy has said, these go on from it, or else stay as they are.
+    for (name, value, separator) in [
+        (FOR, client, Some(", ")),
+        (PROTO, Some(scheme), None),
+        (HOST_ASKED, host.cloned(), None),
+        (PREFIX, prefix, Some("")),
+    ] {
+        let Some(mut value) = value else { continue };
+        if is_trusted && headers.contains_key(&name) {
+            let Some(separator) = separator else { continue };
+            let lines = headers.get_all(&name).iter().chain([&value]).map(HeaderValue::as_bytes);
+            value =
+                lines.collect::<Vec<_>>().join(separator.as_bytes()).try_into().unwrap_or(value);
+        }
+        headers.try_insert(name, value)?;
+    }
+    let via = match request.version() {
+        Version::HTTP_2 => const { HeaderValue::from_static("2 trellis") },
+        Version::HTTP_10 => const { HeaderValue::from_static("1.0 trellis") },
+        _ => const { HeaderValue::from_static("1.1 trellis") },
+    };
+    headers.try_append(VIA, via)?;
+    Ok(headers)
+}
+
+/// NTLM and Negotiate sign in a connection, and not a request.
+pub(super) fn signs_connection_in(headers: &HeaderMap) -> bool {
+    headers.get_all(AUTHORIZATION).iter().any(|credentials| {
+        let scheme =
+            credentials.as_bytes().split(u8::is_ascii_whitespace).find(|word| !word.is_empty());
+        let is_named =
+            |name: &&str| scheme.is_some_and(|scheme| scheme.eq_ignore_ascii_case(name.as_bytes()));
+        ["ntlm", "negotiate", "kerberos", "nego2"].iter().any(is_named)
+    })
+}
+
+pub(super) fn frame_http1(
     headers: &mut HeaderMap,
-    name: HeaderName,
-    separator: &str,
-    last: Option<&str>,
-) -> Result<(), MaxSizeReached> {
-    let lines = headers.get_all(&name).iter().map(HeaderValue::as_bytes);
-    let parts: Vec<_> = lines.chain(last.map(str::as_bytes)).collect();
-    if !parts.is_empty()
-        && let Ok(joined) = parts.join(separator.as_bytes()).try_into()
-    {
-        headers.try_insert(name, joined)?;
+    request: &Request,
+    length: Option<u64>,
+    may_await_100: bool,
+    is_upgrade: bool,
+) -> Result<(), HttpError> {
+    match length {
+        Some(length) => state_length(headers, request, length)?,
+        None => drop(
+            headers
+                .try_insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"))
+                .map_err(too_many)?,
+        ),
+    }
+    if may_await_100 && lists(request.headers(), EXPECT, "100-continue") {
+        headers.try_insert(EXPECT, HeaderValue::from_static("100-continue")).map_err(too_many)?;
+    }
+    if is_upgrade { mark_upgrade(headers).map_err(too_many) } else { Ok(()) }
+}
+
+/// Gives the authority, which takes the place of `Host`.
+pub(super) fn frame_http2(
+    headers: &mut HeaderMap,
+    request: &Request,
+    length: Option<u64>,
+    url: &BaseUrl,
+) -> Result<Authority, HttpError> {
+    length.map_or(Ok(()), |length| state_length(headers, request, length))?;
+    if lists(request.headers(), TE, "trailers") {
+        headers.try_insert(TE, HeaderValue::from_static("trailers")).map_err(too_many)?;
+    }
+    // hyper shows no interim response on HTTP/2, so there would be no 100 to wait for.
+    headers.remove(EXPECT);
+    let host = headers.remove(HOST).filter(|host| !host.is_empty());
+    Authority::try_from(host.as_ref().unwrap_or(&url.host).as_bytes()).map_err(HttpError::internal)
+}
+
+/// Many servers answer 411 to a POST that states no length, even of nothing.
+fn state_length(headers: &mut HeaderMap, request: &Request, length: u64) -> Result<(), HttpError> {
+    let expects_body = matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
+    if length > 0 || expects_body || request.headers().contains_key(CONTENT_LENGTH) {
+        headers.try_insert(CONTENT_LENGTH, length.into()).map_err(too_many)?;
     }
     Ok(())
+}
+
+pub(super) fn mark_upgrade(headers: &mut HeaderMap) -> Result<(), MaxSizeReached> {
+    headers.try_insert(CONNECTION, HeaderValue::from_static("upgrade"))?;
+    headers.try_insert(UPGRADE, HeaderValue::from_static("websocket")).map(drop)
+}
+
+fn too_many(_: MaxSizeReached) -> HttpError {
+    StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE.into()
+}
+
+/// How long a backend says that it keeps an idle connection.
+pub(super) fn keep_alive(headers: &HeaderMap) -> Option<Duration> {
+    members(headers, KEEP_ALIVE).find_map(|parameter| {
+        let (name, seconds) = str::from_utf8(parameter).ok()?.split_once('=')?;
+        name.trim().eq_ignore_ascii_case("timeout").then_some(())?;
+        seconds.trim_matches([' ', '"']).parse().ok().map(Duration::from_secs)
+    })
+}
+
+/// What one pass over a response's headers shows. Most need no more than that.
+#[derive(Default)]
+pub(super) struct Survey {
+    pub(super) has_hop_by_hop: bool,
+    pub(super) has_location: bool,
+    pub(super) is_event_stream: bool,
+}
+
+impl Survey {
+    pub(super) fn of(headers: &HeaderMap) -> Self {
+        let mut survey = Self::default();
+        for (name, value) in headers {
+            match *name {
+                LOCATION | CONTENT_LOCATION => survey.has_location = true,
+                CONTENT_TYPE => {
+                    let kind = value.as_bytes().get(..17);
+                    survey.is_event_stream =
+                        kind.is_some_and(|kind| kind.eq_ignore_ascii_case(b"text/event-stream"));
+                }
+                _ => survey.has_hop_by_hop |= is_hop_by_hop(name),
+            }
+        }
+        survey
+    }
 }

@@ -1,14 +1,17 @@
-//! A reverse proxy, on hyper's pooled client.
+//! The endpoint that forwards requests.
 //!
-//! `target` makes the upstream's URL, `headers` what is sent with it, and `exchange` sends it.
-//! The scheme and the host come from the settings alone, and never from a request.
+//! `forwarder` picks backends until one answers, and `exchange` sends to each: `target` makes the
+//! path and `headers` the rest of the head. The scheme and the host to connect to come from the
+//! settings alone, and never from a request.
 
-mod bodies;
-mod client;
+mod download;
 mod exchange;
+mod forwarder;
+mod grpc;
 mod headers;
 mod target;
 mod tunnel;
+mod upload;
 
 use std::fmt;
 use std::sync::Arc;
@@ -16,9 +19,9 @@ use std::time::Duration;
 
 use http::{HeaderMap, Method};
 
-use self::client::Pooling;
-use self::exchange::Forwarder;
-use self::target::Upstream;
+use self::forwarder::{Forwarder, Target};
+use super::client::{BaseUrl, Pool, PoolLimits, Pooling, Protocol, Trust};
+use super::group::{Directory, Roster};
 use crate::support::callback::Callback;
 use crate::support::trusted_proxies::TrustedProxies;
 use crate::{Element, Request, Scope, any, component, fail, on};
@@ -39,18 +42,34 @@ const GRACE: Duration = Duration::from_secs(5);
 /// let shop = route("/shop").child(proxy("http://shop.example.com:9000/v2"));
 /// ```
 pub fn proxy(upstream: impl AsRef<str>) -> Proxy {
-    Proxy(Upstream::parse(upstream.as_ref()).map(|upstream| Settings {
-        pooling: Pooling::new(upstream.is_tls()),
-        upstream,
-        method: None,
-        timeout: Duration::from_secs(60),
-        proxies: TrustedProxies::default(),
-        refuses_slashes: false,
-        edit: None,
-    }))
+    let direct = |url| {
+        Destination::Direct(Direct {
+            url,
+            pooling: Pooling::default(),
+            limits: PoolLimits::default(),
+        })
+    };
+    Proxy::to(BaseUrl::parse(upstream.as_ref()).map(direct))
 }
 
-/// The settings of [`proxy`]. One that cannot work fails the commit.
+/// As [`proxy`], to the backends of the nearest [`upstream`](super::upstream) above it that has this
+/// `name`. Without one, the commit fails. While it has no healthy backend, the answer is a 503.
+///
+/// ```
+/// use trellis_http::prelude::*;
+/// use trellis_http::upstream::{forward, upstream};
+///
+/// let shop = upstream("shop")
+///     .backends(["http://10.0.0.1:9000", "http://10.0.0.2:9000"])
+///     .child(route("/shop").child(forward("shop").keep_host()));
+/// ```
+#[doc(alias("proxy_pass"))]
+pub fn forward(name: impl Into<String>) -> Proxy {
+    Proxy::to(Ok(Destination::Named(name.into())))
+}
+
+/// The settings of [`proxy`] and [`forward`]. One that cannot work fails the commit. Those of the
+/// connections are for `proxy` alone, since an upstream has its own.
 ///
 /// ```
 /// use std::time::Duration;
@@ -62,42 +81,85 @@ pub fn proxy(upstream: impl AsRef<str>) -> Proxy {
 ///     .refuse_encoded_slashes();
 /// ```
 #[must_use = "an element does nothing until it is mounted"]
-pub struct Proxy(Result<Settings, String>);
+pub struct Proxy(Result<(Settings, Destination), String>);
 
 type Edit = dyn Fn(&Request, &mut HeaderMap) + Send + Sync;
 
 #[derive(PartialEq)]
 struct Settings {
-    upstream: Upstream,
-    pooling: Pooling,
     method: Option<Method>,
     timeout: Duration,
     proxies: TrustedProxies,
     refuses_slashes: bool,
+    keeps_empty_segments: bool,
+    keeps_host: bool,
     edit: Option<Callback<Edit>>,
+    edit_response: Option<Callback<Edit>>,
+}
+
+enum Destination {
+    Direct(Direct),
+    Named(String),
+}
+
+#[derive(PartialEq)]
+struct Direct {
+    url: BaseUrl,
+    pooling: Pooling,
+    limits: PoolLimits,
 }
 
 impl Proxy {
+    fn to(destination: Result<Destination, &str>) -> Self {
+        let settings = Settings {
+            method: None,
+            timeout: Duration::from_secs(60),
+            proxies: TrustedProxies::default(),
+            refuses_slashes: false,
+            keeps_empty_segments: false,
+            keeps_host: false,
+            edit: None,
+            edit_response: None,
+        };
+        Self(destination.map(|destination| (settings, destination)).map_err(str::to_owned))
+    }
+
     /// Takes only requests with this method.
     pub fn method(self, method: Method) -> Self {
         self.with(|settings| settings.method = Some(method))
     }
 
     /// How long the upstream may keep a request waiting: to take its body, to begin its response,
-    /// or to go on with that. The default is 60 seconds. Open event streams and WebSockets may be
-    /// silent for any time.
+    /// or to go on with that. The default is 60 seconds. Open event streams, gRPC streams and
+    /// WebSockets may be silent for any time.
     pub fn timeout(self, timeout: Duration) -> Self {
         self.with(|settings| settings.timeout = timeout)
     }
 
     /// How long a connection to the upstream may take to open. The default is 10 seconds.
     pub fn connect_timeout(self, timeout: Duration) -> Self {
-        self.with(|settings| settings.pooling.connect_timeout = timeout)
+        self.with_pool("connect_timeout", |_, limits| limits.connect_timeout = timeout)
+    }
+
+    /// How long an idle connection is kept. The default is 30 seconds. Keep it below the upstream's
+    /// own, unless that states it in `Keep-Alive`.
+    pub fn idle_timeout(self, timeout: Duration) -> Self {
+        self.with_pool("idle_timeout", |_, limits| limits.idle_timeout = timeout)
+    }
+
+    /// How many idle HTTP/1.1 connections are kept. The default is 256. It does not limit busy ones.
+    pub fn pool_size(self, connections: usize) -> Self {
+        self.with_pool("pool_size", |_, limits| limits.size = connections)
+    }
+
+    /// The version of HTTP to speak. The default is HTTP/1.1, and gRPC needs HTTP/2.
+    pub fn protocol(self, protocol: Protocol) -> Self {
+        self.with_pool("protocol", |pooling, _| pooling.protocol = protocol)
     }
 
     /// Trusts the certificates in `pem`, and not the system's, to vouch for an `https` upstream.
     pub fn root_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
-        self.with(|settings| settings.pooling.roots = Some(pem.into()))
+        self.with_pool("root_certificates", |pooling, _| pooling.roots = Some(pem.into().into()))
     }
 
     /// The peers whose `X-Forwarded-*` headers are passed on and added to, written as for
@@ -118,6 +180,19 @@ impl Proxy {
         self.with(|settings| settings.refuses_slashes = true)
     }
 
+    /// Passes `//` on as it is, for paths that hold a URL. Routes and guards still see one slash, and
+    /// empty segments at the start of the forwarded path are still dropped.
+    #[doc(alias("merge_slashes"))]
+    pub fn keep_empty_segments(self) -> Self {
+        self.with(|settings| settings.keeps_empty_segments = true)
+    }
+
+    /// Sends the client's `Host`, and not the upstream's own. TLS still checks the upstream's name.
+    #[doc(alias("preserve_host"))]
+    pub fn keep_host(self) -> Self {
+        self.with(|settings| settings.keeps_host = true)
+    }
+
     /// Has the last word on the headers for the upstream. Set one that it relies on here: a client
     /// can have any that middleware sets dropped, by naming it in `Connection`.
     ///
@@ -135,8 +210,31 @@ impl Proxy {
         self.with(|settings| settings.edit = Some(Callback::of::<F>(Arc::new(edit))))
     }
 
+    /// Edits the headers of each response that comes from the upstream.
+    ///
+    /// ```
+    /// let api = trellis_http::upstream::proxy("https://api.example.com").response_headers(|_, headers| {
+    ///     headers.remove("x-powered-by");
+    /// });
+    /// ```
+    pub fn response_headers<F>(self, edit: F) -> Self
+    where
+        F: Fn(&Request, &mut HeaderMap) + Send + Sync + 'static,
+    {
+        self.with(|settings| settings.edit_response = Some(Callback::of::<F>(Arc::new(edit))))
+    }
+
+    fn with_pool(mut self, name: &str, change: impl FnOnce(&mut Pooling, &mut PoolLimits)) -> Self {
+        match &mut self.0 {
+            Ok((_, Destination::Direct(direct))) => change(&mut direct.pooling, &mut direct.limits),
+            Ok(_) => self.0 = Err(format!("set `{name}` on the upstream, and not on `forward`")),
+            Err(_) => {}
+        }
+        self
+    }
+
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
-        if let Ok(settings) = &mut self.0 {
+        if let Ok((settings, _)) = &mut self.0 {
             change(settings);
         }
         self
@@ -147,20 +245,42 @@ impl From<Proxy> for Element {
     #[track_caller]
     fn from(Proxy(settings): Proxy) -> Self {
         match settings {
-            Ok(settings) => component(reverse_proxy, Arc::new(settings)),
+            Ok((settings, Destination::Direct(direct))) => {
+                component(reverse_proxy, (Arc::new(settings), direct))
+            }
+            Ok((settings, Destination::Named(name))) => {
+                component(forwarding, (Arc::new(settings), name))
+            }
             Err(mistake) => fail(format!("proxy: {mistake}")),
         }
     }
 }
 
-/// Keeps the pool through renders, and closes it on unmount.
-fn reverse_proxy(cx: &mut Scope, settings: &Arc<Settings>) -> Element {
-    let client = match cx.use_memo(settings.pooling.clone(), || settings.pooling.client()) {
-        Ok(client) => client,
-        Err(mistake) => return fail(format!("proxy: {mistake}")),
-    };
-    let forwarder = Arc::new(Forwarder { settings: Arc::clone(settings), client });
-    let forward = move |request: Request| async move { forwarder.forward(request).await };
+/// Keeps the pool through renders. Its connections close with it.
+fn reverse_proxy(cx: &mut Scope, (settings, direct): &(Arc<Settings>, Direct)) -> Element {
+    let Direct { url, pooling, limits } = direct;
+    let pool = cx.use_memo((url.origin(), pooling.clone()), || {
+        Pool::new(url.origin(), None, pooling.protocol, &Trust::new(pooling.roots.as_deref())?)
+    });
+    match pool {
+        Ok(pool) => {
+            let roster = Roster::of_one(url.clone(), pool, pooling.protocol, *limits);
+            endpoint(settings, Target::One(Arc::new(roster)))
+        }
+        Err(mistake) => fail(format!("proxy: {mistake}")),
+    }
+}
+
+fn forwarding(cx: &mut Scope, (settings, name): &(Arc<Settings>, String)) -> Element {
+    match cx.try_use_context().and_then(|Directory(all)| all.get(name).cloned()) {
+        Some(members) => endpoint(settings, Target::Group(members)),
+        None => fail(format!("forward: no upstream named {name:?} is above it")),
+    }
+}
+
+fn endpoint(settings: &Arc<Settings>, target: Target) -> Element {
+    let forwarder = Arc::new(Forwarder { settings: Arc::clone(settings), target });
+    let forward = move |request: Request| forwarder.forward(request);
     match settings.method.clone() {
         Some(method) => on(method, "/*", forward).into(),
         None => any("/*", forward).into(),

@@ -1,0 +1,153 @@
+//! Connections to one backend, on hyper's connection API.
+//!
+//! An HTTP/1.1 connection has no task of its own: the request that uses it polls it. That spares two
+//! task switches for each request. An HTTP/2 connection is shared, and so does have one.
+
+mod dial;
+mod http1;
+mod http2;
+mod pool;
+mod settings;
+mod url;
+
+use std::error::Error;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+use std::{fmt, io};
+
+use hyper::body::Incoming;
+use hyper::client::conn::TrySendError;
+use tokio::time::{Instant, Sleep};
+
+pub(super) use self::http1::Http1;
+pub(super) use self::http2::Http2;
+pub(super) use self::pool::{Need, Pool};
+pub use self::settings::Protocol;
+pub(super) use self::settings::{PoolLimits, Pooling, Trust};
+pub(super) use self::url::BaseUrl;
+use crate::{Body, BoxError, HttpError};
+
+pub(super) enum Connection {
+    Http1(Box<Http1>),
+    Http2(Http2),
+}
+
+type Sent = Result<http::Response<Incoming>, Failure>;
+
+/// Why a request got no response.
+pub(super) enum Failure {
+    /// Nothing was sent.
+    Connect(BoxError),
+    /// The backend has not acted on it. With the body, if that has not been read.
+    Unsent(Option<Body>, BoxError),
+    /// The connection ended before the response began.
+    Cut(BoxError),
+    Timeout,
+    /// The backend broke the protocol.
+    Invalid(BoxError),
+    /// The client is at fault, and gets this.
+    Client(HttpError),
+}
+
+/// How long a backend may keep a request waiting.
+#[derive(Clone, Copy)]
+pub(super) struct Patience<'a> {
+    pub(super) timeout: Duration,
+    /// How much of that it has used up. Waiting for the client's upload does not count.
+    pub(super) used: Option<&'a (dyn Fn() -> Duration + Sync)>,
+}
+
+impl Patience<'_> {
+    /// `timer` has to have been set to the timeout.
+    fn poll_spent(self, mut timer: Pin<&mut Sleep>, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            ready!(timer.as_mut().poll(cx));
+            match self.used.map(|used| self.timeout.saturating_sub(used())) {
+                Some(left) if !left.is_zero() => timer.as_mut().reset(after(left)),
+                _ => return Poll::Ready(()),
+            }
+        }
+    }
+}
+
+/// Any duration can be set, and an `Instant` does not reach that far.
+pub(super) fn after(duration: Duration) -> Instant {
+    const DECADE: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
+    Instant::now() + duration.min(DECADE)
+}
+
+impl Connection {
+    /// Whether it has been open since before this request.
+    pub(super) fn is_reused(&self) -> bool {
+        match self {
+            Self::Http1(connection) => connection.is_reused,
+            Self::Http2(connection) => connection.is_reused,
+        }
+    }
+}
+
+impl Failure {
+    pub(super) fn is_timeout(&self) -> bool {
+        match self {
+            Self::Connect(error) => io_kind(&**error) == Some(io::ErrorKind::TimedOut),
+            other => matches!(other, Self::Timeout),
+        }
+    }
+}
+
+impl From<TrySendError<http::Request<Body>>> for Failure {
+    #[cold]
+    fn from(mut error: TrySendError<http::Request<Body>>) -> Self {
+        use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+
+        let (unsent, error) = (error.take_message(), error.into_error());
+        if let Some(own) = causes(&error).find_map(|cause| cause.downcast_ref::<HttpError>()) {
+            return Self::Client(own.clone());
+        }
+        let stream = causes(&error).find_map(|cause| cause.downcast_ref::<h2::Error>());
+        // RFC 9113, 8.7. A GOAWAY fails only the streams that it leaves out.
+        let is_refused = stream.is_some_and(|error| {
+            error.reason() == Some(h2::Reason::REFUSED_STREAM)
+                || error.is_go_away() && error.is_remote()
+        });
+        let is_cut = error.is_incomplete_message()
+            || error.is_canceled()
+            || stream.is_some_and(h2::Error::is_io)
+            // The last is how rustls reports a close with no `close_notify`.
+            || matches!(io_kind(&error), Some(ConnectionReset | BrokenPipe | UnexpectedEof));
+        if unsent.is_some() || is_refused {
+            Self::Unsent(unsent.map(http::Request::into_body), error.into())
+        } else if is_cut {
+            Self::Cut(error.into())
+        } else {
+            Self::Invalid(error.into())
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Connect(error)
+            | Self::Unsent(_, error)
+            | Self::Cut(error)
+            | Self::Invalid(error) => {
+                let causes: Vec<_> = causes(&**error).map(ToString::to_string).collect();
+                f.write_str(&causes.join(": "))
+            }
+            Self::Timeout => f.write_str("it did not answer in time"),
+            Self::Client(error) => error.fmt(f),
+        }
+    }
+}
+
+pub(super) fn causes<'a>(
+    error: &'a (dyn Error + 'static),
+) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&cause| cause.source())
+}
+
+fn io_kind(error: &(dyn Error + 'static)) -> Option<io::ErrorKind> {
+    causes(error).find_map(|cause| cause.downcast_ref().map(io::Error::kind))
+}

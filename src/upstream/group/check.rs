@@ -1,0 +1,114 @@
+//! Active health checks.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::{HOST, USER_AGENT};
+use http::uri::PathAndQuery;
+use tokio::time::{sleep, sleep_until, timeout};
+
+use super::health::Health;
+use crate::Body;
+use crate::upstream::client::{Connection, Failure, Need, Patience, Pool, PoolLimits, after};
+
+/// A GET that is sent to each backend of an [`upstream`](super::upstream) at an interval, on a new
+/// connection. Any status from 200 to 399 passes.
+///
+/// ```
+/// use std::time::Duration;
+/// use trellis_http::upstream::HealthCheck;
+///
+/// let check = HealthCheck::new("/ready").interval(Duration::from_secs(2)).failures(2).passes(1);
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+#[must_use = "it does nothing until it is given to an upstream"]
+pub struct HealthCheck {
+    path: String,
+    interval: Duration,
+    timeout: Duration,
+    failures: u32,
+    passes: u32,
+}
+
+impl HealthCheck {
+    /// Asks for `path`, which is not appended to the path of the backend's URL.
+    pub fn new(path: impl Into<String>) -> Self {
+        let (interval, timeout) = (Duration::from_secs(5), Duration::from_secs(2));
+        Self { path: path.into(), interval, timeout, failures: 3, passes: 2 }
+    }
+
+    /// The time from one check of a backend to the next. The default is 5 seconds. Each backend
+    /// starts at a random point in it, so that checks are spread out.
+    pub fn interval(self, interval: Duration) -> Self {
+        Self { interval, ..self }
+    }
+
+    /// How long a backend has to connect and answer. The default is 2 seconds.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// How many failures in a row take a backend out. The default is 3.
+    pub fn failures(self, failures: u32) -> Self {
+        Self { failures, ..self }
+    }
+
+    /// How many passes in a row bring it back. The default is 2.
+    pub fn passes(self, passes: u32) -> Self {
+        Self { passes, ..self }
+    }
+
+    pub(super) fn mistake(&self) -> Option<&'static str> {
+        let is_path = self.path.starts_with('/') && self.path.parse::<PathAndQuery>().is_ok();
+        if !is_path {
+            Some("a health check's path has to start with `/`, and be valid in a URL")
+        } else if self.interval.is_zero() || self.timeout.is_zero() {
+            Some("a health check's interval and timeout have to be above zero")
+        } else if self.failures == 0 || self.passes == 0 {
+            Some("a health check's failures and passes have to be above zero")
+        } else {
+            None
+        }
+    }
+
+    pub(super) async fn run(&self, pool: &Arc<Pool>, health: &Health) {
+        // Each `RandomState` has keys of its own, which is random enough for this.
+        let thousandths = (RandomState::new().hash_one(()) % 1000) as u32;
+        sleep(self.interval / 1000 * thousandths).await;
+        loop {
+            let next = after(self.interval);
+            // Boxed, since it is large and this task is mostly asleep.
+            let outcome = timeout(self.timeout, Box::pin(self.ask(pool))).await;
+            let outcome = outcome.unwrap_or(Err(Failure::Timeout));
+            health.note_check(
+                outcome.map_err(|failure| failure.to_string()),
+                self.failures,
+                self.passes,
+            );
+            sleep_until(next).await;
+        }
+    }
+
+    async fn ask(&self, pool: &Arc<Pool>) -> Result<(), Failure> {
+        let limits = PoolLimits { connect_timeout: self.timeout, ..PoolLimits::default() };
+        let mut connection = pool.connect(Need::Private(None), &limits).await?;
+        let (url, request) =
+            (pool.url(), http::Request::builder().header(USER_AGENT, "trellis-health"));
+        let request = match connection {
+            Connection::Http1(_) => request.uri(&self.path).header(HOST, &url.host),
+            Connection::Http2(_) => request.uri(format!("{url}{}", self.path)),
+        };
+        let request =
+            request.body(Body::empty()).map_err(|error| Failure::Invalid(error.into()))?;
+        let patience = Patience { timeout: self.timeout, used: None };
+        let response = match &mut connection {
+            Connection::Http1(connection) => connection.send(request, patience).await?,
+            Connection::Http2(connection) => connection.send(request, patience).await?,
+        };
+        match response.status() {
+            status if status.is_success() || status.is_redirection() => Ok(()),
+            status => Err(Failure::Invalid(format!("it answered {status}").into())),
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Trying a request on backends until one answers.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use http::{Method, StatusCode};
+use smallvec::SmallVec;
+use tokio::time::{Instant, timeout_at};
+
+use super::exchange::Exchange;
+use super::{Settings, grpc, headers};
+use crate::upstream::client::{Failure, after};
+use crate::upstream::group::{Choice, Member, Members, Roster};
+use crate::{HttpError, Request, Response};
+
+/// More than any chain of gateways has, and few enough that a loop ends at once.
+const MOST_HOPS: usize = 10;
+/// How many backends one request may try to connect to.
+const MOST_TRIED: usize = 16;
+
+pub(super) struct Forwarder {
+    pub(super) settings: Arc<Settings>,
+    pub(super) target: Target,
+}
+
+#[derive(Clone)]
+pub(super) enum Target {
+    One(Arc<Roster>),
+    Group(Arc<Members>),
+}
+
+/// What has been tried for one request.
+#[derive(Default)]
+struct Tries {
+    tried: SmallVec<[u64; 2]>,
+    retries: u32,
+    has_resent: bool,
+    /// No backend is tried after this. It is set by the first that cannot be reached.
+    deadline: Option<Instant>,
+    last_error: Option<HttpError>,
+}
+
+impl Forwarder {
+    pub(super) async fn forward(self: Arc<Self>, request: Request) -> Result<Response, HttpError> {
+        if request.method() == Method::CONNECT || headers::has_other_coding(request.headers()) {
+            return Err(StatusCode::NOT_IMPLEMENTED.into());
+        } else if headers::hops(request.headers()) >= MOST_HOPS {
+            return Err(StatusCode::LOOP_DETECTED.into());
+        } else if !grpc::is_call(&request) || !self.may_use_http2() {
+            return self.relay(request, self.settings.timeout, false).await;
+        }
+        let timeout = grpc::timeout(request.headers());
+        let relaying = self.relay(request, timeout.unwrap_or(self.settings.timeout), true);
+        Box::pin(grpc::answer(timeout, relaying)).await
+    }
+
+    async fn relay(
+        &self,
+        request: Request,
+        timeout: Duration,
+        is_grpc: bool,
+    ) -> Result<Response, HttpError> {
+        let mut exchange = Exchange::new(request, &self.settings, timeout, is_grpc);
+        let mut tries = Tries::default();
+        loop {
+            let roster = self.roster();
+            let Some(member) = roster.choose(&self.choice(&exchange, &tries)) else {
+                Box::pin(self.await_backends(&roster, &mut tries)).await?;
+                continue;
+            };
+            let failure = match exchange.send(member, &roster.rules.limits, tries.has_resent).await
+            {
+                Ok(answer)
+                    if self.accepts(answer.status(), &exchange, member, &roster, &mut tries) =>
+                {
+                    match exchange.finish(answer) {
+                        Ok(response) => return Ok(response),
+                        Err(failure) => return Err(self.give_up(&failure, member)),
+                    }
+                }
+                Ok(_) => continue,
+                Err(failure) => failure,
+            };
+            self.recover(&failure, &mut exchange, member, &roster, &mut tries)?;
+        }
+    }
+
+    fn roster(&self) -> Arc<Roster> {
+        match &self.target {
+            Target::One(roster) => Arc::clone(roster),
+            Target::Group(members) => members.roster(),
+        }
+    }
+
+    /// Before an upstream's first roster, that is not known yet.
+    fn may_use_http2(&self) -> bool {
+        let roster = self.roster();
+        roster.rules.may_use_http2 || !roster.is_complete
+    }
+
+    fn choice<'a>(&'a self, exchange: &'a Exchange<'_>, tries: &'a Tries) -> Choice<'a> {
+        static UNUSED: AtomicU64 = AtomicU64::new(0);
+        let turns = match &self.target {
+            Target::One(_) => &UNUSED,
+            Target::Group(members) => &members.turns,
+        };
+        Choice {
+            request: &exchange.request,
+            proxies: &self.settings.proxies,
+            turns,
+            tried: &tries.tried,
+        }
+    }
+
+    /// With no backend left, only a roster that is still being filled is worth waiting for.
+    async fn await_backends(
+        &self,
+        roster: &Arc<Roster>,
+        tries: &mut Tries,
+    ) -> Result<(), HttpError> {
+        if let (Target::Group(members), false) = (&self.target, roster.is_complete) {
+            let deadline =
+                *tries.deadline.get_or_insert(after(roster.rules.limits.connect_timeout));
+            if timeout_at(deadline, members.outdated(roster)).await.is_ok() {
+                return Ok(());
+            }
+        }
+        let none = || {
+            HttpError::new(StatusCode::SERVICE_UNAVAILABLE).with_message("no backend is available")
+        };
+        Err(tries.last_error.take().unwrap_or_else(none))
+    }
+
+    /// Notes what a status says of its backend. False if the request is to be sent again.
+    fn accepts(
+        &self,
+        status: StatusCode,
+        exchange: &Exchange<'_>,
+        member: &Member,
+        roster: &Roster,
+        tries: &mut Tries,
+    ) -> bool {
+        let Target::Group(members) = &self.target else { return true };
+        if roster.rules.retries > 0 && tries.retries == 0 {
+            members.budget.earn(roster.rules.retry_percent);
+        }
+        if !matches!(status.as_u16(), 502..=504) {
+            member.health.note_success();
+            return true;
+        }
+        suspect(member, roster, &format_args!("it answered {status}"));
+        !self.retry(exchange, member, roster, tries)
+    }
+
+    /// `Ok` if the request is to be sent again.
+    #[cold]
+    fn recover(
+        &self,
+        failure: &Failure,
+        exchange: &mut Exchange<'_>,
+        member: &Member,
+        roster: &Roster,
+        tries: &mut Tries,
+    ) -> Result<(), HttpError> {
+        // A backend may close an idle connection just as it is taken from the pool.
+        let may_be_stale = exchange.was_reused || matches!(self.target, Target::One(_));
+        let is_harmless = match failure {
+            Failure::Client(error) => return Err(error.clone()),
+            Failure::Unsent(..) => exchange.has_its_body(),
+            Failure::Cut(_) => may_be_stale && exchange.is_repeatable(),
+            _ => false,
+        };
+        if is_harmless && !std::mem::replace(&mut tries.has_resent, true) {
+            return Ok(());
+        }
+        let error = self.give_up(failure, member);
+        let goes_on = if matches!(failure, Failure::Connect(_) | Failure::Unsent(..))
+            && exchange.has_its_body()
+        {
+            member.health.note_failure(roster.rules.ejection, failure);
+            tries.tried.push(member.id);
+            let deadline = *tries.deadline.get_or_insert(after(self.settings.timeout));
+            tries.tried.len() < MOST_TRIED && Instant::now() < deadline
+        } else {
+            suspect(member, roster, failure);
+            self.retry(exchange, member, roster, tries)
+        };
+        if !goes_on {
+            return Err(error);
+        }
+        tries.last_error = Some(error);
+        Ok(())
+    }
+
+    /// Takes a retry out of the budget, if the request may have one. It goes to another backend if
+    /// there is any.
+    fn retry(
+        &self,
+        exchange: &Exchange<'_>,
+        member: &Member,
+        roster: &Roster,
+        tries: &mut Tries,
+    ) -> bool {
+        let Target::Group(members) = &self.target else { return false };
+        if tries.retries >= roster.rules.retries
+            || !exchange.is_repeatable()
+            || !members.budget.try_spend()
+        {
+            return false;
+        }
+        tries.retries += 1;
+        tries.tried.push(member.id);
+        if roster.candidates(&tries.tried).next().is_none() {
+            tries.tried.clear();
+        }
+        true
+    }
+
+    /// Logs the cause. The client learns nothing about the backend.
+    fn give_up(&self, failure: &Failure, member: &Member) -> HttpError {
+        let (upstream, cause) = (&*member.health.name, failure.to_string());
+        tracing::warn!(target: "trellis_http", upstream, cause, "an upstream failed");
+        if failure.is_timeout() { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY }
+            .into()
+    }
+}
+
+/// Counts a failure that the request may have caused. So that one bad path cannot take a whole
+/// upstream away, it does not count against the last backend.
+fn suspect(member: &Member, roster: &Roster, cause: &dyn std::fmt::Display) {
+    if roster.candidates(&[member.id]).next().is_some() {
+        member.health.note_failure(roster.rules.ejection, cause);
+    }
+}

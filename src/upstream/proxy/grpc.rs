@@ -1,0 +1,108 @@
+//! What a gRPC call needs beyond HTTP/2: its deadline kept, and failures told as its own statuses.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Version};
+use http_body::{Body as HttpBody, Frame};
+use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
+
+use crate::upstream::client::after;
+use crate::{Body, BoxError, HttpError, IntoResponse, Request, Response};
+
+const STATUS: HeaderName = HeaderName::from_static("grpc-status");
+const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
+
+#[derive(Clone, Copy)]
+enum Status {
+    DeadlineExceeded = 4,
+    Unavailable = 14,
+}
+
+/// gRPC-Web has other framing, and passes as plain HTTP.
+pub(super) fn is_call(request: &Request) -> bool {
+    let suffix =
+        || request.headers().get(CONTENT_TYPE)?.as_bytes().strip_prefix(b"application/grpc");
+    request.version() == Version::HTTP_2 && matches!(suffix(), Some([] | [b'+' | b';', ..]))
+}
+
+/// Up to eight digits and a unit.
+pub(super) fn timeout(headers: &HeaderMap) -> Option<Duration> {
+    let (unit, digits) = headers.get("grpc-timeout")?.as_bytes().split_last()?;
+    let unit = match unit {
+        b'H' => Duration::from_secs(3600),
+        b'M' => Duration::from_secs(60),
+        b'S' => Duration::from_secs(1),
+        b'm' => Duration::from_millis(1),
+        b'u' => Duration::from_micros(1),
+        b'n' => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(str::from_utf8(digits).ok()?.parse().ok()?)
+}
+
+pub(super) async fn answer(
+    timeout: Option<Duration>,
+    relaying: impl Future<Output = Result<Response, HttpError>>,
+) -> Result<Response, HttpError> {
+    let deadline = after(timeout.unwrap_or(Duration::MAX));
+    let status = match timeout_at(deadline, relaying).await {
+        Ok(Ok(response)) if response.status() != StatusCode::OK => return Ok(response),
+        Ok(Ok(response)) => return Ok(response.map(|body| Call::until(deadline, body))),
+        Ok(Err(error)) if error.status().is_client_error() => return Err(error),
+        Ok(Err(error)) if error.status() != StatusCode::GATEWAY_TIMEOUT => Status::Unavailable,
+        _ => Status::DeadlineExceeded,
+    };
+    Ok((status.fields(), ([(CONTENT_TYPE, "application/grpc")], ())).into_response())
+}
+
+impl Status {
+    fn fields(self) -> HeaderMap {
+        let message = HeaderValue::from_static(match self {
+            Self::DeadlineExceeded => "the upstream did not finish in time",
+            Self::Unavailable => "the upstream is unavailable",
+        });
+        HeaderMap::from_iter([(STATUS, (self as u16).into()), (MESSAGE, message)])
+    }
+}
+
+/// Ends with a status whatever becomes of the backend. A reset would read as an internal error.
+struct Call {
+    body: Body,
+    deadline: Pin<Box<Sleep>>,
+}
+
+impl Call {
+    fn until(deadline: Instant, body: Body) -> Body {
+        Body::new(Self { body, deadline: Box::pin(sleep_until(deadline)) })
+    }
+}
+
+impl HttpBody for Call {
+    type Data = Bytes;
+    type Error = BoxError;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
+        let status = if !self.is_end_stream() && self.deadline.as_mut().poll(cx).is_ready() {
+            Status::DeadlineExceeded
+        } else {
+            match Pin::new(&mut self.body).poll_frame(cx) {
+                Poll::Ready(Some(Err(_))) => Status::Unavailable,
+                polled => return polled,
+            }
+        };
+        // Dropping it cancels the call at the backend.
+        self.body = Body::empty();
+        Poll::Ready(Some(Ok(Frame::trailers(status.fields()))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+}

@@ -1,0 +1,74 @@
+//! Backends from a name server of the test's own.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::atomic::Ordering::SeqCst;
+
+use tokio::net::UdpSocket;
+use tokio::sync::watch;
+use trellis_http::prelude::*;
+use trellis_http::upstream::*;
+
+use crate::backends::*;
+use crate::support::*;
+
+/// Gives these addresses for any name, to live for a second. With `None`, it fails.
+async fn name_server(records: watch::Receiver<Option<Vec<Ipv4Addr>>>) -> SocketAddr {
+    let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let address = socket.local_addr().unwrap();
+    tokio::spawn(async move {
+        let mut query = [0; 1500];
+        while let Ok((_, client)) = socket.recv_from(&mut query).await {
+            let end = 12 + query[12..].iter().position(|&byte| byte == 0).unwrap() + 5;
+            let is_a = query[end - 3] == 1;
+            let (code, found) = match records.borrow().clone() {
+                _ if !is_a => (0, Vec::new()),
+                Some(found) => (0, found),
+                None => (2, Vec::new()),
+            };
+            let mut reply = [
+                &query[..2],
+                &[0x85, 0x80 | code, 0, 1, 0, found.len() as u8, 0, 0, 0, 0],
+                &query[12..end],
+            ]
+            .concat();
+            for ip in found {
+                reply.extend(
+                    [0xC0, 12, 0, 1, 0, 1, 0, 0, 0, 1, 0, 4].into_iter().chain(ip.octets()),
+                );
+            }
+            socket.send_to(&reply, client).await.unwrap();
+        }
+    });
+    address
+}
+
+#[tokio::test]
+async fn backends_follow_a_name_and_outlast_its_server() {
+    let [first, second] = [2, 3].map(|last| Ipv4Addr::new(127, 0, 0, last));
+    let a = Mock::at("a", (first, 0).into());
+    let b = Mock::at("b", (second, a.address.port()).into());
+    let (records, shared) = watch::channel(Some(vec![first]));
+    let pods = backend(format!("http://pods.example.com:{}", a.address.port()))
+        .dns_at(name_server(shared).await);
+    let app = |weight| tree(upstream("api").backend(pods.clone().weight(weight)));
+    let root = mount(app(1)).await.unwrap();
+    let connection = call(&root, "GET /peer").await.text;
+    assert!(connection.starts_with("a "), "the first request waits for the first answer");
+
+    records.send_replace(Some(vec![second, first]));
+    until(async || call(&root, "GET /").await.text == "b").await;
+    root.render(app(2)).await.unwrap();
+    until(async || call(&root, "GET /peer").await.text == connection).await;
+
+    records.send_replace(None);
+    until(async || statuses(&root).await[0].starts_with("addresses: 2; the last lookup failed"))
+        .await;
+    assert_eq!(answers(&root, 4).await.matches('a').count(), 2);
+
+    records.send_replace(Some(vec![second]));
+    until(async || a.state.connections.load(SeqCst) == 0).await;
+    assert_eq!(answers(&root, 2).await, "bb");
+    records.send_replace(Some(Vec::new()));
+    until(async || call(&root, "GET /").await.status == 503).await;
+    until(async || b.state.connections.load(SeqCst) == 0).await;
+}

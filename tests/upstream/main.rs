@@ -1,0 +1,17 @@
+//! The proxy and its upstreams, between clients and backends that are all the tests' own, on loopback.
+#![cfg(feature = "full")]
+
+mod backends;
+mod balancing;
+mod churn;
+mod dns;
+mod faults;
+mod health;
+mod http2;
+mod proxy;
+#[path = "../support/sockets.rs"]
+mod sockets;
+#[path = "../support/mod.rs"]
+mod support;
+#[path = "../support/tls.rs"]
+mod tls;
