@@ -1,6 +1,6 @@
 //! A tenant's file. No message quotes a line of it, since that may hold a key.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -8,6 +8,8 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer, de};
 use toml::Spanned;
 use trellis_http::http::Method;
+
+use crate::upstream::{self, Upstream};
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Tenant {
@@ -17,6 +19,7 @@ pub(crate) struct Tenant {
     pub(crate) requests: u64,
     pub(crate) window: Duration,
     pub(crate) origins: Option<Vec<String>>,
+    pub(crate) upstreams: BTreeMap<String, Upstream>,
     pub(crate) rules: Vec<Rule>,
 }
 
@@ -24,14 +27,30 @@ pub(crate) struct Tenant {
 pub(crate) struct Rule {
     pub(crate) method: Option<Method>,
     pub(crate) path: String,
+    pub(crate) conditions: Option<Box<Conditions>>,
     pub(crate) action: Action,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Conditions {
+    /// By names in lower case.
+    pub(crate) headers: BTreeMap<String, String>,
+    pub(crate) query: BTreeMap<String, String>,
 }
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Action {
     Text(String),
-    Proxy(String),
+    Proxy(String, Forwarding),
+    Upstream(String, Forwarding),
     Files(PathBuf),
+    Redirect(String),
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Forwarding {
+    pub(crate) keep_host: bool,
+    pub(crate) keep_empty_segments: bool,
 }
 
 #[derive(Deserialize)]
@@ -45,6 +64,8 @@ struct File {
     tier: Tier,
     rate_limit: Option<Limit>,
     origins: Option<Vec<String>>,
+    #[serde(default)]
+    upstream: BTreeMap<String, Spanned<upstream::Table>>,
     #[serde(default)]
     route: Vec<Spanned<Route>>,
 }
@@ -81,9 +102,19 @@ struct Limit {
 struct Route {
     method: Option<String>,
     path: String,
+    #[serde(default)]
+    headers: BTreeMap<String, String>,
+    #[serde(default)]
+    query: BTreeMap<String, String>,
     text: Option<String>,
     proxy: Option<String>,
+    upstream: Option<String>,
     files: Option<PathBuf>,
+    redirect: Option<String>,
+    #[serde(default)]
+    keep_host: bool,
+    #[serde(default)]
+    keep_empty_segments: bool,
 }
 
 /// A relative `files` path starts at `base`.
@@ -97,13 +128,21 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
         at(offset, &format!("{}{}", without_value(error.message()), pasting_hint(text, offset)))
     })?;
 
+    let mut upstreams = BTreeMap::new();
+    for (name, table) in file.upstream {
+        let offset = table.span().start;
+        let upstream = Upstream::read(table.into_inner())
+            .map_err(|problem| at(offset, &format!("in the upstream {name:?}, {problem}")))?;
+        upstreams.insert(name, upstream);
+    }
     let (mut rules, mut seen) = (Vec::new(), HashSet::new());
     for route in file.route {
         let offset = route.span().start;
-        let rule = rule(route.into_inner(), base)
+        let rule = rule(route.into_inner(), base, &upstreams)
             .map_err(|problem| at(offset, &format!("in this route, {problem}")))?;
         let segments = rule.path.split('/').filter(|segment| !segment.is_empty());
-        if !seen.insert((rule.method.clone(), segments.collect::<Vec<_>>().join("/"))) {
+        let path = segments.collect::<Vec<_>>().join("/");
+        if !seen.insert((rule.method.clone(), path, rule.conditions.clone())) {
             return Err(at(offset, &format!("there is a route for {:?} already", rule.path)));
         }
         rules.push(rule);
@@ -116,11 +155,19 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
         None => (file.tier as u64, 60),
     };
     let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
-    Ok(Tenant { name, api_keys: file.api_keys, requests, window, origins: file.origins, rules })
+    Ok(Tenant {
+        name,
+        api_keys: file.api_keys,
+        requests,
+        window,
+        origins: file.origins,
+        upstreams,
+        rules,
+    })
 }
 
 /// serde quotes a value of the wrong type, which may be a key that has slipped to another line.
-fn without_value(message: &str) -> String {
+pub(crate) fn without_value(message: &str) -> String {
     let mismatch =
         message.strip_prefix("invalid type: ").and_then(|rest| rest.rsplit_once(", expected "));
     let Some((found, expected)) = mismatch else { return message.to_owned() };
@@ -143,23 +190,61 @@ fn pasting_hint(text: &str, offset: usize) -> &'static str {
     }
 }
 
-fn rule(route: Route, base: &Path) -> Result<Rule, String> {
-    let Route { method, path, text, proxy, files } = route;
+fn rule(route: Route, base: &Path, upstreams: &BTreeMap<String, Upstream>) -> Result<Rule, String> {
+    let Route { method, path, keep_host, keep_empty_segments, .. } = route;
     let method = method.as_deref().map(known_method).transpose()?;
-    let action = match (text, proxy, files) {
+    let forwarding = Forwarding { keep_host, keep_empty_segments };
+    let actions = [
+        route.text.map(Action::Text),
+        route.proxy.map(|url| Action::Proxy(url, forwarding)),
+        route.upstream.map(|name| Action::Upstream(name, forwarding)),
+        route.files.map(Action::Files),
+        route.redirect.map(Action::Redirect),
+    ];
+    let mut actions = actions.into_iter().flatten();
+    let action = match (actions.next(), actions.next()) {
         _ if !path.starts_with('/') => return Err("`path` has to start with `/`".into()),
-        (Some(text), None, None) => Action::Text(text),
-        (None, Some(_), None) | (None, None, Some(_)) if !path.ends_with("/*") => {
-            return Err("with `proxy` or `files`, `path` has to end in `/*`".into());
+        (Some(action), None) => action,
+        _ => {
+            return Err(
+                "give exactly one of `text`, `proxy`, `upstream`, `files` and `redirect`".into()
+            );
         }
-        (None, Some(url), None) => Action::Proxy(url),
-        (None, None, Some(_)) if method.as_ref().is_some_and(|method| method != Method::GET) => {
+    };
+    let forwards = matches!(action, Action::Proxy(..) | Action::Upstream(..));
+    let action = match action {
+        _ if (forwards || matches!(action, Action::Files(_))) && !path.ends_with("/*") => {
+            return Err("with `proxy`, `upstream` or `files`, `path` has to end in `/*`".into());
+        }
+        _ if !forwards && forwarding != Forwarding::default() => {
+            return Err(
+                "`keep_host` and `keep_empty_segments` are for `proxy` and `upstream`".into()
+            );
+        }
+        Action::Upstream(name, _) if !upstreams.contains_key(&name) => {
+            return Err(format!("the upstream {name:?} has no `[upstream.NAME]` table"));
+        }
+        Action::Redirect(url) if url.trim().is_empty() => return Err("`redirect` is empty".into()),
+        Action::Files(_) if method.as_ref().is_some_and(|method| method != Method::GET) => {
             return Err("`files` answers only GET".into());
         }
-        (None, None, Some(folder)) => Action::Files(servable(&folder, base)?),
-        _ => return Err("give exactly one of `text`, `proxy` and `files`".into()),
+        Action::Files(folder) => Action::Files(servable(&folder, base)?),
+        action => action,
     };
-    Ok(Rule { method, path, action })
+    Ok(Rule { method, path, conditions: conditions(route.headers, route.query)?, action })
+}
+
+fn conditions(
+    written: BTreeMap<String, String>,
+    query: BTreeMap<String, String>,
+) -> Result<Option<Box<Conditions>>, String> {
+    let mut headers = BTreeMap::new();
+    for (name, value) in written {
+        if headers.insert(name.to_ascii_lowercase(), value).is_some() {
+            return Err(format!("`headers` has {name:?} twice"));
+        }
+    }
+    Ok((!headers.is_empty() || !query.is_empty()).then(|| Box::new(Conditions { headers, query })))
 }
 
 /// Any word is a valid method, so a typo would be a route that nobody reaches.
@@ -177,7 +262,7 @@ fn known_method(word: &str) -> Result<Method, String> {
 }
 
 /// Looks up one of a fixed set of words, in any case.
-fn keyword<T: Clone, const N: usize>(
+pub(crate) fn keyword<T: Clone, const N: usize>(
     kind: &str,
     word: &str,
     known: [(impl AsRef<str>, T); N],

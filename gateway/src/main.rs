@@ -9,6 +9,7 @@ mod common;
 mod config;
 mod connections;
 mod tenant;
+mod upstream;
 
 use std::fs;
 use std::path::PathBuf;

@@ -9,9 +9,9 @@ use trellis_http::auth::api_key;
 use trellis_http::middlewares::rate_limit;
 use trellis_http::prelude::*;
 use trellis_http::source::Redis;
-use trellis_http::upstream::proxy;
+use trellis_http::upstream::{Proxy, forward, proxy, upstreams};
 
-use crate::config::{Action, Rule, Tenant};
+use crate::config::{Action, Forwarding, Rule, Tenant};
 
 pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
     let counter = use_counter(cx, &tenant.name);
@@ -21,27 +21,69 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
         None => limit,
     };
 
+    let endpoints = |is_balanced: bool| {
+        let rules = tenant.rules.iter().enumerate();
+        let rules = rules
+            .filter(move |(_, rule)| matches!(rule.action, Action::Upstream(..)) == is_balanced);
+        rules.map(|(position, rule)| endpoint(rule, position))
+    };
+    // Around its own routes alone, so that a tenant's first upstream disturbs no other.
+    let balanced = (!tenant.upstreams.is_empty()).then(|| {
+        upstreams(tenant.upstreams.iter().map(|(name, upstream)| upstream.element(name)))
+            .children(endpoints(true))
+    });
+
     // The key comes before the limit, so that a request without one spends no quota.
     route(format!("/t/{}", literal(&tenant.name)))
         .child(counter)
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
         .child(tenant.api_keys.as_ref().map(|keys| api_key(keys).end_revoked_streams()))
         .child(limit)
-        .children(tenant.rules.iter().map(endpoint))
+        .children(endpoints(false))
+        .child(balanced)
         .into()
 }
 
 /// Keyed by what it answers, so that its streams outlive edits to the rules around it.
-fn endpoint(Rule { method, path, action }: &Rule) -> Element {
+fn endpoint(Rule { method, path, conditions, action }: &Rule, position: usize) -> Element {
     let prefix = path.strip_suffix("/*").unwrap_or(path);
-    let endpoint: Element = match (action.clone(), method.clone()) {
-        (Action::Text(text), Some(method)) => on(method, path, || async { text }).into(),
-        (Action::Text(text), None) => any(path, || async { text }).into(),
-        (Action::Proxy(url), Some(method)) => route(prefix).child(proxy(url).method(method)).into(),
-        (Action::Proxy(url), None) => route(prefix).child(proxy(url)).into(),
-        (Action::Files(folder), _) => route(prefix).child(static_files(folder)).into(),
+    let forwarded = |proxy: Proxy, Forwarding { keep_host, keep_empty_segments }| {
+        let proxy = if keep_host { proxy.keep_host() } else { proxy };
+        let proxy = if keep_empty_segments { proxy.keep_empty_segments() } else { proxy };
+        route(prefix).child(method.iter().cloned().fold(proxy, Proxy::method)).into()
     };
-    endpoint.key(method.as_ref().map_or_else(|| path.clone(), |method| format!("{method} {path}")))
+    let endpoint: Element = match action.clone() {
+        Action::Text(text) => fixed(method, path, text),
+        Action::Redirect(url) => fixed(method, path, Redirect::temporary(url)),
+        Action::Proxy(url, forwarding) => forwarded(proxy(url), forwarding),
+        Action::Upstream(name, forwarding) => forwarded(forward(name), forwarding),
+        Action::Files(folder) => route(prefix).child(static_files(folder)).into(),
+    };
+    let key = method.as_ref().map_or_else(|| path.clone(), |method| format!("{method} {path}"));
+    let Some(conditions) = conditions else { return endpoint.key(key) };
+    // Ties go to the earlier route.
+    let scope = route("").priority(-i32::try_from(position).unwrap_or(i32::MAX));
+    let scope = conditions
+        .headers
+        .iter()
+        .fold(scope, |scope, (name, value)| scope.when_header(name, value));
+    let scope =
+        conditions.query.iter().fold(scope, |scope, (name, value)| scope.when_query(name, value));
+    scope
+        .child(endpoint)
+        .key(format!("{key} {:?} {:?}", conditions.headers, conditions.query))
+        .into()
+}
+
+fn fixed(
+    method: &Option<Method>,
+    path: &str,
+    answer: impl IntoResponse + Clone + Send + Sync + 'static,
+) -> Element {
+    match method.clone() {
+        Some(method) => on(method, path, || async { answer }).into(),
+        None => any(path, || async { answer }).into(),
+    }
 }
 
 /// Each mounted tenant's count of requests. Requests touch only their own counter, never the lock.
