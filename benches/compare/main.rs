@@ -5,6 +5,7 @@
 mod build;
 mod child;
 mod commits;
+mod conditions;
 mod following;
 mod gateway;
 mod growth;
@@ -15,6 +16,8 @@ mod instructions;
 mod lookup;
 mod mounting;
 mod plot;
+mod proxies;
+mod proxying;
 mod report;
 mod servers;
 mod tenants;
@@ -29,19 +32,21 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount following lookup instructions throughput gateway views tools idle growth
-build (default: all)";
+sections: commits mount following lookup conditions instructions throughput gateway proxying views
+tools idle growth build (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 14] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
     ("following", |_| following::run()),
     ("lookup", |options| lookup::run(&options.routes)),
+    ("conditions", |_| conditions::run()),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),
     ("gateway", |_| gateway::run()),
+    ("proxying", |_| proxying::run()),
     ("views", |_| views::run()),
     ("tools", |_| tools::run()),
     ("idle", |_| idle::run()),

@@ -10,10 +10,13 @@ use crate::servers::PATH;
 const ROUNDS: usize = 31;
 
 pub(crate) struct Load {
-    rate: f64,
-    p99: f64,
+    pub(crate) rate: f64,
+    pub(crate) p99: f64,
+    pub(crate) requests: f64,
+    /// The server's CPU time for each request, where that is measured.
+    pub(crate) cpu: f64,
     /// What the server printed meanwhile.
-    printed: String,
+    pub(crate) printed: String,
 }
 
 pub(crate) fn run() -> Result {
@@ -57,6 +60,8 @@ pub(crate) fn interleaved<T: Copy, const N: usize>(
     Ok(loads.map(|loads| Load {
         rate: median(loads.iter().map(|load| load.rate)),
         p99: median(loads.iter().map(|load| load.p99)),
+        requests: loads.iter().map(|load| load.requests).sum(),
+        cpu: median(loads.iter().map(|load| load.cpu)),
         printed: loads.into_iter().map(|load| load.printed).collect(),
     }))
 }
@@ -92,9 +97,12 @@ pub(crate) fn wrk(url: &str) -> Result<Load> {
         "ms" => 1e-3,
         _ => 1.0,
     };
+    let requests = report.lines().find_map(|line| line.split_once(" requests in "));
     Ok(Load {
         rate: field("Requests/sec:").ok_or("wrk gave no rate")?.parse()?,
         p99: number.parse::<f64>()? * scale,
+        requests: requests.ok_or("wrk gave no count")?.0.trim().parse()?,
+        cpu: 0.0,
         printed: String::new(),
     })
 }
