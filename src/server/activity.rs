@@ -73,9 +73,13 @@ impl Activity {
         self.is_upgraded.load(Relaxed)
     }
 
+    pub(super) fn is_full(&self) -> bool {
+        self.is_full.load(Relaxed)
+    }
+
     fn waiting(&self) -> WaitingFor {
         let begun = self.begun.load(Relaxed);
-        if self.is_full.load(Relaxed) {
+        if self.is_full() {
             WaitingFor::Reader(self.writes.load(Relaxed))
         } else if begun == self.finished.load(Relaxed) {
             WaitingFor::Request(begun)

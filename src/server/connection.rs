@@ -91,6 +91,7 @@ impl Connection {
         close: oneshot::Receiver<()>,
     ) -> Result<(), BoxError> {
         let Self { live, socket, peer, activity } = self;
+        let builder = configure(&limits, Streams::new(Arc::clone(&activity)));
         let service = service_fn(move |request: http::Request<Incoming>| {
             let exchange = activity.begin();
             let (head, body) = request.into_parts();
@@ -118,7 +119,6 @@ impl Connection {
                 })
             }
         });
-        let builder = configure(&limits);
         let mut connection =
             pin!(builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
         tokio::select! {
@@ -133,10 +133,10 @@ impl Connection {
 }
 
 /// hyper is given room for the largest head that the limits allow, framing included.
-fn configure(limits: &Limits) -> Builder<Streams> {
+fn configure(limits: &Limits, streams: Streams) -> Builder<Streams> {
     // HTTP/2 counts 32 bytes for each field, which also covers HTTP/1's separators.
     let head = limits.target_bytes + limits.header_bytes + 32 * limits.header_count + 1024;
-    let mut builder = Builder::new(Streams::default());
+    let mut builder = Builder::new(streams);
     builder.http1().header_read_timeout(None);
     builder.http1().max_buf_size(head.max(LEAST_BUFFER));
     if limits.header_count > HYPER_HEADER_COUNT {

@@ -14,15 +14,11 @@ use std::time::Duration;
 
 use tokio::time::{Sleep, sleep};
 
-tokio::task_local! {
-    static NOTE: Cell<Note>;
-}
+use super::activity::Activity;
 
-/// What a body did during one poll of its task.
-#[derive(Clone, Copy, Default)]
-struct Note {
-    has_sent: bool,
-    waiting: Option<WaitingFor>,
+tokio::task_local! {
+    /// What the body did last during one poll of its task, if hyper asked it for anything.
+    static NOTE: Cell<Option<WaitingFor>>;
 }
 
 #[derive(Clone, Copy)]
@@ -34,27 +30,42 @@ enum WaitingFor {
 
 /// The body has handed hyper a frame, and hears nothing more until the client makes room.
 pub(super) fn note_frame(stall_timeout: Duration) {
-    let note = Note { has_sent: true, waiting: Some(WaitingFor::Client(stall_timeout)) };
-    let _ = NOTE.try_with(|cell| cell.set(note));
+    let _ = NOTE.try_with(|note| note.set(Some(WaitingFor::Client(stall_timeout))));
 }
 
 /// The body has nothing to send.
 pub(super) fn note_pause() {
-    let _ =
-        NOTE.try_with(|cell| cell.set(Note { waiting: Some(WaitingFor::Source), ..cell.get() }));
+    let _ = NOTE.try_with(|note| note.set(Some(WaitingFor::Source)));
 }
 
 /// Spawns the streams of one connection.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Streams(Arc<Turns>);
 
 /// Streams share a slow link by turns, and one turn may be long in coming. So a stream has stalled
-/// only if no other is moving, or if one has had several turns while it had none.
-#[derive(Default)]
+/// only if nobody is queueing for the link, or if several who came later have been served.
+///
+/// A turn is the end of a wait for the client. A frame that hyper takes at once may only have gone
+/// into its stream's buffer, and tells nothing about the link.
 struct Turns {
     taken: AtomicUsize,
-    /// Moves on when a stream takes its second turn of a round.
+    /// Moves on when a wait ends in the round that it began in.
     round: AtomicUsize,
+    activity: Arc<Activity>,
+}
+
+/// One stream's wait for the client.
+struct Wait {
+    timeout: Duration,
+    round: usize,
+    /// The connection's count of turns when the timer was last set.
+    taken: usize,
+}
+
+impl Streams {
+    pub(super) fn new(activity: Arc<Activity>) -> Self {
+        Self(Arc::new(Turns { taken: 0.into(), round: 0.into(), activity }))
+    }
 }
 
 impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for Streams {
@@ -66,30 +77,26 @@ impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for Streams
 /// Dropping the stream resets it.
 async fn until_stalled(stream: impl Future<Output = ()>, turns: Arc<Turns>) {
     let (mut stream, mut timer) = (pin!(stream), pin!(None::<Sleep>));
-    let (mut round, mut taken, mut timeout) = (None, 0, Duration::MAX);
+    let mut wait = None;
     poll_fn(|cx| {
-        if stream.as_mut().poll(cx).is_ready() {
-            return Poll::Ready(());
+        let polled = stream.as_mut().poll(cx);
+        if polled.is_ready() {
+            wait.take().inspect(|wait| turns.end(wait));
+            return polled;
         }
-        let note = NOTE.with(Cell::take);
-        if note.has_sent {
-            (round, taken) = turns.take(round);
-        }
-        match note.waiting {
-            Some(WaitingFor::Client(stall_timeout)) => {
-                timeout = stall_timeout;
-                timer.set(Some(sleep(timeout)));
+        if let Some(waiting) = NOTE.with(Cell::take) {
+            wait.take().inspect(|wait| turns.end(wait));
+            if let WaitingFor::Client(timeout) = waiting {
+                wait = Some(turns.begin(timeout));
             }
-            Some(WaitingFor::Source) => timer.set(None),
-            None => {}
+            timer.set(wait.as_ref().map(|wait| sleep(wait.timeout)));
         }
-        while let Some(running) = timer.as_mut().as_pin_mut() {
+        while let (Some(running), Some(wait)) = (timer.as_mut().as_pin_mut(), &mut wait) {
             ready!(running.poll(cx));
-            let earlier = std::mem::replace(&mut taken, turns.taken.load(Relaxed));
-            if taken == earlier || turns.has_passed_over(round) {
+            if turns.has_stalled(wait) {
                 return Poll::Ready(());
             }
-            timer.set(Some(sleep(timeout)));
+            timer.set(Some(sleep(wait.timeout)));
         }
         Poll::Pending
     })
@@ -97,17 +104,22 @@ async fn until_stalled(stream: impl Future<Output = ()>, turns: Arc<Turns>) {
 }
 
 impl Turns {
-    /// Given the round of a stream's last turn, gives that of this one, and the count of all turns.
-    fn take(&self, last: Option<usize>) -> (Option<usize>, usize) {
-        let now = self.round.load(Relaxed);
-        let round = if last == Some(now) { now.wrapping_add(1) } else { now };
-        if round != now {
-            self.round.store(round, Relaxed);
-        }
-        (Some(round), self.taken.fetch_add(1, Relaxed).wrapping_add(1))
+    fn begin(&self, timeout: Duration) -> Wait {
+        Wait { timeout, round: self.round.load(Relaxed), taken: self.taken.load(Relaxed) }
     }
 
-    fn has_passed_over(&self, last: Option<usize>) -> bool {
-        last.is_none_or(|last| self.round.load(Relaxed).wrapping_sub(last) > 2)
+    fn end(&self, wait: &Wait) {
+        self.taken.fetch_add(1, Relaxed);
+        let _ =
+            self.round.compare_exchange(wait.round, wait.round.wrapping_add(1), Relaxed, Relaxed);
+    }
+
+    /// Asked each time that the wait's timer expires.
+    fn has_stalled(&self, wait: &mut Wait) -> bool {
+        let earlier = std::mem::replace(&mut wait.taken, self.taken.load(Relaxed));
+        // Responses that were buffered whole take no turns, but fill the socket. If that stays
+        // full, the listener closes the connection.
+        let has_queue = wait.taken != earlier || self.activity.is_full();
+        !has_queue || self.round.load(Relaxed).wrapping_sub(wait.round) > 2
     }
 }

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use http_body_util::BodyExt;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use trellis_http::prelude::*;
@@ -181,18 +181,33 @@ fn endless() -> (Element, mpsc::UnboundedReceiver<String>) {
     (get("/*", handler).into(), dropped)
 }
 
+/// A client that gives each stream this window, and the connection all that they can use.
+async fn http2(link: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, window: u32) -> Client {
+    let handshake = hyper::client::conn::http2::Builder::new(hyper_util::rt::TokioExecutor::new())
+        .initial_stream_window_size(window)
+        .initial_connection_window_size(1 << 30)
+        .handshake(hyper_util::rt::TokioIo::new(link));
+    let (sender, connection) = handshake.await.unwrap();
+    tokio::spawn(connection);
+    Client::Http2(sender)
+}
+
+/// Sends `count` bytes, with a pause between each two.
+fn ticks(count: usize) -> Body {
+    let tick = stream::once(async { Ok::<_, Infallible>(".") });
+    let rest = stream::iter(1..count).then(|_| async {
+        tokio::time::sleep(SHORT / 10).await;
+        Ok(".")
+    });
+    Body::from_stream(tick.chain(rest))
+}
+
 #[tokio::test]
 async fn a_stalled_http2_stream_is_reset_and_its_neighbours_go_on() {
     let (endless, mut dropped) = endless();
     let app = server().port(0).stall_timeout(SHORT * 3).child(endless).child(text("/ok", "ok"));
     let (_root, address) = start(app).await;
-    let stream = hyper_util::rt::TokioIo::new(TcpStream::connect(address).await.unwrap());
-    let handshake = hyper::client::conn::http2::Builder::new(hyper_util::rt::TokioExecutor::new())
-        .initial_stream_window_size(1 << 16)
-        .handshake(stream);
-    let (sender, connection) = handshake.await.unwrap();
-    tokio::spawn(connection);
-    let mut client = Client::Http2(sender);
+    let mut client = http2(TcpStream::connect(address).await.unwrap(), 1 << 16).await;
 
     let stalled = client.open("GET /stalled", "").await.unwrap().into_body();
     let mut moving = client.open("GET /moving", "").await.unwrap().into_body();
@@ -208,4 +223,75 @@ async fn a_stalled_http2_stream_is_reset_and_its_neighbours_go_on() {
     assert!(soon(stalled.to_bytes(usize::MAX)).await.is_err());
     assert_eq!(soon(dropped.recv()).await.unwrap(), "/moving", "now that it is not read either");
     assert_eq!(client.call("GET /ok").await.text, "ok");
+}
+
+#[tokio::test]
+async fn a_run_of_short_responses_does_not_keep_a_stalled_http2_stream_open() {
+    for path in ["GET /pauses", "GET /waits"] {
+        let (endless, mut dropped) = endless();
+        let app = server()
+            .port(0)
+            .stall_timeout(SHORT * 3)
+            .child(endless)
+            .child(get("/pauses", || async { ticks(2) }))
+            .child(get("/waits", || async { ".".repeat(5 << 14) }));
+        let (_root, address) = start(app).await;
+        let mut client = http2(TcpStream::connect(address).await.unwrap(), 1 << 16).await;
+        let _stalled = client.open("GET /stalled", "").await.unwrap();
+        let keep_asking = async {
+            while client.call(path).await.text.starts_with('.') {
+                tokio::time::sleep(SHORT / 10).await;
+            }
+        };
+        tokio::select! {
+            () = keep_asking => panic!("{path} failed"),
+            path = soon(dropped.recv()) => assert_eq!(path.unwrap(), "/stalled"),
+        }
+    }
+}
+
+/// Carries at most 800 kB/s to the client.
+#[cfg(target_os = "linux")]
+async fn slow_link(address: std::net::SocketAddr) -> tokio::io::DuplexStream {
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(32 << 10).unwrap();
+    let (mut from_server, mut to_server) = socket.connect(address).await.unwrap().into_split();
+    let (near, far) = tokio::io::duplex(16 << 10);
+    let (mut from_client, mut to_client) = tokio::io::split(far);
+    tokio::spawn(async move { tokio::io::copy(&mut from_client, &mut to_server).await });
+    tokio::spawn(async move {
+        let mut sip = vec![0; 16 << 10];
+        while let Ok(read @ 1..) = from_server.read(&mut sip).await
+            && to_client.write_all(&sip[..read]).await.is_ok()
+        {
+            tokio::time::sleep(SHORT / 10).await;
+        }
+    });
+    near
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn an_http2_stream_that_waits_for_its_turn_on_a_slow_link_is_not_reset() {
+    // The others are still being produced, or have been handed over whole.
+    for (others, first) in [("/endless", "/ticks"), ("/image", "/endless")] {
+        let (endless, mut dropped) = endless();
+        let app = server()
+            .port(0)
+            .stall_timeout(SHORT * 4)
+            .child(endless)
+            .child(get("/ticks", || async { ticks(usize::MAX) }))
+            .child(get("/image", || async { vec![0; 200 << 10] }));
+        let (_root, address) = start(app).await;
+        let Client::Http2(mut sender) = http2(slow_link(address).await, 1 << 24).await else {
+            unreachable!()
+        };
+        let ask = |path| {
+            let request = http::Request::get(format!("http://localhost{path}"));
+            sender.send_request(request.body(Body::empty()).unwrap())
+        };
+        let _open: Vec<_> = [first].into_iter().chain([others; 99]).map(ask).collect();
+        let reset = tokio::time::timeout(SHORT * 13, dropped.recv()).await;
+        assert!(reset.is_err(), "{first} beside {others}: {reset:?}");
+    }
 }
