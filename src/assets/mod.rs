@@ -13,8 +13,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use http::header::{
-    ACCEPT, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, ETAG,
-    LAST_MODIFIED, VARY,
+    ACCEPT, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE,
+    CONTENT_TYPE, ETAG, LAST_MODIFIED, VARY,
 };
 use http::{HeaderValue, StatusCode};
 
@@ -177,6 +177,8 @@ fn respond(
     let headers = [
         (CONTENT_TYPE, Some(media_type::of(name))),
         (CONTENT_ENCODING, coding.map(str::to_owned)),
+        // Middleware would otherwise take an empty 304 for one that has left its content out.
+        (CONTENT_LENGTH, (length == 0).then(|| "0".to_owned())),
         (CACHE_CONTROL, Some(cache_control.to_owned())),
         (ACCEPT_RANGES, Some("bytes".to_owned())),
         (ETAG, version.tag),

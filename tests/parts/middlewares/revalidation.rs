@@ -111,3 +111,20 @@ async fn head_does_not_describe_a_payload_that_get_would_transform() {
     assert_eq!(whole["content-length"], "1004");
     assert_eq!(head, without(whole, &["content-length"]));
 }
+
+#[tokio::test]
+async fn empty_content_does_not_pass_for_content_that_was_left_out() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("empty.css"), "").unwrap();
+    let app = compression().child(static_files(folder.path())).child(text("/blank", ""));
+    let root = mount(app).await.unwrap();
+    let ask = async |head: &str| {
+        let (status, fields) = fields(&root, &format!("{head}\naccept-encoding: gzip")).await;
+        (status, without(fields, &["content-length"]))
+    };
+    assert_eq!(ask("HEAD /blank").await, ask("GET /blank").await);
+    let (_, whole) = ask("GET /empty.css").await;
+    assert_eq!(ask("HEAD /empty.css").await, (200, whole.clone()));
+    let held = format!("GET /empty.css\nif-none-match: {}", whole["etag"]);
+    assert_eq!(ask(&held).await, (304, without(whole, &["content-type"])));
+}
