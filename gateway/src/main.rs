@@ -25,6 +25,11 @@ use trellis_http::source::{Redis, Source};
 use crate::cli::{Command, Tenants};
 use crate::tenant::{Counters, tenant};
 
+/// glibc's allocator takes a tenth of a proxied request's instructions.
+#[cfg(feature = "mimalloc")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 async fn run() -> Result<(), BoxError> {
     let mut scratch = None;
     let (folder, redis) = match cli::parse()? {

@@ -15,6 +15,9 @@ use crate::router::Trie;
 
 type Key = SmallVec<[u8; 64]>;
 
+/// Every request carries it to its response, so it is one word.
+pub(crate) type VariesBy = Option<Box<SmallVec<[HeaderName; 2]>>>;
+
 pub(crate) struct Asked<'r> {
     head: &'r Parts,
     /// A CORS preflight names the headers that are to come, without their values.
@@ -22,7 +25,7 @@ pub(crate) struct Asked<'r> {
     /// Whether an endpoint would have taken it, but for its conditions.
     pub(crate) was_declined: Cell<bool>,
     /// The headers that could have changed the choice.
-    pub(crate) varies_by: RefCell<Vec<HeaderName>>,
+    pub(crate) varies_by: RefCell<VariesBy>,
 }
 
 impl<'r> Asked<'r> {
@@ -43,8 +46,9 @@ impl<'r> Asked<'r> {
         names: &Names,
         by_values: &'t Trie<V>,
     ) -> Option<&'t V> {
-        let mut varies_by = self.varies_by.borrow_mut();
+        let mut noted = self.varies_by.borrow_mut();
         for name in &names.headers {
+            let varies_by = noted.get_or_insert_default();
             if !varies_by.contains(name) {
                 varies_by.push(name.clone());
             }

@@ -34,7 +34,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
-pub(crate) use asked::Asked;
+pub(crate) use asked::{Asked, VariesBy};
 #[cfg(feature = "tls")]
 pub use certificate::Certificate;
 pub(crate) use limits::Limits;

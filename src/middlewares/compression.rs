@@ -13,7 +13,6 @@ use http_body::Body as _;
 use tower_http::compression::Compression;
 use tower_service::Service;
 
-use crate::handler::Role;
 use crate::support::headers::{lists, members, vary};
 use crate::{Body, Middleware, Next, Request, Response, middleware};
 
@@ -45,19 +44,13 @@ async fn compress(request: Request, next: Next) -> Response {
             asked.headers_mut().append(&name, value.clone());
         }
     }
-    // The handler for GET gives HEAD its body too, so there an empty one is the content.
-    let may_omit_body = request.method() == Method::HEAD
-        && !matches!(
-            request.endpoint().role,
-            Role::Method(Method::GET) | Role::Overridable(Some(Method::GET))
-        );
     let is_head = request.method() == Method::HEAD;
     let mut response = next.run(request).await;
     let status = response.status();
     if status == StatusCode::NOT_MODIFIED && !response.headers().contains_key(CONTENT_TYPE) {
         return revalidated(response, asked.headers());
     }
-    let length = whole_length(&response, is_head, may_omit_body);
+    let length = whole_length(&response, is_head);
     let is_small = length.is_some_and(|length| length < MIN_SIZE);
     if is_small || !is_worth_it(response.headers()) {
         return response;
@@ -96,14 +89,12 @@ fn weakened_tag(headers: &HeaderMap) -> Option<HeaderValue> {
 }
 
 /// The length of the content that a GET would give, also for a range of it or an answer to HEAD.
-fn whole_length(response: &Response, is_head: bool, may_omit_body: bool) -> Option<u64> {
+fn whole_length(response: &Response, is_head: bool) -> Option<u64> {
     let number =
         |name| response.headers().get(name)?.to_str().ok()?.rsplit('/').next()?.parse().ok();
     match response.body().size_hint().upper() {
         _ if response.status() == StatusCode::PARTIAL_CONTENT => number(CONTENT_RANGE),
-        Some(0) if may_omit_body || response.status() == StatusCode::NOT_MODIFIED => {
-            number(CONTENT_LENGTH)
-        }
+        Some(0) if response.status() == StatusCode::NOT_MODIFIED => number(CONTENT_LENGTH),
         Some(0) if is_head => number(CONTENT_LENGTH).or(Some(0)),
         None => number(CONTENT_LENGTH),
         length => length,

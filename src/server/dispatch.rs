@@ -11,13 +11,13 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use super::head::{self, Origin};
 use super::{framing, miss};
 use crate::handler::{Body, HttpError, IntoResponse, Matched, Peer, Request, Response, Role, Step};
-use crate::host::{Asked, Lookup, ServerRoutes, Table};
+use crate::host::{Asked, Lookup, ServerRoutes, Table, VariesBy};
 use crate::router::Captures;
 
 pub(super) struct Routed {
     pub(super) request: Request,
     /// The headers that conditions have looked at.
-    pub(super) varies_by: Vec<HeaderName>,
+    pub(super) varies_by: VariesBy,
 }
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
@@ -54,14 +54,14 @@ pub(super) fn route(
 pub(super) struct Responding {
     step: Option<Step>,
     is_head: bool,
-    varies_by: Vec<HeaderName>,
+    varies_by: VariesBy,
 }
 
 impl Responding {
     #[inline]
     pub(super) fn new(routed: Option<Routed>) -> Self {
         let Some(Routed { request, varies_by }) = routed else {
-            return Self { step: None, is_head: false, varies_by: Vec::new() };
+            return Self { step: None, is_head: false, varies_by: None };
         };
         let is_head = request.method() == Method::HEAD;
         Self { step: Some(Step::first(request)), is_head, varies_by }
@@ -79,8 +79,8 @@ impl Future for Responding {
         };
         let mut polled = Pin::new(&mut *step).poll(cx);
         if let Poll::Ready(response) = &mut polled {
-            if !varies_by.is_empty() {
-                add_to_vary(response.headers_mut(), varies_by);
+            if let Some(names) = varies_by {
+                add_to_vary(response.headers_mut(), names);
             }
             if *is_head {
                 let role = &step.endpoint.role;

@@ -56,7 +56,11 @@ impl Routes {
             ("domain", endpoint.domain.as_ref().map(|domain| domain.name().to_owned())),
             (
                 "varies by",
-                varies_by.iter().map(ToString::to_string).reduce(|all, next| all + ", " + &next),
+                varies_by
+                    .iter()
+                    .flat_map(|names| &**names)
+                    .map(ToString::to_string)
+                    .reduce(|all, next| all + ", " + &next),
             ),
             ("parameters", params.reduce(|all, next| all + ", " + &next)),
             ("middleware", layers.map(ToString::to_string).reduce(|all, next| all + " > " + &next)),

@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRAILER, TRANSFER_ENCODING};
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body::{Body as HttpBody, Frame, SizeHint};
 
 use crate::error::BoxError;
@@ -17,14 +17,13 @@ use crate::handler::{Body, HttpError, IntoResponse, Response};
 /// For a request that is not HEAD.
 #[inline]
 pub(super) fn frame(response: &mut Response) {
+    if !has_content(response.status()) {
+        return remove_content(response);
+    }
     let is_framing =
-        |name: &HeaderName| name == CONTENT_LENGTH || name == TRANSFER_ENCODING || name == TRAILER;
-    if has_content(response.status()) {
-        if response.headers().keys().any(is_framing) {
-            reconcile(response);
-        }
-    } else {
-        remove_content(response);
+        |name: &HeaderName| matches!(*name, CONTENT_LENGTH | TRANSFER_ENCODING | TRAILER);
+    if response.headers().keys().any(is_framing) {
+        reconcile(response);
     }
 }
 
@@ -90,6 +89,15 @@ fn not_final(status: StatusCode) -> Response {
 fn reconcile(response: &mut Response) {
     let exact = response.body().size_hint().exact();
     let headers = response.headers_mut();
+    let agrees = |(name, value): (&HeaderName, &HeaderValue)| match *name {
+        CONTENT_LENGTH => exact.is_some() && number(value) == exact,
+        TRANSFER_ENCODING | TRAILER => false,
+        _ => true,
+    };
+    // As in most that have come through a proxy.
+    if headers.iter().all(agrees) {
+        return;
+    }
     let (stated, has_trailers) = (stated_length(headers), headers.contains_key(TRAILER));
     let length = exact.or(stated);
     headers.remove(TRANSFER_ENCODING);
@@ -102,7 +110,11 @@ fn reconcile(response: &mut Response) {
 }
 
 fn stated_length(headers: &HeaderMap) -> Option<u64> {
-    headers.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
+    number(headers.get(CONTENT_LENGTH)?)
+}
+
+fn number(value: &HeaderValue) -> Option<u64> {
+    value.to_str().ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
 }
 
 fn set_length(headers: &mut HeaderMap, length: Option<u64>) {

@@ -56,12 +56,13 @@ impl Survey {
         let (mut survey, mut has_cookie) = (Self::default(), false);
         for (name, value) in headers {
             survey.bytes += name.as_str().len() + value.len();
-            if name == HOST {
-                survey.is_unusual |= survey.has_host || !is_host(value.as_bytes());
-                survey.has_host = true;
-            } else if name == COOKIE {
-                survey.is_unusual |= has_cookie;
-                has_cookie = true;
+            match *name {
+                HOST => {
+                    survey.is_unusual |= survey.has_host || !is_host(value.as_bytes());
+                    survey.has_host = true;
+                }
+                COOKIE => survey.is_unusual |= std::mem::replace(&mut has_cookie, true),
+                _ => {}
             }
         }
         survey

@@ -3,6 +3,7 @@
 //! Those parts are written on the public API alone, as a user could have written them, and so cost
 //! nothing to an app that does not mount them.
 
+pub(crate) mod bodies;
 pub(crate) mod builder;
 pub(crate) mod callback;
 pub(crate) mod headers;

@@ -4,7 +4,8 @@ use crate::Request;
 
 /// How many segments come before the wildcard.
 pub(crate) fn wildcard_position(request: &Request) -> usize {
-    request.pattern().map_or(0, |pattern| pattern.matches('/').count().saturating_sub(1))
+    let slashes = request.pattern().unwrap_or_default().bytes().filter(|&byte| byte == b'/');
+    slashes.count().saturating_sub(1)
 }
 
 /// The same segments as [`Request::segments`], with their encoding kept.

@@ -165,7 +165,7 @@ impl Policy for Rules {
     ) -> impl IntoResponse {
         // Marked, so that a key which a client chose cannot spend the quota of an address.
         let key = match self.by.as_ref().and_then(|by| by(&request)) {
-            Some(key) => format!("key:{key}"),
+            Some(key) => ["key:", &key].concat(),
             None => client::key(&request, &self.proxies),
         };
         let usage = self.count(counts, &key).await?;

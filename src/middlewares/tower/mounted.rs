@@ -2,9 +2,11 @@
 
 use std::fmt;
 
-use http::{StatusCode, Uri};
+use http::{Method, StatusCode, Uri};
+use http_body::Body as _;
 
 use super::{HttpService, unwrap};
+use crate::support::bodies;
 use crate::support::wildcard::{raw_segments, wildcard_position};
 use crate::{Element, HttpError, Request, any};
 
@@ -63,7 +65,11 @@ impl<S: HttpService> From<TowerService<S>> for Element {
             let uri = stripped(&request).map_err(HttpError::internal)?;
             let mut plain = unwrap(&mut request);
             *plain.uri_mut() = uri;
-            Ok(service.answer(plain).await)
+            let mut response = service.answer(plain).await;
+            if request.method() == Method::HEAD && response.body().is_end_stream() {
+                *response.body_mut() = bodies::omitted();
+            }
+            Ok(response)
         };
         any(pattern, answer).into()
     }

@@ -17,6 +17,7 @@ use tokio::time::sleep;
 use super::download::{Download, Lease, Reuse};
 use super::upload::Upload;
 use super::{GRACE, Settings, headers, target, tunnel};
+use crate::support::bodies;
 use crate::support::callback::BoxFuture;
 use crate::support::headers::lists;
 use crate::upstream::client::{Connection, Failure, Need, Patience, PoolLimits};
@@ -39,6 +40,7 @@ pub(super) struct Exchange<'a> {
 
 pub(super) struct Answer {
     response: http::Response<Incoming>,
+    survey: headers::Survey,
     lease: Lease,
 }
 
@@ -82,10 +84,12 @@ impl<'a> Exchange<'a> {
         if self.upload.is_some() && pool.is_http_1_0.load(Relaxed) {
             Box::pin(self.measure_body()).await.map_err(Failure::Client)?;
         }
-        let target = target::path_and_query(&member.url, &self.request, self.settings)
+        let (taken, rest) = target::split(&self.request);
+        let target = target::path_and_query(&member.url, rest, &self.request, self.settings)
             .map_err(Failure::Client)?;
-        let fields = headers::outgoing(&self.request, &member.url, self.settings)
-            .map_err(Failure::Client)?;
+        let fields =
+            headers::outgoing(&self.request, &target::prefix(taken), &member.url, self.settings)
+                .map_err(Failure::Client)?;
         let need = if headers::signs_connection_in(&fields) {
             Need::Private(self.request.peer_addr())
         } else if self.upgrade.is_some() {
@@ -125,9 +129,11 @@ impl<'a> Exchange<'a> {
                 "it speaks HTTP/1.0, and may not have read a chunked body".into(),
             ));
         }
-        let (member, reuse) = (Arc::clone(member), reuse(&response, need, limits));
+        let survey = headers::Survey::of(response.headers());
+        let (member, reuse) = (Arc::clone(member), reuse(&response, survey, need, limits));
         Ok(Answer {
             response,
+            survey,
             lease: Lease { member, connection: Some(connection), reuse, _in_flight: in_flight },
         })
     }
@@ -170,10 +176,9 @@ impl<'a> Exchange<'a> {
 
     pub(super) fn finish(
         self,
-        Answer { mut response, mut lease }: Answer,
+        Answer { mut response, survey, mut lease }: Answer,
     ) -> Result<Response, Failure> {
         let (status, mut fields) = (response.status(), mem::take(response.headers_mut()));
-        let survey = headers::Survey::of(&fields);
         let is_websocket =
             status == StatusCode::SWITCHING_PROTOCOLS && lists(&fields, UPGRADE, "websocket");
         if survey.has_hop_by_hop {
@@ -204,6 +209,8 @@ impl<'a> Exchange<'a> {
             let tunnel = tunnel::run(client, hyper::upgrade::on(response), self.request.closing());
             tokio::spawn(async move { (tunnel.await, lease).0 });
             Body::empty()
+        } else if self.request.method() == Method::HEAD {
+            bodies::omitted()
         } else {
             self.download(response, lease, survey.is_event_stream)
         };
@@ -249,7 +256,12 @@ fn detach(lease: &mut Lease, give_up: impl Future<Output = ()> + Send + 'static)
 }
 
 /// `None` if the connection must not serve again, though hyper would let it.
-fn reuse(response: &http::Response<Incoming>, need: Need, limits: &PoolLimits) -> Option<Reuse> {
+fn reuse(
+    response: &http::Response<Incoming>,
+    survey: headers::Survey,
+    need: Need,
+    limits: &PoolLimits,
+) -> Option<Reuse> {
     let (status, fields) = (response.status(), response.headers());
     // hyper would send HTTP/1.0 from now on, and with it drop any body of unknown length.
     if response.version() != Version::HTTP_11 {
@@ -269,8 +281,8 @@ fn reuse(response: &http::Response<Incoming>, need: Need, limits: &PoolLimits) -
         Need::Any | Need::Http1 => None,
     };
     // With a margin, so that no request meets the backend's close on its way.
-    let granted =
-        headers::keep_alive(fields).map(|time| time - (time / 2).min(Duration::from_secs(1)));
+    let granted = survey.has_hop_by_hop.then(|| headers::keep_alive(fields)).flatten();
+    let granted = granted.map(|time| time - (time / 2).min(Duration::from_secs(1)));
     let idle_timeout = granted.map_or(limits.idle_timeout, |time| time.min(limits.idle_timeout));
     Some(Reuse { limits: PoolLimits { idle_timeout, ..*limits }, only_for })
 }

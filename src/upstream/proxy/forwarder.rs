@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use http::header::{TRANSFER_ENCODING, VIA};
 use http::{Method, StatusCode};
 use smallvec::SmallVec;
 use tokio::time::{Instant, timeout_at};
@@ -43,9 +44,13 @@ struct Tries {
 
 impl Forwarder {
     pub(super) async fn forward(self: Arc<Self>, request: Request) -> Result<Response, HttpError> {
-        if request.method() == Method::CONNECT || headers::has_other_coding(request.headers()) {
+        let needs_a_look =
+            request.headers().keys().any(|name| matches!(*name, TRANSFER_ENCODING | VIA));
+        if request.method() == Method::CONNECT
+            || needs_a_look && headers::has_other_coding(request.headers())
+        {
             return Err(StatusCode::NOT_IMPLEMENTED.into());
-        } else if headers::hops(request.headers()) >= MOST_HOPS {
+        } else if needs_a_look && headers::hops(request.headers()) >= MOST_HOPS {
             return Err(StatusCode::LOOP_DETECTED.into());
         } else if !grpc::is_call(&request) || !self.may_use_http2() {
             return self.relay(request, self.settings.timeout, false).await;

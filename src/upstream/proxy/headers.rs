@@ -1,6 +1,6 @@
 //! Which headers cross the proxy, and which it adds.
 
-use std::io::Write;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use http::header::{
@@ -11,7 +11,7 @@ use http::header::{
 use http::uri::Authority;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 
-use super::{Settings, target};
+use super::Settings;
 use crate::support::headers::{lists, members};
 use crate::upstream::client::BaseUrl;
 use crate::{HttpError, Request};
@@ -74,10 +74,11 @@ pub(super) fn strip(headers: &mut HeaderMap) {
 /// The request's headers for a backend, without any that frame its body.
 pub(super) fn outgoing(
     request: &Request,
+    prefix: &str,
     url: &BaseUrl,
     settings: &Settings,
 ) -> Result<HeaderMap, HttpError> {
-    let mut headers = rewritten(request, url, settings).map_err(too_many)?;
+    let mut headers = rewritten(request, prefix, url, settings).map_err(too_many)?;
     if let Some(edit) = &settings.edit {
         edit(request, &mut headers);
     }
@@ -86,6 +87,7 @@ pub(super) fn outgoing(
 
 fn rewritten(
     request: &Request,
+    prefix: &str,
     url: &BaseUrl,
     settings: &Settings,
 ) -> Result<HeaderMap, MaxSizeReached> {
@@ -109,14 +111,8 @@ fn rewritten(
     }
     headers.try_insert(HOST, host.filter(|_| settings.keeps_host).unwrap_or(&url.host).clone())?;
 
-    // One allocation holds the two values that have to be made.
-    let mut text = Vec::with_capacity(64);
-    let _ = peer.map(|ip| write!(text, "{ip}"));
-    let length = text.len();
-    target::prefix(request).for_each(|piece| text.extend_from_slice(piece.as_bytes()));
-    let text = bytes::Bytes::from(text);
-    let [client, prefix] = [text.slice(..length), text.slice(length..)]
-        .map(|text| HeaderValue::from_maybe_shared(text).ok().filter(|text| !text.is_empty()));
+    let (client, prefix) = (peer.and_then(spell), HeaderValue::from_bytes(prefix.as_bytes()).ok());
+    let prefix = prefix.filter(|prefix| !prefix.is_empty());
     let scheme = if request.is_tls() {
         const { HeaderValue::from_static("https") }
     } else {
@@ -148,9 +144,23 @@ fn rewritten(
     Ok(headers)
 }
 
+/// By hand for IPv4, where `Display` would take a fiftieth of the request's time.
+fn spell(ip: IpAddr) -> Option<HeaderValue> {
+    let IpAddr::V4(ip) = ip else { return ip.to_string().try_into().ok() };
+    let (mut text, mut length) = ([b'.'; 16], 0);
+    for octet in ip.octets() {
+        for unit in [100, 10, 1].into_iter().filter(|&unit| octet >= unit || unit == 1) {
+            text[length] = b'0' + octet / unit % 10;
+            length += 1;
+        }
+        length += 1;
+    }
+    HeaderValue::from_bytes(&text[..length - 1]).ok()
+}
+
 /// NTLM and Negotiate sign in a connection, and not a request.
 pub(super) fn signs_connection_in(headers: &HeaderMap) -> bool {
-    headers.get_all(AUTHORIZATION).iter().any(|credentials| {
+    headers.iter().filter(|(name, _)| matches!(**name, AUTHORIZATION)).any(|(_, credentials)| {
         let scheme =
             credentials.as_bytes().split(u8::is_ascii_whitespace).find(|word| !word.is_empty());
         let is_named =
@@ -200,7 +210,8 @@ pub(super) fn frame_http2(
 /// Many servers answer 411 to a POST that states no length, even of nothing.
 fn state_length(headers: &mut HeaderMap, request: &Request, length: u64) -> Result<(), HttpError> {
     let expects_body = matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
-    if length > 0 || expects_body || request.headers().contains_key(CONTENT_LENGTH) {
+    let was_stated = || request.headers().keys().any(|name| matches!(*name, CONTENT_LENGTH));
+    if length > 0 || expects_body || was_stated() {
         headers.try_insert(CONTENT_LENGTH, length.into()).map_err(too_many)?;
     }
     Ok(())
@@ -225,7 +236,7 @@ pub(super) fn keep_alive(headers: &HeaderMap) -> Option<Duration> {
 }
 
 /// What one pass over a response's headers shows. Most need no more than that.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Survey {
     pub(super) has_hop_by_hop: bool,
     pub(super) has_location: bool,
@@ -247,5 +258,16 @@ impl Survey {
             }
         }
         survey
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_address_is_spelled_as_the_standard_library_does() {
+        for octet in 0..=255 {
+            let ip = [octet, 0, 255 - octet, octet].into();
+            assert_eq!(super::spell(ip).unwrap(), ip.to_string());
+        }
     }
 }

@@ -1,59 +1,88 @@
 //! From a request's path to the backend's, and back again for a redirect.
 
+use std::borrow::Cow;
+
 use bytes::Bytes;
 use http::uri::PathAndQuery;
 use http::{HeaderValue, StatusCode};
 
 use super::Settings;
-use crate::support::wildcard::{raw_segments, wildcard_position};
+use crate::support::wildcard::wildcard_position;
 use crate::upstream::client::BaseUrl;
 use crate::{HttpError, Request};
 
-/// Empty segments are dropped, as they were for the guards, unless the settings keep them.
+/// The request's path, cut where its route ends: what the route took, and the rest.
+pub(super) fn split(request: &Request) -> (&str, &str) {
+    let (path, mut end) = (request.path(), 0);
+    for _ in 0..wildcard_position(request) {
+        end += path.bytes().skip(end).take_while(|&byte| byte == b'/').count();
+        end += path.bytes().skip(end).take_while(|&byte| byte != b'/').count();
+    }
+    path.split_at(end)
+}
+
+/// `rest` is the path after the route.
 pub(super) fn path_and_query(
     url: &BaseUrl,
+    rest: &str,
     request: &Request,
     settings: &Settings,
 ) -> Result<PathAndQuery, HttpError> {
-    let refuse = |problem| HttpError::new(StatusCode::BAD_REQUEST).with_message(problem);
-    let (path, query) = (request.path(), request.query());
+    let query = request.query();
     let mut target = String::with_capacity(
-        url.path.len() + path.len() + query.map_or(0, |query| query.len() + 1),
+        url.path.len() + rest.len() + query.map_or(0, |query| query.len() + 1),
     );
     target.push_str(&url.path);
-    let (mut decoded, mut taken) = (request.segments(), wildcard_position(request));
-    // Those before the first that is passed on always go: a path that starts with `//` names a host to
-    // many URL parsers, and the guards would have seen another path than the backend does.
-    let mut keeps_empty = false;
-    for raw in path.split('/') {
+    if is_plain(rest) {
+        target.push_str(&rest[usize::from(target.ends_with('/') && !rest.is_empty())..]);
+    } else {
+        push_segments(&mut target, rest, request, settings)?;
+    }
+    target.extend(query.into_iter().flat_map(|query| ["?", query]));
+    PathAndQuery::from_maybe_shared(Bytes::from(target))
+        .map_err(|_| StatusCode::URI_TOO_LONG.into())
+}
+
+/// Whether every server reads it as the router did, so that it can be passed on as it is.
+fn is_plain(path: &str) -> bool {
+    let mut last = 0;
+    path.bytes().all(|byte| {
+        let is_odd = matches!((last, byte), (_, b'%' | b'\\') | (b'/', b'/' | b'.'));
+        last = byte;
+        !is_odd
+    })
+}
+
+/// Empty segments are dropped, as they were for the guards, unless the settings keep them. Those at the
+/// start always go: to many URL parsers a path that starts with `//` names a host, and the backend
+/// would then see another path than the guards did.
+fn push_segments(
+    target: &mut String,
+    rest: &str,
+    request: &Request,
+    settings: &Settings,
+) -> Result<(), HttpError> {
+    let refuse = |problem| HttpError::new(StatusCode::BAD_REQUEST).with_message(problem);
+    let (mut decoded, mut keeps_empty) =
+        (request.segments().skip(wildcard_position(request)), false);
+    for raw in rest.split('/') {
         if raw.is_empty() {
             target.extend(keeps_empty.then_some('/'));
             continue;
         }
         let decoded = decoded.next().unwrap_or_default();
-        if let Some(fewer) = taken.checked_sub(1) {
-            taken = fewer;
-            continue;
-        } else if hides_dots(decoded) {
+        if hides_dots(decoded) {
             return Err(refuse("the path has a `.` or `..` inside a segment"));
         } else if settings.refuses_slashes && decoded.contains(['/', '\\']) {
             return Err(refuse("the path has an encoded slash or a backslash"));
         }
         target.extend((keeps_empty || !target.ends_with('/')).then_some('/'));
         // Many URL parsers take a bare backslash for a slash.
-        if raw.as_bytes().contains(&b'\\') {
-            target.push_str(&raw.replace('\\', "%5C"));
-        } else {
-            target.push_str(raw);
-        }
+        target.push_str(&raw.replace('\\', "%5C"));
         keeps_empty = settings.keeps_empty_segments;
     }
-    if path.ends_with('/') && !target.ends_with('/') {
-        target.push('/');
-    }
-    target.extend(query.into_iter().flat_map(|query| ["?", query]));
-    PathAndQuery::from_maybe_shared(Bytes::from(target))
-        .map_err(|_| StatusCode::URI_TOO_LONG.into())
+    target.extend((rest.ends_with('/') && !target.ends_with('/')).then_some('/'));
+    Ok(())
 }
 
 /// A URL of the backend's own, as the path by which a client gets there.
@@ -63,19 +92,26 @@ pub(super) fn relocate(
     request: &Request,
 ) -> Option<HeaderValue> {
     let rest = url.strip_from(location.to_str().ok()?)?;
-    let path: String = prefix(request).chain([rest]).collect();
+    let path = prefix(split(request).0) + rest;
     // One slash only, since `//host` would be another origin.
     format!("/{}", path.trim_start_matches(['/', '\\', '\t'])).try_into().ok()
 }
 
-/// What the route took off the path, in pieces.
-pub(super) fn prefix(request: &Request) -> impl Iterator<Item = &str> {
-    raw_segments(request).take(wildcard_position(request)).flat_map(|segment| ["/", segment])
+/// What the route took off the path, less its empty segments.
+pub(super) fn prefix(taken: &str) -> Cow<'_, str> {
+    if !taken.as_bytes().windows(2).any(|pair| pair == b"//") {
+        return taken.into();
+    }
+    taken
+        .split('/')
+        .filter(|segment| !segment.is_empty())
+        .flat_map(|segment| ["/", segment])
+        .collect()
 }
 
 /// Some servers split at a decoded slash or a backslash, and some drop what follows a `;`. None
 /// of them may find a way up in what is left.
 fn hides_dots(segment: &str) -> bool {
     let is_dots = |piece: &str| matches!(piece.split(';').next(), Some("." | ".."));
-    segment.as_bytes().contains(&b'.') && segment.split(['/', '\\']).any(is_dots)
+    segment.split(['/', '\\']).any(is_dots)
 }
