@@ -103,7 +103,7 @@ pub mod state;
 /// Elements, components and boundaries.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("components"))]
 pub mod tree;
-/// The reverse proxy.
+/// The reverse proxy and load balancer.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("proxy"))]
 #[cfg(feature = "proxy")]
 pub mod upstream;

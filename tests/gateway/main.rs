@@ -14,3 +14,4 @@ mod replicas;
 mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
+mod upstreams;

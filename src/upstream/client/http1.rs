@@ -111,10 +111,7 @@ impl Http1 {
     }
 
     /// Gives it a task of its own, which ends with the connection or with `give_up`.
-    pub(in crate::upstream) fn detach(
-        self: Box<Self>,
-        give_up: impl Future<Output = ()> + Send + 'static,
-    ) {
+    pub(in crate::upstream) fn detach(self, give_up: impl Future<Output = ()> + Send + 'static) {
         if let Some(future) = self.driver.future {
             tokio::spawn(async move {
                 futures_util::future::select(future, pin!(give_up)).await;
