@@ -12,10 +12,12 @@ mod tenant;
 mod upstream;
 
 use std::fs;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use tempfile::TempDir;
+use tokio::runtime::Builder;
 use trellis_http::BoxError;
 use trellis_http::auth::basic_auth;
 use trellis_http::observe::{health, inspector};
@@ -80,7 +82,11 @@ fn samples() -> std::io::Result<TempDir> {
     Ok(folder)
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    common::main(run()).await
+fn main() -> std::io::Result<ExitCode> {
+    // On one core there is no work to steal, and the simpler scheduler saves several percent.
+    let mut runtime = match std::thread::available_parallelism().map(NonZeroUsize::get) {
+        Ok(1) => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    Ok(runtime.enable_all().build()?.block_on(common::main(run())))
 }

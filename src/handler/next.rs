@@ -98,7 +98,7 @@ impl Step {
 impl Future for Step {
     type Output = Response;
 
-    #[inline]
+    #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Response> {
         let polled = panic::catch_unwind(AssertUnwindSafe(|| self.advance(cx)))
             .unwrap_or_else(|panic| Poll::Ready(panicked(&self.endpoint, &*panic)));

@@ -66,7 +66,12 @@ impl Request {
     #[inline]
     pub(crate) fn new(head: Parts, body: Body, peer: Peer, matched: Matched) -> Self {
         let (body_limit, provided, layer, close_when) = Default::default();
-        Self(Box::new(Inner { head, body, peer, matched, body_limit, provided, layer, close_when }))
+        // Allocated first, so that it is built in place.
+        let place = Box::new_uninit();
+        Self(Box::write(
+            place,
+            Inner { head, body, peer, matched, body_limit, provided, layer, close_when },
+        ))
     }
 
     /// The method. A HEAD request that a GET handler answers still says HEAD.

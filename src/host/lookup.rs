@@ -105,7 +105,7 @@ impl<'t> Lookup<'t, '_> {
 
     /// The exact domain, then wildcard domains from the longest, then what has no domain. An
     /// exclusive one ends the search.
-    #[inline]
+    #[inline(always)]
     fn search<T>(
         self,
         trie: impl Fn(&DomainRoutes) -> &Trie<Leaf>,

@@ -21,7 +21,7 @@ pub(super) struct Routed {
 }
 
 /// Matches a request. This is all that needs the table, and it does not wait for anything.
-#[inline]
+#[inline(always)]
 pub(super) fn route(
     table: &Table,
     server: &ServerRoutes,
@@ -39,9 +39,9 @@ pub(super) fn route(
         asked: Some(&asked),
     };
     let mut captures = Captures::default();
-    let is_plain = refusal.is_none() && head.method != Method::OPTIONS;
-    let matched = match is_plain.then(|| lookup.route(&head.method, &mut captures)) {
-        Some(Some(endpoint)) => Matched { endpoint: Arc::clone(endpoint), captures, decoded: None },
+    let is_plain = refusal.is_none() && !matches!(head.method, Method::OPTIONS);
+    let matched = match if is_plain { lookup.route(&head.method, &mut captures) } else { None } {
+        Some(endpoint) => Matched { endpoint: Arc::clone(endpoint), captures, decoded: None },
         _ => miss::resolve(lookup, &head, refusal),
     };
     let varies_by = asked.varies_by.into_inner();
@@ -71,7 +71,7 @@ impl Responding {
 impl Future for Responding {
     type Output = Response;
 
-    #[inline]
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Response> {
         let Self { step: Some(step), is_head, varies_by } = self.get_mut() else {
             let error = HttpError::new(StatusCode::SERVICE_UNAVAILABLE);

@@ -51,7 +51,7 @@ struct Survey {
 }
 
 impl Survey {
-    #[inline]
+    #[inline(always)]
     fn of(headers: &HeaderMap) -> Self {
         let (mut survey, mut has_cookie) = (Self::default(), false);
         for (name, value) in headers {
@@ -116,7 +116,7 @@ const IS_IN_LABEL: [bool; 256] = {
 
 /// Whether it is `uri-host [":" port]` (RFC 9110, 7.2), or empty. A name may end in a dot, but no
 /// other label may be empty: `a.test..` would pass for `a.test` with some, and not with the router.
-#[inline]
+#[inline(always)]
 fn is_host(text: &[u8]) -> bool {
     let is_port = |port: &[u8]| port.iter().all(u8::is_ascii_digit);
     let mut rest = text;

@@ -21,6 +21,7 @@ const LINGER_MOST: Duration = Duration::from_secs(2);
 /// Up to this size, copying a head and a body together costs less than the kernel's longer way
 /// through `writev`.
 const SMALL_WRITE: usize = 1024;
+const TINY_WRITE: usize = 256;
 
 pub(super) struct Stream {
     socket: Accepted,
@@ -66,6 +67,19 @@ impl Stream {
         }
         written
     }
+
+    #[inline]
+    fn write_joined<const SIZE: usize>(
+        &mut self,
+        cx: &mut Context<'_>,
+        head: &[u8],
+        body: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let mut joined = [0; SIZE];
+        joined[..head.len()].copy_from_slice(head);
+        joined[head.len()..][..body.len()].copy_from_slice(body);
+        Pin::new(self).poll_write(cx, &joined[..head.len() + body.len()])
+    }
 }
 
 impl AsyncRead for Stream {
@@ -99,13 +113,17 @@ impl AsyncWrite for Stream {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        if let [head, body] = slices
-            && head.len() + body.len() <= SMALL_WRITE
-        {
-            let mut joined = [0; SMALL_WRITE];
-            joined[..head.len()].copy_from_slice(head);
-            joined[head.len()..][..body.len()].copy_from_slice(body);
-            return self.poll_write(cx, &joined[..head.len() + body.len()]);
+        if let [head, body] = slices {
+            // In two sizes, since the whole buffer has to be zeroed.
+            match head.len() + body.len() {
+                length if length <= TINY_WRITE => {
+                    return self.write_joined::<TINY_WRITE>(cx, head, body);
+                }
+                length if length <= SMALL_WRITE => {
+                    return self.write_joined::<SMALL_WRITE>(cx, head, body);
+                }
+                _ => {}
+            }
         }
         let written =
             on_socket!(&mut self.socket, |socket| Pin::new(socket).poll_write_vectored(cx, slices));

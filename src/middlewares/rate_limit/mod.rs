@@ -203,8 +203,9 @@ impl Rules {
     /// Of several limits on one route, the client hears of the one that it is closest to.
     fn report(&self, response: &mut Response, remaining: u64, reset: u64) {
         let headers = response.headers_mut();
-        let inner =
-            headers.get(REMAINING).and_then(|inner| inner.to_str().ok()?.parse::<u64>().ok());
+        // A response has few headers, so looking through them costs less than hashing the name.
+        let inner = headers.iter().find(|(name, _)| **name == REMAINING);
+        let inner = inner.and_then(|(_, inner)| inner.to_str().ok()?.parse::<u64>().ok());
         if inner.is_none_or(|inner| remaining < inner) {
             for (name, value) in [(LIMIT, self.requests), (REMAINING, remaining), (RESET, reset)] {
                 headers.insert(name, value.into());

@@ -13,12 +13,16 @@ use crate::{HttpError, Request};
 
 /// The request's path, cut where its route ends: what the route took, and the rest.
 pub(super) fn split(request: &Request) -> (&str, &str) {
-    let (path, mut end) = (request.path(), 0);
-    for _ in 0..wildcard_position(request) {
-        end += path.bytes().skip(end).take_while(|&byte| byte == b'/').count();
-        end += path.bytes().skip(end).take_while(|&byte| byte != b'/').count();
+    let (path, mut left, mut last) = (request.path(), wildcard_position(request), b'/');
+    if left == 0 {
+        return ("", path);
     }
-    path.split_at(end)
+    let end = path.bytes().position(|byte| {
+        left -= usize::from(byte == b'/' && last != b'/');
+        last = byte;
+        left == 0
+    });
+    path.split_at(end.unwrap_or(path.len()))
 }
 
 /// `rest` is the path after the route.
