@@ -10,7 +10,8 @@ use crate::support::*;
 /// It answers with its name, and its `/health` with `status`.
 async fn backend(name: &'static str, status: StatusCode) -> (Root, String) {
     let (root, address) = start(
-        fragment()
+        server()
+            .port(0)
             .child(get("/health", move || async move { status }))
             .child(get("/seen/*", |request: Request| async move {
                 format!("{:?} {}", request.headers()["host"], request.path())
