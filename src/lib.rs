@@ -46,6 +46,7 @@ mod handler;
 mod host;
 #[cfg(feature = "macros")]
 mod macros;
+mod networks;
 mod reconciler;
 mod root;
 mod root_paths;
@@ -53,6 +54,8 @@ mod router;
 mod server;
 mod signal;
 mod support;
+#[cfg(feature = "tls")]
+mod tls;
 
 /// Static files.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("static-files"))]

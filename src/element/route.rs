@@ -3,7 +3,7 @@
 use super::{Draft, Element, builder};
 use crate::error::BoxError;
 use crate::handler::When;
-use crate::host::{Props, RouteProps};
+use crate::host::{Props, RouteProps, Tenure};
 use crate::reconciler::Kind;
 
 /// A scope made by [`route`] or [`domain`].
@@ -65,13 +65,62 @@ impl Route {
     /// assert!(root.routes().find_on("acme.example", &Method::GET, "/admin").is_none());
     /// # Ok(()) }
     /// ```
-    pub fn exclusive(mut self) -> Self {
+    pub fn exclusive(self) -> Self {
+        self.on_domain("exclusive", |props| set_tenure(props, Tenure::Exclusive))
+    }
+
+    /// Lets a [`domain`] add its routes and its certificate to a name even if that has an
+    /// [exclusive](Self::exclusive) owner. It is for what the operator serves on a tenant's name, out
+    /// of reach of the tenant's middleware. Equal routes still conflict.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// let proof = domain("acme.example").beside_owner().child(get("/.well-known/host", || async { "us" }));
+    /// ```
+    pub fn beside_owner(self) -> Self {
+        self.on_domain("beside_owner", |props| set_tenure(props, Tenure::Guest))
+    }
+
+    /// The certificate for clients that ask for this [`domain`], on a server that speaks TLS. It comes
+    /// and goes in the same commit as the routes. One that does not cover the name fails the commit.
+    ///
+    /// ```
+    /// use trellis_http::{prelude::*, serving::Certificate};
+    ///
+    /// fn shop(_: &mut Scope, certificate: &Certificate) -> Element {
+    ///     domain("shop.example.com").certificate(certificate.clone()).child(get("/", || async {})).into()
+    /// }
+    /// ```
+    #[cfg(feature = "tls")]
+    #[doc(alias("sni"))]
+    pub fn certificate(self, certificate: crate::tls::Certificate) -> Self {
+        self.on_domain("certificate", |props| {
+            if let Props::Domain { tls, .. } = props {
+                tls.get_or_insert_default().certificate = Some(certificate);
+            }
+        })
+    }
+
+    /// Lets no request reach this [`domain`]'s routes unless its connection has shown a certificate
+    /// that `authority` vouches for. Handlers get that as a
+    /// [`ClientCertificate`](crate::serving::ClientCertificate).
+    #[cfg(feature = "tls")]
+    #[doc(alias("mtls", "client_auth"))]
+    pub fn client_certificates(self, authority: crate::tls::ClientAuthority) -> Self {
+        self.on_domain("client_certificates", |props| {
+            if let Props::Domain { tls, .. } = props {
+                tls.get_or_insert_default().clients = Some(authority);
+            }
+        })
+    }
+
+    fn on_domain(mut self, setting: &str, change: impl FnOnce(&mut Props)) -> Self {
         match &mut self.draft.kind {
-            Kind::Host(Props::Domain { is_exclusive, .. }) => *is_exclusive = true,
+            Kind::Host(props @ Props::Domain { .. }) => change(props),
             kind => {
-                let mistake =
-                    BoxError::from("`exclusive` is for a `domain`, and this is a `route`");
-                *kind = Kind::Fail(mistake.into());
+                let mistake = format!("`{setting}` is for a `domain`, and this is a `route`");
+                *kind = Kind::Fail(BoxError::from(mistake).into());
             }
         }
         self
@@ -88,6 +137,12 @@ impl Route {
             change(props);
         }
         self
+    }
+}
+
+fn set_tenure(props: &mut Props, new: Tenure) {
+    if let Props::Domain { tenure, .. } = props {
+        *tenure = new;
     }
 }
 
@@ -133,5 +188,11 @@ pub fn route(path: impl AsRef<str>) -> Route {
 #[track_caller]
 pub fn domain(name: impl AsRef<str>) -> Route {
     let name = RouteProps::new(name.as_ref());
-    Route { draft: Draft::new(Kind::Host(Props::Domain { name, is_exclusive: false })) }
+    let props = Props::Domain {
+        name,
+        tenure: Tenure::Shared,
+        #[cfg(feature = "tls")]
+        tls: None,
+    };
+    Route { draft: Draft::new(Kind::Host(props)) }
 }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use super::address::Parsed;
 use super::{Address, Draft, Element, builder};
 use crate::error::BoxError;
-use crate::host::{BindMode, Hooks, Limits, Listen, Props, ServerProps};
+use crate::host::{BindMode, Hooks, Limits, Listen, Props, ServerProps, Tls};
+use crate::networks::Networks;
 use crate::reconciler::Kind;
 
 /// A listener, made by [`server`].
@@ -54,7 +55,8 @@ pub fn server() -> Server {
                 search: false,
             },
             limits: Limits::default(),
-            tls: None,
+            tls: Tls::default(),
+            proxies: Ok(Networks::default()),
             hooks: Hooks::default(),
         },
     }
@@ -99,11 +101,46 @@ impl Server {
         self
     }
 
-    /// Speaks TLS 1.2 and 1.3, with HTTP/2 or HTTP/1.1 by ALPN. When a render gives another
-    /// certificate, new connections get that one and open ones go on.
+    /// Speaks TLS 1.2 and 1.3, with HTTP/2 or HTTP/1.1 by ALPN. A client gets this certificate unless
+    /// it asks for a [domain that has its own](crate::Route::certificate). When a render gives
+    /// another, new connections get that one and open ones go on.
     #[cfg(feature = "tls")]
-    pub fn tls(mut self, certificate: crate::host::Certificate) -> Self {
-        self.props.tls = Some(certificate);
+    pub fn tls(mut self, certificate: crate::tls::Certificate) -> Self {
+        self.props.tls.certificate = Some(certificate);
+        self.tls_by_domain()
+    }
+
+    /// Speaks TLS with its [domains' certificates](crate::Route::certificate) alone. A handshake for
+    /// any other name fails.
+    #[cfg(feature = "tls")]
+    #[doc(alias("sni"))]
+    pub fn tls_by_domain(mut self) -> Self {
+        self.props.tls.is_on = true;
+        self
+    }
+
+    /// Speaks TLS on this second port of the same IP address, and plain HTTP on the first. Both serve
+    /// the same routes. The certificates are its domains', and that of [`tls`](Self::tls) if it is set.
+    ///
+    /// ```
+    /// let app = trellis_http::serving::server().bind("0.0.0.0:80").tls_port(443);
+    /// ```
+    #[cfg(feature = "tls")]
+    pub fn tls_port(mut self, port: u16) -> Self {
+        self.props.tls.port = Some(port);
+        self.tls_by_domain()
+    }
+
+    /// Has these peers begin each connection with a PROXY protocol header, of version 1 or 2, whose
+    /// client then is the [`peer_addr`](crate::Request::peer_addr). Each is an address, a network or
+    /// `"unix"`. Any other peer is a client itself, and cannot send one.
+    ///
+    /// ```
+    /// let app = trellis_http::serving::server().proxy_protocol(["10.0.0.0/8"]);
+    /// ```
+    #[cfg(feature = "proxy-protocol")]
+    pub fn proxy_protocol(mut self, peers: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        self.props.proxies = Networks::parse(peers);
         self
     }
 

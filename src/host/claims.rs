@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Http, Props, Table};
+use super::{Http, Props, Table, Tenure};
 use crate::error::{Error, ErrorKind};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
@@ -247,14 +247,14 @@ impl Claims {
 }
 
 impl Claim {
-    /// `None` too for a malformed name, which is reported when the node is staged.
+    /// `None` too for a guest, and for a malformed name, which is reported when the node is staged.
     fn of(tree: &Tree<Http>, id: NodeId) -> Option<Self> {
-        let Props::Domain { name, is_exclusive } = tree[id].props()? else { return None };
+        let Props::Domain { name, tenure: tenure @ (Tenure::Shared | Tenure::Exclusive), .. } = tree[id].props()? else { return None };
         let is_server = |&id: &NodeId| matches!(tree[id].props(), Some(Props::Server(_)));
         Some(Self {
             server: tree.ancestors(id).find(is_server).unwrap_or(tree.root()),
             domain: Arc::new(Domain::parse(&name.path).ok()?),
-            is_exclusive: *is_exclusive,
+            is_exclusive: *tenure == Tenure::Exclusive,
         })
     }
 

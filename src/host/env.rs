@@ -35,7 +35,7 @@ pub(crate) struct NodeState {
     /// A scope's attachments.
     pub(super) attached: Option<Rc<Vec<NodeId>>>,
     pub(super) endpoint: Option<Arc<Endpoint>>,
-    /// False while the endpoint waits for its turn to enter the table.
+    /// False while the endpoint, or a domain's identity, waits for its turn to enter the table.
     pub(super) is_placed: bool,
 }
 
@@ -120,10 +120,34 @@ impl Env {
                     let fix = "make the two domains siblings";
                     return Err(Error::new(ErrorKind::Invalid, message, fix));
                 }
+                #[cfg(feature = "tls")]
+                if let Props::Domain { tls: Some(identity), .. } = props {
+                    identity.check(&inner)?;
+                    identity.clients.iter().try_for_each(|it| self.require_clients(id, it))?;
+                }
                 self.domain = Some(Arc::new(inner));
             }
             _ => {}
         }
+        Ok(())
+    }
+
+    /// Before all the domain's own middleware.
+    #[cfg(feature = "tls")]
+    fn require_clients(
+        &mut self,
+        node: NodeId,
+        authority: &crate::tls::ClientAuthority,
+    ) -> Result<(), Error> {
+        let (name, function) = ("client_certificates", authority.guard());
+        let layers = &mut Arc::make_mut(&mut self.pipeline).layers;
+        if layers.iter().any(|outer| outer.function.same_type(&function) && outer.function != function) {
+            let message = "it is inside a domain that has another authority for its clients";
+            return Err(Error::new(ErrorKind::Invalid, message, "make the two domains siblings"));
+        }
+        let (prefix, contexts, annotations) = Default::default();
+        layers.push(Layer { node, function, name, prefix, contexts, annotations });
+        self.inherited += 1;
         Ok(())
     }
 

@@ -4,14 +4,14 @@
 //! the one that it is handed. A change goes only as far down as the envs differ. All edits go to a
 //! staged clone of the table, which shares whatever they do not touch.
 //!
-//! Imports `handler`, `router` and `reconciler`.
+//! Imports `handler`, `tls`, `router` and `reconciler`.
 
 mod asked;
 mod attach;
-#[cfg(feature = "tls")]
-mod certificate;
 mod claims;
 mod env;
+#[cfg(feature = "tls")]
+mod identities;
 mod leaf;
 mod limits;
 mod lookup;
@@ -35,11 +35,9 @@ use arc_swap::ArcSwap;
 use tokio::sync::watch;
 
 pub(crate) use asked::{Asked, VariesBy};
-#[cfg(feature = "tls")]
-pub use certificate::Certificate;
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
-pub(crate) use props::{Declare, EndpointProps, MiddlewareProps, Props, RouteProps};
+pub(crate) use props::{Declare, EndpointProps, Tenure, MiddlewareProps, Props, RouteProps};
 pub use route_info::RouteInfo;
 pub use routes::{Match, Routes};
 pub(crate) use server::{BeforeBind, BindMode, Hooks, Listen, ServerProps, Tls, hook_failed};
@@ -106,8 +104,7 @@ impl Http {
     /// The table's row for a node, if it has one.
     pub(crate) fn route<'a>(&'a self, tree: &'a Tree<Self>, id: NodeId) -> Option<RouteInfo<'a>> {
         let placed = tree[id].host()?.placed()?;
-        let server =
-            self.stage.published.servers.iter().find(|server| server.node == placed.env.server)?;
+        let server = self.stage.published.server(placed.env.server)?;
         let is_endpoint = matches!(tree[id].props(), Some(Props::Endpoint(_)));
         is_endpoint.then_some(RouteInfo { server, endpoint: placed.endpoint })
     }
@@ -115,7 +112,7 @@ impl Http {
     /// `None` once closed.
     pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
         let table = self.live.load();
-        let bound = table.servers.iter().filter_map(|server| server.socket?.address);
+        let bound = table.servers.iter().flat_map(ServerRoutes::sockets).filter_map(|id| id.address);
         (!self.sockets.is_closed()).then(|| bound.collect())
     }
 

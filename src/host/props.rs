@@ -16,7 +16,9 @@ pub(crate) enum Props {
     Domain {
         /// Its `path` is the name.
         name: RouteProps,
-        is_exclusive: bool,
+        tenure: Tenure,
+        #[cfg(feature = "tls")]
+        tls: Option<Box<super::identities::Identity>>,
     },
     Endpoint(EndpointProps),
     /// A middleware with no children, which covers its scope.
@@ -26,6 +28,15 @@ pub(crate) enum Props {
     OnError(ShaperFn),
     /// An annotation of every endpoint below it.
     Annotation(Value),
+}
+
+/// How a `domain` stands to others of its name.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tenure {
+    Shared,
+    Exclusive,
+    /// It makes no claim, and so conflicts with none.
+    Guest,
 }
 
 #[derive(Clone, PartialEq)]
@@ -78,7 +89,7 @@ impl Props {
     /// Compares what a commit checks, which leaves out what a function captures.
     pub(super) fn same_demands(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Server(a), Self::Server(b)) => (&a.listen, a.limits) == (&b.listen, b.limits),
+            (Self::Server(a), Self::Server(b)) => (&a.listen, a.limits, a.tls.port, a.proxies.as_ref().err()) == (&b.listen, b.limits, b.tls.port, b.proxies.as_ref().err()),
             (Self::Route(a), Self::Route(b)) => (&a.path, &a.when) == (&b.path, &b.when),
             (Self::Domain { .. }, Self::Domain { .. }) => self == other,
             (Self::Endpoint(a), Self::Endpoint(b)) => {
@@ -108,8 +119,8 @@ impl fmt::Display for Props {
             Self::Top => f.write_str("root"),
             Self::Server(server) => write!(f, "server {}", server.listen),
             Self::Route(route) => write!(f, "route {route}"),
-            Self::Domain { name, is_exclusive: false } => write!(f, "domain {name}"),
-            Self::Domain { name, is_exclusive: true } => write!(f, "domain {name} (exclusive)"),
+            Self::Domain { name, tenure: Tenure::Exclusive, .. } => write!(f, "domain {name} (exclusive)"),
+            Self::Domain { name, .. } => write!(f, "domain {name}"),
             Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, route, .. }) => {
                 f.write_str("fallback")?;
                 route.when.as_ref().map_or(Ok(()), |when| when.fmt(f))

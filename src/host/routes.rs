@@ -96,6 +96,19 @@ impl Routes {
         })
     }
 
+    /// Each server's own certificate, with no name, and those of its domains, with theirs.
+    ///
+    /// ```
+    /// fn expired(routes: &trellis_http::routing::Routes) -> usize {
+    ///     let now = std::time::SystemTime::now();
+    ///     routes.certificates().filter(|(_, certificate)| certificate.validity().end < now).count()
+    /// }
+    /// ```
+    #[cfg(feature = "tls")]
+    pub fn certificates(&self) -> impl Iterator<Item = (Option<&str>, &crate::tls::Certificate)> {
+        self.0.servers.iter().flat_map(ServerRoutes::certificates)
+    }
+
     /// The [`version`](crate::Commit::version) of the commit that published this table.
     pub fn version(&self) -> u64 {
         self.0.version

@@ -8,21 +8,28 @@ use std::sync::Arc;
 
 use super::Limits;
 use crate::error::{BoxError, Error, ErrorKind};
+use crate::networks::Networks;
 use crate::reconciler::Shared;
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct ServerProps {
     pub(crate) listen: Listen,
     pub(crate) limits: Limits,
-    pub(crate) tls: Option<Tls>,
+    pub(crate) tls: Tls,
+    /// The peers that speak the PROXY protocol.
+    pub(crate) proxies: Result<Networks, String>,
     pub(crate) hooks: Hooks,
 }
 
-#[cfg(feature = "tls")]
-pub(crate) type Tls = super::Certificate;
-#[cfg(not(feature = "tls"))]
-#[derive(Clone, PartialEq)]
-pub(crate) enum Tls {}
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Tls {
+    pub(crate) is_on: bool,
+    /// A second port. With one, the first stays plain.
+    pub(crate) port: Option<u16>,
+    /// For the names that no domain has one for.
+    #[cfg(feature = "tls")]
+    pub(crate) certificate: Option<crate::tls::Certificate>,
+}
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Listen {
@@ -61,6 +68,10 @@ impl PartialEq for Hooks {
 
 impl ServerProps {
     pub(super) fn check(&self) -> Result<(), Error> {
+        if let Err(mistake) = &self.proxies {
+            let message = format!("`proxy_protocol`: {mistake}");
+            return Err(Error::new(ErrorKind::Invalid, message, "list the load balancers' addresses"));
+        }
         match &self.listen.mode {
             BindMode::Invalid(text) => Err(Error::new(
                 ErrorKind::Bind,
@@ -69,6 +80,16 @@ impl ServerProps {
             )),
             _ => self.limits.check(),
         }
+    }
+
+    /// Its own address, and that of its port for TLS.
+    pub(super) fn listens(&self) -> [Option<Listen>; 2] {
+        let second = self.tls.port.map(|port| Listen {
+            address: (self.listen.address.ip(), port).into(),
+            mode: BindMode::Bind,
+            search: self.listen.search,
+        });
+        [Some(self.listen.clone()), second]
     }
 }
 

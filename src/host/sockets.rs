@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 
 use super::stage::Stage;
+use super::table::Port;
 use super::{BeforeBind, Hooks, Http, Listen, Props, Table, hook_failed};
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::reconciler::{Failure, Key, NodeId, Tree};
@@ -89,15 +90,15 @@ impl Sockets {
         if matches!(self.mode, Mode::Unbound | Mode::Closed) {
             return Ok(());
         }
-        for index in 0..stage.table().servers.len() {
+        for (index, port) in (0..stage.table().servers.len()).flat_map(|index| [(index, 0), (index, 1)]) {
             let server = &stage.table().servers[index];
-            if let (Some(asked), None) = (&server.listen, server.socket) {
+            if let Port { listen: Some(asked), socket: None } = &server.ports[port] {
                 let id = self.find_or_bind(tree, server.node, asked, stage.table());
                 // Another server may hold the port by another address, such as `0.0.0.0`.
-                let bound = stage.table().servers.iter().filter(|other| other.socket.is_some());
+                let bound = stage.table().servers.iter().filter(|it| it.sockets().next().is_some());
                 let rivals = bound.map(|other| other.node);
                 let id = id.map_err(|error| tree.blame(server.node, error).against(rivals))?;
-                stage.table_mut().servers[index].socket = Some(id);
+                stage.table_mut().servers[index].ports[port].socket = Some(id);
             }
         }
         Ok(())

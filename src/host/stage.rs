@@ -24,7 +24,7 @@ pub(super) struct Stage {
     attachments: VecDeque<NodeId>,
     /// Host nodes to look at again. The last is next.
     stale: VecDeque<NodeId>,
-    /// Endpoints that wait to enter the table.
+    /// Endpoints, and domains' identities, that wait to enter the table.
     pub(super) arrivals: VecDeque<NodeId>,
     pub(super) vacancies: Vacancies,
     /// Whether a server came, went, moved or changed.
@@ -89,6 +89,8 @@ impl Stage {
             self.refresh(tree, claims, id)?;
         }
         while let Some(id) = self.arrivals.pop_front() {
+            #[cfg(feature = "tls")]
+            self.admit_identity(tree, id)?;
             self.admit(tree, id)?;
         }
         if claims.has_changes() {
@@ -161,6 +163,8 @@ impl Stage {
                 Some(props) if props.is_attachment() => stale.push(detach(tree, id)),
                 _ => {}
             }
+            #[cfg(feature = "tls")]
+            self.withdraw_identity(tree, id);
             self.vacate(tree, id);
             if let Some(state) = tree.edit(id).host_mut() {
                 *state = NodeState::default();
@@ -210,6 +214,8 @@ impl Stage {
         handed: &Env,
     ) -> Result<(), Failure> {
         let env = handed.below(tree, id)?;
+        #[cfg(feature = "tls")]
+        self.review_identity(tree, id, env.domain.as_deref());
         let props = match tree[id].props() {
             Some(Props::Server(props)) => Some(&**props),
             _ => None,

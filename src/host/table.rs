@@ -8,6 +8,7 @@ use super::leaf::Leaf;
 use super::provided::Provided;
 use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
 use crate::handler::{Endpoint, Pipeline};
+use crate::networks::Networks;
 use crate::reconciler::{NodeId, Tree};
 use crate::router::{Domain, Trie};
 
@@ -27,15 +28,25 @@ pub(crate) struct Table {
 #[derive(Clone, Default)]
 pub(crate) struct ServerRoutes {
     pub(super) node: NodeId,
-    /// What the server asks for, which may be port 0.
-    pub(super) listen: Option<Listen>,
-    pub(super) socket: Option<SocketId>,
+    /// Its own, and its second one for TLS.
+    pub(super) ports: [Port; 2],
     pub(crate) limits: Limits,
-    pub(crate) tls: Option<Tls>,
+    pub(super) tls: Tls,
+    #[cfg(feature = "tls")]
+    pub(super) identities: super::identities::Identities,
+    /// The peers that speak the PROXY protocol.
+    pub(crate) proxies: Networks,
     /// The server-level middleware.
     pub(crate) pipeline: Arc<Pipeline>,
     pub(super) any_host: DomainRoutes,
     pub(super) domains: Trie<DomainRoutes>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Port {
+    /// What the server asks for, which may be port 0.
+    pub(super) listen: Option<Listen>,
+    pub(super) socket: Option<SocketId>,
 }
 
 /// The endpoints of one domain, or of none.
@@ -53,8 +64,18 @@ impl Table {
         self.servers.len() > 1
     }
 
+    pub(super) fn server(&self, node: NodeId) -> Option<&ServerRoutes> {
+        self.servers.iter().find(|server| server.node == node)
+    }
+
+    pub(super) fn server_mut(&mut self, node: NodeId) -> Option<&mut ServerRoutes> {
+        self.servers.iter_mut().find(|server| server.node == node)
+    }
+
+    #[inline]
     pub(crate) fn server_on(&self, socket: SocketId) -> Option<&ServerRoutes> {
-        self.servers.iter().find(|server| server.socket == Some(socket))
+        // Backwards, since the first has no socket.
+        self.servers.iter().rfind(|server| server.sockets().any(|own| own == socket))
     }
 
     #[inline]
@@ -73,7 +94,9 @@ impl Table {
         let port =
             authority.and_then(|authority| authority.rsplit_once(':')?.1.parse::<u16>().ok());
         let has_port =
-            |server: &&ServerRoutes| port.is_some() && server.address().map(|at| at.port()) == port;
+            |server: &&ServerRoutes| {
+ server.ports.iter().filter_map(Port::address).any(|at| Some(at.port()) == port)
+};
         self.servers.iter().find(has_port).or_else(|| self.default_server())
     }
 
@@ -98,7 +121,8 @@ impl Table {
             server.node == node
                 && *server.pipeline == *pipeline
                 && props.is_none_or(|props| {
-                    server.listen.as_ref() == Some(&props.listen)
+                    server.ports.iter().map(|port| &port.listen).eq(&props.listens())
+ && props.proxies.as_ref() == Ok(&server.proxies)
                         && server.limits == props.limits
                         && server.tls == props.tls
                 })
@@ -121,9 +145,12 @@ impl Table {
         let server = &mut self.servers[index];
         server.pipeline = Arc::clone(pipeline);
         if let Some(props) = props {
-            if server.listen.replace(props.listen.clone()).as_ref() != Some(&props.listen) {
-                server.socket = None;
+            for (port, listen) in server.ports.iter_mut().zip(props.listens()) {
+                if port.listen != listen {
+                    *port = Port { listen, socket: None };
+                }
             }
+            server.proxies = props.proxies.clone().unwrap_or_default();
             server.limits = props.limits;
             server.tls.clone_from(&props.tls);
         }
@@ -136,7 +163,7 @@ impl Table {
         Placed { env, endpoint }: Placed<'_>,
         change: impl FnOnce(&mut Leaf) -> R,
     ) -> Option<R> {
-        let server = self.servers.iter_mut().find(|server| server.node == env.server)?;
+        let server = self.server_mut(env.server)?;
         let Some(domain) = &env.domain else {
             return Some(server.any_host.edit(endpoint, change));
         };
@@ -144,7 +171,7 @@ impl Table {
     }
 
     pub(super) fn set_exclusive(&mut self, server: NodeId, domain: &Domain, is_exclusive: bool) {
-        if let Some(server) = self.servers.iter_mut().find(|other| other.node == server) {
+        if let Some(server) = self.server_mut(server) {
             server.edit_domain(domain, |routes| routes.is_exclusive = is_exclusive);
         }
     }
@@ -160,10 +187,26 @@ impl Table {
     }
 }
 
+impl Port {
+    fn address(&self) -> Option<SocketAddr> {
+        self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
+    }
+}
+
 impl ServerRoutes {
     /// Where the server listens, or else where it would.
     pub(crate) fn address(&self) -> Option<SocketAddr> {
-        self.socket.and_then(|socket| socket.address).or_else(|| self.listen.as_ref()?.tcp())
+        self.ports[0].address()
+    }
+
+    #[inline]
+    pub(super) fn sockets(&self) -> impl Iterator<Item = SocketId> {
+        self.ports.iter().filter_map(|port| port.socket)
+    }
+
+    #[inline]
+    pub(crate) fn speaks_tls_on(&self, socket: SocketId) -> bool {
+        self.tls.is_on && (self.tls.port.is_none() || self.ports[1].socket == Some(socket))
     }
 
     fn edit_domain<R>(

@@ -84,13 +84,19 @@ fn is_label(label: &str) -> bool {
     !label.is_empty() && label.bytes().all(is_allowed)
 }
 
-/// What to search a trie of domains for, given a `Host` header or an authority.
-pub(crate) fn host_key(authority: &str) -> Option<SmallVec<[u8; 64]>> {
+/// A `Host` header or an authority, without its port and its last dot.
+#[inline]
+pub(crate) fn host_name(authority: &str) -> &str {
     let host = match authority.rsplit_once(':') {
         Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => host,
         _ => authority,
     };
-    let host = host.strip_suffix('.').unwrap_or(host);
+    host.strip_suffix('.').unwrap_or(host)
+}
+
+/// What to search a trie of domains for, given a `Host` header or an authority.
+pub(crate) fn host_key(authority: &str) -> Option<SmallVec<[u8; 64]>> {
+    let host = host_name(authority);
     if host.len() > MAX_NAME || host.contains('/') || host.starts_with('.') {
         return None;
     }

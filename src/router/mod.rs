@@ -18,6 +18,8 @@ mod trie;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "tls")]
+pub(crate) use domain::host_name;
 pub(crate) use domain::{Domain, host_key};
 pub(crate) use path::DecodedPath;
 pub(crate) use pattern::Pattern;

@@ -16,6 +16,7 @@ use tokio::sync::oneshot;
 
 use super::activity::Activity;
 use super::dispatch;
+use super::handshake::Session;
 use super::head::Origin;
 use super::http2::Streams;
 use super::outgoing::Outgoing;
@@ -23,7 +24,7 @@ use super::socket::Accepted;
 use super::stream::Stream;
 use crate::error::BoxError;
 use crate::handler::{Body, Peer};
-use crate::host::{Limits, Live, SocketId, Tls};
+use crate::host::{Limits, Live, SocketId};
 
 /// How many fields hyper parses without a buffer on the heap.
 const HYPER_HEADER_COUNT: usize = 100;
@@ -48,17 +49,17 @@ impl Connection {
         self,
         socket: Accepted,
         limits: Limits,
-        tls: Option<Tls>,
+        is_balancer: bool,
         close: oneshot::Receiver<()>,
     ) {
         let (activity, peer) = (Arc::clone(&self.activity), self.peer.address);
         activity.set_task(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
         let (stream, dropped) = Stream::new(socket, Arc::clone(&activity));
-        let ended = match tls {
+        let ended = if is_balancer || self.peer.is_tls {
             // Boxed, so that a plain connection's task is no larger for it.
-            #[cfg(feature = "tls")]
-            Some(certificate) => Box::pin(self.speak_tls(stream, limits, certificate, close)).await,
-            _ => self.speak(stream, limits, close).await,
+            Box::pin(self.greet(stream, limits, is_balancer, close)).await
+        } else {
+            self.speak(stream, limits, None, close).await
         };
         if let Err(error) = ended {
             tracing::debug!(target: "trellis_http", ?peer, error = error.to_string(), "a connection ended in error");
@@ -69,25 +70,40 @@ impl Connection {
     }
 
     /// The handshake counts as part of the wait for a request's headers.
-    #[cfg(feature = "tls")]
-    async fn speak_tls(
-        self,
-        stream: Stream,
+    /// Reads what comes before HTTP: a balancer's header, and then a TLS handshake.
+    #[allow(unused_mut, unused_variables, reason = "each step is behind a feature")]
+    async fn greet(
+        mut self,
+        mut stream: Stream,
         limits: Limits,
-        certificate: Tls,
+        is_balancer: bool,
         mut close: oneshot::Receiver<()>,
     ) -> Result<(), BoxError> {
-        let stream = tokio::select! {
-            stream = tokio_rustls::TlsAcceptor::from(certificate.config).accept(stream) => stream?,
-            _ = &mut close => return Ok(()),
-        };
-        self.speak(stream, limits, close).await
+        #[cfg(feature = "proxy-protocol")]
+        if is_balancer {
+            tokio::select! {
+                client = super::proxy_protocol::read(&mut stream) => {
+                    self.peer.address = client?.or(self.peer.address);
+                }
+                _ = &mut close => return Ok(()),
+            }
+        }
+        #[cfg(feature = "tls")]
+        if self.peer.is_tls {
+            let (stream, session) = tokio::select! {
+                accepted = super::handshake::accept(stream, &self.live, self.socket) => accepted?,
+                _ = &mut close => return Ok(()),
+            };
+            return self.speak(stream, limits, Some(Box::new(session)), close).await;
+        }
+        self.speak(stream, limits, None, close).await
     }
 
     async fn speak(
         self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         limits: Limits,
+        session: Option<Box<Session>>,
         close: oneshot::Receiver<()>,
     ) -> Result<(), BoxError> {
         let Self { live, socket, peer, activity } = self;
@@ -102,11 +118,11 @@ impl Connection {
             let request = {
                 let table = live.load();
                 let server =
-                    table.server_on(socket).filter(|server| server.tls.is_some() == peer.is_tls);
+                    table.server_on(socket).filter(|server| server.speaks_tls_on(socket) == peer.is_tls);
                 server.map(|server| {
                     stall_timeout = server.limits.body.stall;
                     let body = Body::from_socket(body);
-                    dispatch::route(&table, server, head, body, peer, Origin::Socket)
+                    dispatch::route(&table, server, head, body, peer, Origin::Socket(session.as_deref()))
                 })
             };
             let responding = dispatch::Responding::new(request);

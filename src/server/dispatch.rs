@@ -28,9 +28,12 @@ pub(super) fn route(
     mut head: Parts,
     body: Body,
     peer: Peer,
-    origin: Origin,
+    origin: Origin<'_>,
 ) -> Routed {
-    let refusal = head::prepare(&mut head, &server.limits, origin).err();
+    let refusal = match (head::prepare(&mut head, &server.limits, origin), origin) {
+        (Ok(()), Origin::Socket(Some(session))) => session.admit(server, &mut head).err(),
+        (prepared, _) => prepared.err(),
+    };
     let asked = Asked::new(&head);
     let lookup = Lookup {
         server,

@@ -6,13 +6,15 @@ use http::header::{COOKIE, HOST};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, StatusCode, Version};
 
+use super::handshake::Session;
 use crate::handler::HttpError;
 use crate::host::Limits;
 
 /// Who has read the request.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
-    Socket,
+#[derive(Clone, Copy)]
+pub(super) enum Origin<'a> {
+    /// With what its handshake settled, if it speaks TLS.
+    Socket(Option<&'a Session>),
     /// It need not name a host.
     InProcess,
 }
@@ -21,7 +23,7 @@ pub(super) enum Origin {
 ///
 /// hyper has its own, looser bounds, which keep memory in check. These are the exact ones.
 #[inline]
-pub(super) fn prepare(head: &mut Parts, limits: &Limits, origin: Origin) -> Result<(), HttpError> {
+pub(super) fn prepare(head: &mut Parts, limits: &Limits, origin: Origin<'_>) -> Result<(), HttpError> {
     let mut survey = Survey::of(&head.headers);
     if survey.is_unusual || !survey.has_host || head.uri.authority().is_some() {
         settle_host(head, origin)?;
@@ -70,11 +72,11 @@ impl Survey {
 }
 
 /// RFC 9112, 3.2 and RFC 9113, 8.3.1.
-fn settle_host(head: &mut Parts, origin: Origin) -> Result<(), HttpError> {
+fn settle_host(head: &mut Parts, origin: Origin<'_>) -> Result<(), HttpError> {
     let mut lines = head.headers.get_all(HOST).iter().map(HeaderValue::as_bytes);
     let target = head.uri.authority().map(|authority| authority.as_str().as_bytes());
     let is_http2 = head.version == Version::HTTP_2;
-    let may_omit = origin == Origin::InProcess || head.version == Version::HTTP_10;
+    let may_omit = matches!(origin, Origin::InProcess) || head.version == Version::HTTP_10;
     let problem = match (lines.next(), target) {
         _ if lines.next().is_some() => "the request has more than one `Host`",
         (Some(host), _) if !is_host(host) => "`Host` is not a host and an optional port",

@@ -19,7 +19,7 @@ use super::connection::Connection;
 use super::peers::Peers;
 use super::socket::{Accepted, Acceptor};
 use crate::handler::Peer;
-use crate::host::{Bind, Limits, Live, Socket, SocketId, Tls};
+use crate::host::{Bind, Limits, Live, Socket, SocketId};
 
 /// In a drain, how long a connection has to finish its first head; hyper would wait for ever. One
 /// that has had a response gets the usual time, since the kernel may still be sending that.
@@ -73,7 +73,7 @@ impl Socket for Listener {
             id,
             live: Arc::clone(&self.live),
             limits: Limits::default(),
-            tls: None,
+            is_tls: false,
             tasks: JoinSet::new(),
             clients: HashMap::new(),
             peers: Peers::default(),
@@ -100,7 +100,7 @@ struct Supervisor {
     live: Live,
     /// The server's latest, which still hold once it has left the table.
     limits: Limits,
-    tls: Option<Tls>,
+    is_tls: bool,
     tasks: JoinSet<()>,
     clients: HashMap<task::Id, Client>,
     peers: Peers,
@@ -110,7 +110,8 @@ struct Supervisor {
 }
 
 struct Client {
-    address: Option<SocketAddr>,
+    /// Its address, if that counts towards `peer_connection_limit`.
+    counted: Option<SocketAddr>,
     watch: Watch,
     /// Dropped to ask for a graceful close.
     close: Option<oneshot::Sender<()>>,
@@ -172,7 +173,7 @@ impl Supervisor {
     fn read_settings(&mut self) {
         if let Some(server) = self.live.load().server_on(self.id) {
             self.limits = server.limits;
-            self.tls.clone_from(&server.tls);
+            self.is_tls = server.speaks_tls_on(self.id);
         }
     }
 
@@ -182,18 +183,22 @@ impl Supervisor {
         while let Some(ended) = self.tasks.try_join_next_with_id() {
             self.forget(ended);
         }
-        if !self.peers.admit(address, self.limits.peer_connections) {
+        let ip = address.map(|address| address.ip().to_canonical());
+        let is_balancer = self.live.load().server_on(self.id).is_some_and(|it| it.proxies.include(ip));
+        // A balancer's connections are those of many clients.
+        let counted = address.filter(|_| !is_balancer);
+        if !self.peers.admit(counted, self.limits.peer_connections) {
             return self.warn("peer_connection_limit", address);
         }
-        let peer = Peer { address, is_tls: self.tls.is_some() };
+        let peer = Peer { address, is_tls: self.is_tls };
         let activity = Arc::<Activity>::default();
         let watch = Watch::new(Arc::clone(&activity));
         let (close, closed) = oneshot::channel();
         let connection =
             Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
         let task =
-            self.tasks.spawn(connection.serve(stream, self.limits, self.tls.clone(), closed));
-        self.clients.insert(task.id(), Client { address, watch, close: Some(close), task });
+            self.tasks.spawn(connection.serve(stream, self.limits, is_balancer, closed));
+        self.clients.insert(task.id(), Client { counted, watch, close: Some(close), task });
         if self.clients.len() >= self.limits.connections {
             self.warn("connection_limit", None);
         }
@@ -201,7 +206,7 @@ impl Supervisor {
 
     fn forget(&mut self, ended: Result<(task::Id, ()), JoinError>) {
         let client = self.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
-        self.peers.release(client.and_then(|client| client.address));
+        self.peers.release(client.and_then(|client| client.counted));
     }
 
     fn warn(&mut self, limit: &'static str, peer: Option<SocketAddr>) {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 /// From the top. The first two rows use only what users can, which the crate's root exports.
 const LAYERS: [&[&str]; 9] = [
     &[
+        "acme",
         "assets",
         "auth",
         "extract",
@@ -25,10 +26,10 @@ const LAYERS: [&[&str]; 9] = [
     &["root", "element"],
     &["server"],
     &["host"],
-    &["handler"],
+    &["handler", "tls"],
     &["router"],
     &["reconciler"],
-    &["error", "signal"],
+    &["error", "networks", "signal"],
 ];
 const ON_THE_PUBLIC_API: usize = 2;
 
@@ -90,6 +91,8 @@ fn imports_point_down() {
                 let is_allowed = match layer(used) {
                     // With that feature on, a middleware's builder describes it to OpenAPI.
                     _ if module == "support" && used == "openapi" => true,
+                    // It parses addresses, and knows nothing of the library.
+                    _ if used == "networks" => true,
                     Some(used) if own < ON_THE_PUBLIC_API => {
                         (own..ON_THE_PUBLIC_API).contains(&used)
                     }
