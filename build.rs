@@ -6,7 +6,8 @@ use std::path::Path;
 use std::{env, fs, io};
 
 /// The pages that are the guides of modules. Every other page goes under `manual`.
-const GUIDES: [(&str, &str); 18] = [
+const GUIDES: [(&str, &str); 19] = [
+    ("acme", "acme"),
     ("auth", "auth"),
     ("components", "tree"),
     ("extractors", "extract"),

@@ -57,6 +57,10 @@ mod support;
 #[cfg(feature = "tls")]
 mod tls;
 
+/// Certificates that are obtained and renewed by ACME.
+#[cfg_attr(any(not(doctest), feature = "full"), doc = page!("acme"))]
+#[cfg(feature = "acme")]
+pub mod acme;
 /// Static files.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("static-files"))]
 #[cfg(feature = "static-files")]

@@ -54,6 +54,13 @@ impl Contents {
         Ok(())
     }
 
+    /// Code that only mentions such a line has something before or after it.
+    pub(super) fn has_private_key(&self) -> bool {
+        let Self::Small(bytes) = self else { return false };
+        let mut lines = bytes.split(|byte| matches!(byte, b'\n' | b'\r')).map(<[u8]>::trim_ascii);
+        lines.any(|line| line.starts_with(b"-----END ") && line.ends_with(b"PRIVATE KEY-----"))
+    }
+
     /// `part` has to lie within the contents.
     pub(super) fn into_body(self, part: Range<u64>) -> io::Result<Body> {
         match self {

@@ -45,6 +45,7 @@ pub fn static_files(folder: impl Into<PathBuf>) -> StaticFiles {
         index: Some("index.html".into()),
         spa: None,
         cache_control: "no-cache".into(),
+        hides_private_keys: false,
     }
 }
 
@@ -60,6 +61,7 @@ pub struct StaticFiles {
     index: Option<String>,
     spa: Option<String>,
     cache_control: String,
+    hides_private_keys: bool,
 }
 
 impl StaticFiles {
@@ -79,6 +81,12 @@ impl StaticFiles {
     /// The `Cache-Control` of each file. The default, `no-cache`, has clients revalidate.
     pub fn cache_control(mut self, value: impl Into<String>) -> Self {
         self.cache_control = value.into();
+        self
+    }
+
+    /// Answers 404 for a file of up to 128 KiB that holds a private key in PEM form, whatever its name.
+    pub fn hide_private_keys(mut self) -> Self {
+        self.hides_private_keys = true;
         self
     }
 }
@@ -126,10 +134,10 @@ impl StaticFiles {
             names.push(index);
             entry = folder.find(&names)?;
         }
-        match (respond(&folder, &names, entry, &self.cache_control, request)?, &self.spa) {
+        match (respond(self, &folder, &names, entry, &self.cache_control, request)?, &self.spa) {
             (None, Some(page)) if is_page => {
                 let names: Vec<_> = page.split('/').collect();
-                respond(&folder, &names, folder.find(&names)?, "no-cache", request)
+                respond(self, &folder, &names, folder.find(&names)?, "no-cache", request)
             }
             (response, _) => Ok(response),
         }
@@ -138,6 +146,7 @@ impl StaticFiles {
 
 /// `plain` is what `names` lead to. It may be missing, and a precompressed copy be sent all the same.
 fn respond(
+    files: &StaticFiles,
     folder: &Folder<'_>,
     names: &[&str],
     plain: Entry,
@@ -155,6 +164,9 @@ fn respond(
     }
     let Entry::File(file, metadata) = entry else { return Ok(None) };
     let mut contents = Contents::new(file, metadata.len())?;
+    if files.hides_private_keys && contents.has_private_key() {
+        return Ok(None);
+    }
     let (version, length) = (Version::of(&metadata, &mut contents)?, contents.len());
 
     let mut response = http::Response::builder().header(VARY, "accept-encoding");

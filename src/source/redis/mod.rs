@@ -8,6 +8,8 @@ mod counts;
 mod entries;
 mod failure;
 mod log;
+#[cfg(feature = "acme")]
+mod records;
 mod restores;
 mod server;
 mod shared;

@@ -1,14 +1,13 @@
 //! How connections to a backend are made and kept.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
-use tokio_rustls::rustls::pki_types::CertificateDer;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tokio_rustls::rustls::ClientConfig;
 
 use super::BaseUrl;
 use crate::Shared;
+use crate::support::roots;
 
 /// The version of HTTP to speak to a backend. WebSockets always use HTTP/1.1.
 ///
@@ -56,37 +55,16 @@ impl Default for PoolLimits {
 #[derive(Clone, PartialEq)]
 pub(in crate::upstream) struct Trust(Option<Shared<Arc<ClientConfig>>>);
 
-// Shared, since there may be a proxy for each of 10,000 tenants.
-static SYSTEM: LazyLock<Option<Arc<ClientConfig>>> =
-    LazyLock::new(|| trusting(rustls_native_certs::load_native_certs().certs));
-
 impl Trust {
-    pub(in crate::upstream) fn new(roots: Option<&[u8]>) -> Result<Self, &'static str> {
-        let Some(pem) = roots else { return Ok(Self(None)) };
-        let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
-        let config = trusting(CertificateDer::pem_slice_iter(pem).flatten());
-        let config = config.ok_or("`root_certificates` contains no valid PEM certificate")?;
-        Ok(Self(Some(Shared::new(config))))
+    pub(in crate::upstream) fn new(pem: Option<&[u8]>) -> Result<Self, &'static str> {
+        Ok(Self(pem.map(|pem| roots::trusting(Some(pem)).map(Shared::new)).transpose()?))
     }
 
     pub(super) fn for_url(&self, url: &BaseUrl) -> Result<Option<Arc<ClientConfig>>, &'static str> {
         match &self.0 {
             _ if !url.is_tls() => Ok(None),
             Some(config) => Ok(Some(Arc::clone(config))),
-            None => (SYSTEM.clone().map(Some))
-                .ok_or("the system has no root certificates; give some to `root_certificates`"),
+            None => roots::trusting(None).map(Some),
         }
     }
-}
-
-fn trusting(
-    certificates: impl IntoIterator<Item = CertificateDer<'static>>,
-) -> Option<Arc<ClientConfig>> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates);
-    let builder =
-        ClientConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().ok()?;
-    (!roots.is_empty())
-        .then(|| Arc::new(builder.with_root_certificates(roots).with_no_client_auth()))
 }

@@ -1,0 +1,54 @@
+//! What the certificates of one issuer share.
+
+use http::Uri;
+use tokio::sync::{Mutex, Semaphore};
+
+use super::Storage;
+use super::storage::Records;
+use super::transport::Transport;
+use crate::Shared;
+use crate::state::Backoff;
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Settings {
+    pub(super) directory: String,
+    pub(super) storage: Storage,
+    pub(super) contact: Option<String>,
+    /// As PEM text.
+    pub(super) roots: Option<Vec<u8>>,
+    pub(super) concurrency: usize,
+    pub(super) backoff: Backoff,
+}
+
+pub(super) struct Client {
+    pub(super) settings: Settings,
+    pub(super) records: Records,
+    pub(super) transport: Transport,
+    pub(super) orders: Semaphore,
+    /// Held while the account is looked up or made.
+    pub(super) account: Mutex<()>,
+}
+
+impl Client {
+    pub(super) fn new(settings: Settings) -> Result<Shared<Self>, &'static str> {
+        let directory = settings.directory.parse::<Uri>().ok();
+        let is_https = |url: &Uri| {
+            url.scheme_str() == Some("https")
+                && url.authority().is_some_and(|host| !host.as_str().contains('@'))
+        };
+        if !directory.as_ref().is_some_and(is_https) {
+            return Err("the directory has to be an `https` URL, with no user or password");
+        } else if settings.concurrency == 0 {
+            return Err("`concurrency` has to be above zero");
+        } else if settings.contact.as_ref().is_some_and(|email| !email.contains('@')) {
+            return Err("`contact` has to be an email address");
+        }
+        Ok(Shared::new(Self {
+            records: Records::new(settings.storage.clone(), &settings.directory),
+            transport: Transport::new(settings.roots.as_deref())?,
+            orders: Semaphore::new(settings.concurrency.min(Semaphore::MAX_PERMITS)),
+            account: Mutex::default(),
+            settings,
+        }))
+    }
+}

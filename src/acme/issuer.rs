@@ -1,0 +1,117 @@
+//! The builder that says where certificates come from.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::Storage;
+use super::client::{Client, Settings};
+use crate::state::Backoff;
+use crate::{Element, Group, Key, Scope, component, fail, fragment, provide};
+
+/// Slow enough for Let's Encrypt, which allows a name five failed validations an hour.
+const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), Duration::from_secs(6 * 3600));
+
+/// The authority at the URL `directory`, for each [`certificate`](super::certificate) below it. Using
+/// one agrees to its terms of service.
+///
+/// ```
+/// use trellis_http::acme::{Storage, certificate, issuer};
+/// use trellis_http::prelude::*;
+///
+/// let certificates = issuer("https://ca.example.com/directory", Storage::folder("/var/lib/shop"))
+///     .child(certificate("shop.example.com"));
+/// let app = server().bind("0.0.0.0:80").tls_port(443).child(certificates);
+/// ```
+#[doc(alias("letsencrypt"))]
+pub fn issuer(directory: impl Into<String>, storage: Storage) -> Issuer {
+    let settings = Settings {
+        directory: directory.into(),
+        storage,
+        contact: None,
+        roots: None,
+        concurrency: 4,
+        backoff: BACKOFF,
+    };
+    Issuer { settings, children: Vec::new(), key: None }
+}
+
+/// The settings of an [`issuer`]. One that cannot work fails the commit.
+///
+/// ```
+/// use trellis_http::acme::{Storage, issuer};
+///
+/// let authority = issuer("https://ca.example.com/directory", Storage::folder("state"))
+///     .contact("ops@example.com")
+///     .concurrency(2);
+/// ```
+#[must_use = "an element does nothing until it is mounted"]
+pub struct Issuer {
+    settings: Settings,
+    children: Vec<Element>,
+    key: Option<Key>,
+}
+
+impl Issuer {
+    /// An email address for the account. It is sent only when the account is made.
+    pub fn contact(mut self, email: impl Into<String>) -> Self {
+        self.settings.contact = Some(email.into());
+        self
+    }
+
+    /// Trusts the certificates in `pem`, and not the system's, to vouch for the directory's server.
+    pub fn root_certificates(mut self, pem: impl Into<Vec<u8>>) -> Self {
+        self.settings.roots = Some(pem.into());
+        self
+    }
+
+    /// The most orders that this process has under way at once. The default is 4.
+    pub fn concurrency(mut self, orders: usize) -> Self {
+        self.settings.concurrency = orders;
+        self
+    }
+
+    /// The pauses between a name's failed orders. The default is from 3 minutes up to 6 hours. A longer
+    /// `Retry-After` wins.
+    pub fn backoff(mut self, backoff: Backoff) -> Self {
+        self.settings.backoff = backoff;
+        self
+    }
+
+    /// Adds a child.
+    #[track_caller]
+    pub fn child(mut self, child: impl Into<Element>) -> Self {
+        self.children.push(child.into());
+        self
+    }
+
+    /// Adds a list of children, which takes one position. If it can change, key its items.
+    #[track_caller]
+    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
+        self.child(fragment().children(children))
+    }
+
+    /// Names the element among its siblings, so that it keeps its state when they move.
+    pub fn key(self, key: impl Into<Key>) -> Self {
+        Self { key: Some(key.into()), ..self }
+    }
+}
+
+impl From<Issuer> for Element {
+    #[track_caller]
+    fn from(Issuer { settings, children, key }: Issuer) -> Self {
+        key.into_iter().fold(component(acme_issuer, (settings, children)), Element::key)
+    }
+}
+
+fn acme_issuer(cx: &mut Scope, (settings, children): &(Settings, Vec<Element>)) -> Element {
+    match cx.use_memo(settings.clone(), || Client::new(settings.clone())) {
+        Ok(client) => children.iter().cloned().fold(provide(client), Group::child).into(),
+        Err(mistake) => fail(format!("issuer: {mistake}")),
+    }
+}
+
+impl fmt::Debug for Issuer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Issuer").field(&self.settings.directory).finish()
+    }
+}
