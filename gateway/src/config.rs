@@ -224,6 +224,9 @@ fn rule(route: Route, base: &Path, upstreams: &BTreeMap<String, Upstream>) -> Re
         Action::Upstream(name, _) if !upstreams.contains_key(&name) => {
             return Err(format!("the upstream {name:?} has no `[upstream.NAME]` table"));
         }
+        Action::Proxy(url, _) if !url.contains("://") => {
+            return Err("`proxy` has to be a URL; to name an upstream, use `upstream`".into());
+        }
         Action::Redirect(url) if url.trim().is_empty() => return Err("`redirect` is empty".into()),
         Action::Files(_) if method.as_ref().is_some_and(|method| method != Method::GET) => {
             return Err("`files` answers only GET".into());

@@ -44,7 +44,7 @@ struct Server {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`{ path = \"/health\", interval_seconds = 5 }`")]
 struct Health {
-    path: String,
+    path: Option<String>,
     interval_seconds: Option<f64>,
     timeout_seconds: Option<f64>,
     failures: Option<NonZeroU32>,
@@ -98,11 +98,12 @@ fn check(
         let time = seconds.map(|seconds| {
             Duration::try_from_secs_f64(seconds).ok().filter(|time| time.as_millis() >= 10)
         });
-        time.map(|time| time.ok_or(format!("`{key}` has to be at least 0.01"))).transpose()
+        time.map(|time| time.ok_or(format!("`{key}` has to be a finite number from 0.01 up")))
+            .transpose()
     };
     let check = time("interval_seconds", interval_seconds)?
         .into_iter()
-        .fold(HealthCheck::new(path), HealthCheck::interval);
+        .fold(path.map_or_else(HealthCheck::connect, HealthCheck::new), HealthCheck::interval);
     let check =
         time("timeout_seconds", timeout_seconds)?.into_iter().fold(check, HealthCheck::timeout);
     let check = failures.map(NonZeroU32::get).into_iter().fold(check, HealthCheck::failures);
@@ -110,18 +111,19 @@ fn check(
 }
 
 fn balance(value: Value) -> Result<Balance, String> {
+    const TABLES: &str = "`{ header = \"NAME\" }` or `{ cookie = \"NAME\" }`";
     if let Value::String(word) = value {
         let known = [
             ("round_robin", Balance::round_robin()),
             ("least_requests", Balance::least_requests()),
             ("client_address", Balance::client_address()),
         ];
-        return keyword("balance", &word, known);
+        return keyword("balance", &word, known).map_err(|problem| format!("{problem}, {TABLES}"));
     }
     let table: BTreeMap<String, String> = value.try_into().unwrap_or_default();
     match *table.iter().map(|(key, name)| (&**key, name)).collect::<Vec<_>>() {
         [("header", name)] => Ok(Balance::header(name)),
         [("cookie", name)] => Ok(Balance::cookie(name)),
-        _ => Err("`balance` is a word, `{ header = \"NAME\" }` or `{ cookie = \"NAME\" }`".into()),
+        _ => Err(format!("`balance` is a word, {TABLES}")),
     }
 }

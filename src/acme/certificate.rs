@@ -37,7 +37,9 @@ fn acme_certificate(cx: &mut Scope, name: &String) -> Element {
         return fail(format!("the certificate for {name:?} has no `issuer` above it"));
     };
     if name.starts_with(['*', '[']) || name.parse::<std::net::IpAddr>().is_ok() {
-        return fail(format!("{name:?} is a wildcard or an address, and ACME here takes only names"));
+        return fail(format!(
+            "{name:?} is a wildcard or an address, and ACME here takes only names"
+        ));
     }
     let (state, set_state) = cx.use_state(State::default);
     let keeper = Keeper::new(client.clone(), name.clone(), set_state);
@@ -48,7 +50,8 @@ fn acme_certificate(cx: &mut Scope, name: &String) -> Element {
     let challenge = state.is_challenged.then(|| {
         let deps = (client, name.clone());
         let (client, name) = deps.clone();
-        get("/.well-known/acme-challenge/:token", |Path(token)| answer(client, name, token)).deps(deps)
+        get("/.well-known/acme-challenge/:token", |Path(token)| answer(client, name, token))
+            .deps(deps)
     });
     let scope = domain(name).beside_owner().child(challenge);
     state.certificate.into_iter().fold(scope, Route::certificate).into()
@@ -69,7 +72,9 @@ struct Status(State);
 impl fmt::Debug for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0.certificate {
-            Some(certificate) => write!(f, "valid until {}", fmt_http_date(certificate.validity().end))?,
+            Some(certificate) => {
+                write!(f, "valid until {}", fmt_http_date(certificate.validity().end))?
+            }
             None => f.write_str("no certificate yet")?,
         }
         self.0.problem.as_ref().map_or(Ok(()), |problem| write!(f, "; {problem}"))

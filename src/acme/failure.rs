@@ -22,7 +22,12 @@ pub(super) struct Failure {
 }
 
 impl Failure {
-    pub(super) fn after(last: Option<&Self>, cause: String, backoff: Backoff, least: Duration) -> Self {
+    pub(super) fn after(
+        last: Option<&Self>,
+        cause: String,
+        backoff: Backoff,
+        least: Duration,
+    ) -> Self {
         let count = last.map_or(0, |last| last.count).saturating_add(1);
         let retry_at = now().saturating_add(backoff.pause(count).max(least)).as_millis();
         Self { count, retry_at: retry_at.try_into().unwrap_or(u64::MAX), cause }
@@ -34,12 +39,19 @@ impl Failure {
     }
 
     /// A malformed one counts as none, since it holds nothing that could be lost.
-    pub(super) async fn read(records: &Records, name: Option<&str>) -> Result<Option<Self>, BoxError> {
+    pub(super) async fn read(
+        records: &Records,
+        name: Option<&str>,
+    ) -> Result<Option<Self>, BoxError> {
         let text = records.get(Record::Failure(name)).await?;
         Ok(text.and_then(|text| serde_json::from_str(&text).ok()))
     }
 
-    pub(super) async fn write(&self, records: &Records, name: Option<&str>) -> Result<(), BoxError> {
+    pub(super) async fn write(
+        &self,
+        records: &Records,
+        name: Option<&str>,
+    ) -> Result<(), BoxError> {
         records.set(Record::Failure(name), Some(&serde_json::to_string(self)?)).await
     }
 }

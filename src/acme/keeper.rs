@@ -91,7 +91,8 @@ impl Keeper {
                 client.records.set(Record::Failure(Some(&self.name)), None).await?;
             }
             Err((cause, least)) => {
-                let failure = Failure::after(self.failure.as_ref(), cause, client.settings.backoff, least);
+                let failure =
+                    Failure::after(self.failure.as_ref(), cause, client.settings.backoff, least);
                 let (name, cause, retry_in) = (&self.name, &failure.cause, failure.left());
                 tracing::warn!(target: "trellis_http", name, cause, ?retry_in, "a certificate's order failed");
                 self.unsaved = Some(failure);
@@ -116,7 +117,8 @@ impl Keeper {
             failure.write(records, name).await?;
         }
         (self.unsaved, self.failure) = (None, Failure::read(records, name).await?);
-        let problem = self.failure.as_ref().map(|last| format!("the last order failed: {}", last.cause));
+        let problem =
+            self.failure.as_ref().map(|last| format!("the last order failed: {}", last.cause));
         self.show(problem).await?;
         let left = self.failure.as_ref().map(Failure::left).filter(|left| !left.is_zero());
         Ok(left.map(|left| left.min(LONGEST_PAUSE)))
@@ -126,9 +128,12 @@ impl Keeper {
     async fn reconcile(&mut self) -> Result<(), BoxError> {
         let (records, record) = (&self.client.records, Record::Certificate(&self.name));
         let stored = match records.get(record).await? {
-            Some(text) if self.held.as_ref().is_some_and(|(_, held)| *held == text) => return Ok(()),
+            Some(text) if self.held.as_ref().is_some_and(|(_, held)| *held == text) => {
+                return Ok(());
+            }
             Some(text) => {
-                let parsed = self.parse(&text).map_err(|cause| format!("the stored {record}: {cause}"));
+                let parsed =
+                    self.parse(&text).map_err(|cause| format!("the stored {record}: {cause}"));
                 Some((parsed?, text))
             }
             None => None,

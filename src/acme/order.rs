@@ -51,7 +51,9 @@ impl Ordering<'_> {
     async fn run(&mut self) -> Result<String, BoxError> {
         let (account, names) = (self.account().await?, [Identifier::Dns(self.name.to_owned())]);
         let mut order = match account.new_order(&NewOrder::new(&names)).await {
-            Err(instant_acme::Error::Api(problem)) if problem.r#type.as_deref() == Some(NO_ACCOUNT) => {
+            Err(instant_acme::Error::Api(problem))
+                if problem.r#type.as_deref() == Some(NO_ACCOUNT) =>
+            {
                 self.client.records.set(Record::Account, None).await?;
                 self.account().await?.new_order(&NewOrder::new(&names)).await?
             }
@@ -93,7 +95,8 @@ impl Ordering<'_> {
             if let Some(text) = records.get(Record::Account).await? {
                 let (url, key) = text.split_once('\n').unwrap_or_default();
                 let key = KeyPair::from_pem(key).map_err(|_| "the stored account is malformed")?;
-                let (url, key, directory) = (url.trim().to_owned(), key.serialize_der(), settings.directory.clone());
+                let (url, key, directory) =
+                    (url.trim().to_owned(), key.serialize_der(), settings.directory.clone());
                 let builder = Account::builder_with_http(Box::new(self.transport.clone()));
                 return Ok(builder.from_parts(url, key.into(), directory).await?);
             } else if lock.is_some() {
@@ -131,7 +134,12 @@ impl Ordering<'_> {
             }
             Err(error) => {
                 let cause = format!("no account could be made: {}", describe(&error));
-                let failure = Failure::after(last.as_ref(), cause, settings.backoff, self.transport.retry_after());
+                let failure = Failure::after(
+                    last.as_ref(),
+                    cause,
+                    settings.backoff,
+                    self.transport.retry_after(),
+                );
                 failure.write(records, None).await?;
                 Err(failure.cause.into())
             }

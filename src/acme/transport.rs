@@ -65,7 +65,9 @@ impl Transport {
         if parts.status >= StatusCode::MULTIPLE_CHOICES && parts.status != StatusCode::BAD_REQUEST {
             let problem = serde_json::from_slice::<serde_json::Value>(&body).unwrap_or_default();
             let detail = problem["detail"].as_str().map(|detail| format!(": {detail}"));
-            return Err(format!("it answered {}{}", parts.status, detail.unwrap_or_default()).into());
+            return Err(
+                format!("it answered {}{}", parts.status, detail.unwrap_or_default()).into()
+            );
         }
         Ok(BytesResponse { parts, body: Box::new(body) })
     }

@@ -249,7 +249,11 @@ impl Claims {
 impl Claim {
     /// `None` too for a guest, and for a malformed name, which is reported when the node is staged.
     fn of(tree: &Tree<Http>, id: NodeId) -> Option<Self> {
-        let Props::Domain { name, tenure: tenure @ (Tenure::Shared | Tenure::Exclusive), .. } = tree[id].props()? else { return None };
+        let Props::Domain { name, tenure: tenure @ (Tenure::Shared | Tenure::Exclusive), .. } =
+            tree[id].props()?
+        else {
+            return None;
+        };
         let is_server = |&id: &NodeId| matches!(tree[id].props(), Some(Props::Server(_)));
         Some(Self {
             server: tree.ancestors(id).find(is_server).unwrap_or(tree.root()),

@@ -141,7 +141,10 @@ impl Env {
     ) -> Result<(), Error> {
         let (name, function) = ("client_certificates", authority.guard());
         let layers = &mut Arc::make_mut(&mut self.pipeline).layers;
-        if layers.iter().any(|outer| outer.function.same_type(&function) && outer.function != function) {
+        if layers
+            .iter()
+            .any(|outer| outer.function.same_type(&function) && outer.function != function)
+        {
             let message = "it is inside a domain that has another authority for its clients";
             return Err(Error::new(ErrorKind::Invalid, message, "make the two domains siblings"));
         }

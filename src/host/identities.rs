@@ -43,7 +43,10 @@ impl Identity {
         let names: Vec<_> = certificate.names().take(5).collect();
         Err(Error::new(
             ErrorKind::Invalid,
-            format!("the certificate does not cover {}; its DNS names are {names:?}", domain.name()),
+            format!(
+                "the certificate does not cover {}; its DNS names are {names:?}",
+                domain.name()
+            ),
             "use one that has the domain among its subject alternative names",
         ))
     }
@@ -62,7 +65,8 @@ impl Identities {
     /// Those of the domains that contain `host`, narrowest first.
     fn over<'a>(&'a self, host: &str) -> impl Iterator<Item = &'a Identity> {
         let wildcards = host.match_indices('.').map(|(dot, _)| ["*", &host[dot..]]);
-        let found = iter::once([host, ""]).chain(wildcards).filter_map(|name| self.0.get(&key(name)));
+        let found =
+            iter::once([host, ""]).chain(wildcards).filter_map(|name| self.0.get(&key(name)));
         found.flat_map(|holders| holders.nodes.iter().map(|(_, identity)| identity))
     }
 

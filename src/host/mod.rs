@@ -37,7 +37,7 @@ use tokio::sync::watch;
 pub(crate) use asked::{Asked, VariesBy};
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
-pub(crate) use props::{Declare, EndpointProps, Tenure, MiddlewareProps, Props, RouteProps};
+pub(crate) use props::{Declare, EndpointProps, MiddlewareProps, Props, RouteProps, Tenure};
 pub use route_info::RouteInfo;
 pub use routes::{Match, Routes};
 pub(crate) use server::{BeforeBind, BindMode, Hooks, Listen, ServerProps, Tls, hook_failed};
@@ -112,7 +112,8 @@ impl Http {
     /// `None` once closed.
     pub(crate) fn addresses(&self) -> Option<Vec<SocketAddr>> {
         let table = self.live.load();
-        let bound = table.servers.iter().flat_map(ServerRoutes::sockets).filter_map(|id| id.address);
+        let bound =
+            table.servers.iter().flat_map(ServerRoutes::sockets).filter_map(|id| id.address);
         (!self.sockets.is_closed()).then(|| bound.collect())
     }
 

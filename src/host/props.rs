@@ -89,7 +89,10 @@ impl Props {
     /// Compares what a commit checks, which leaves out what a function captures.
     pub(super) fn same_demands(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Server(a), Self::Server(b)) => (&a.listen, a.limits, a.tls.port, a.proxies.as_ref().err()) == (&b.listen, b.limits, b.tls.port, b.proxies.as_ref().err()),
+            (Self::Server(a), Self::Server(b)) => {
+                (&a.listen, a.limits, a.tls.port, a.proxies.as_ref().err())
+                    == (&b.listen, b.limits, b.tls.port, b.proxies.as_ref().err())
+            }
             (Self::Route(a), Self::Route(b)) => (&a.path, &a.when) == (&b.path, &b.when),
             (Self::Domain { .. }, Self::Domain { .. }) => self == other,
             (Self::Endpoint(a), Self::Endpoint(b)) => {
@@ -119,7 +122,9 @@ impl fmt::Display for Props {
             Self::Top => f.write_str("root"),
             Self::Server(server) => write!(f, "server {}", server.listen),
             Self::Route(route) => write!(f, "route {route}"),
-            Self::Domain { name, tenure: Tenure::Exclusive, .. } => write!(f, "domain {name} (exclusive)"),
+            Self::Domain { name, tenure: Tenure::Exclusive, .. } => {
+                write!(f, "domain {name} (exclusive)")
+            }
             Self::Domain { name, .. } => write!(f, "domain {name}"),
             Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, route, .. }) => {
                 f.write_str("fallback")?;

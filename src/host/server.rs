@@ -70,7 +70,11 @@ impl ServerProps {
     pub(super) fn check(&self) -> Result<(), Error> {
         if let Err(mistake) = &self.proxies {
             let message = format!("`proxy_protocol`: {mistake}");
-            return Err(Error::new(ErrorKind::Invalid, message, "list the load balancers' addresses"));
+            return Err(Error::new(
+                ErrorKind::Invalid,
+                message,
+                "list the load balancers' addresses",
+            ));
         }
         match &self.listen.mode {
             BindMode::Invalid(text) => Err(Error::new(

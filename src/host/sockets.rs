@@ -90,7 +90,9 @@ impl Sockets {
         if matches!(self.mode, Mode::Unbound | Mode::Closed) {
             return Ok(());
         }
-        for (index, port) in (0..stage.table().servers.len()).flat_map(|index| [(index, 0), (index, 1)]) {
+        for (index, port) in
+            (0..stage.table().servers.len()).flat_map(|index| [(index, 0), (index, 1)])
+        {
             let server = &stage.table().servers[index];
             if let Port { listen: Some(asked), socket: None } = &server.ports[port] {
                 let id = self.find_or_bind(tree, server.node, asked, stage.table());

@@ -93,10 +93,9 @@ impl Table {
     pub(crate) fn server_for(&self, authority: Option<&str>) -> Option<&ServerRoutes> {
         let port =
             authority.and_then(|authority| authority.rsplit_once(':')?.1.parse::<u16>().ok());
-        let has_port =
-            |server: &&ServerRoutes| {
- server.ports.iter().filter_map(Port::address).any(|at| Some(at.port()) == port)
-};
+        let has_port = |server: &&ServerRoutes| {
+            server.ports.iter().filter_map(Port::address).any(|at| Some(at.port()) == port)
+        };
         self.servers.iter().find(has_port).or_else(|| self.default_server())
     }
 
@@ -122,7 +121,7 @@ impl Table {
                 && *server.pipeline == *pipeline
                 && props.is_none_or(|props| {
                     server.ports.iter().map(|port| &port.listen).eq(&props.listens())
- && props.proxies.as_ref() == Ok(&server.proxies)
+                        && props.proxies.as_ref() == Ok(&server.proxies)
                         && server.limits == props.limits
                         && server.tls == props.tls
                 })

@@ -117,12 +117,20 @@ impl Connection {
             // A connection from before the server turned TLS on or off is sent away.
             let request = {
                 let table = live.load();
-                let server =
-                    table.server_on(socket).filter(|server| server.speaks_tls_on(socket) == peer.is_tls);
+                let server = table
+                    .server_on(socket)
+                    .filter(|server| server.speaks_tls_on(socket) == peer.is_tls);
                 server.map(|server| {
                     stall_timeout = server.limits.body.stall;
                     let body = Body::from_socket(body);
-                    dispatch::route(&table, server, head, body, peer, Origin::Socket(session.as_deref()))
+                    dispatch::route(
+                        &table,
+                        server,
+                        head,
+                        body,
+                        peer,
+                        Origin::Socket(session.as_deref()),
+                    )
                 })
             };
             let responding = dispatch::Responding::new(request);

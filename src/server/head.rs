@@ -23,7 +23,11 @@ pub(super) enum Origin<'a> {
 ///
 /// hyper has its own, looser bounds, which keep memory in check. These are the exact ones.
 #[inline]
-pub(super) fn prepare(head: &mut Parts, limits: &Limits, origin: Origin<'_>) -> Result<(), HttpError> {
+pub(super) fn prepare(
+    head: &mut Parts,
+    limits: &Limits,
+    origin: Origin<'_>,
+) -> Result<(), HttpError> {
     let mut survey = Survey::of(&head.headers);
     if survey.is_unusual || !survey.has_host || head.uri.authority().is_some() {
         settle_host(head, origin)?;

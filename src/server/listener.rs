@@ -184,7 +184,8 @@ impl Supervisor {
             self.forget(ended);
         }
         let ip = address.map(|address| address.ip().to_canonical());
-        let is_balancer = self.live.load().server_on(self.id).is_some_and(|it| it.proxies.include(ip));
+        let is_balancer =
+            self.live.load().server_on(self.id).is_some_and(|it| it.proxies.include(ip));
         // A balancer's connections are those of many clients.
         let counted = address.filter(|_| !is_balancer);
         if !self.peers.admit(counted, self.limits.peer_connections) {
@@ -196,8 +197,7 @@ impl Supervisor {
         let (close, closed) = oneshot::channel();
         let connection =
             Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
-        let task =
-            self.tasks.spawn(connection.serve(stream, self.limits, is_balancer, closed));
+        let task = self.tasks.spawn(connection.serve(stream, self.limits, is_balancer, closed));
         self.clients.insert(task.id(), Client { counted, watch, close: Some(close), task });
         if self.clients.len() >= self.limits.connections {
             self.warn("connection_limit", None);

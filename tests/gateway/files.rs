@@ -103,7 +103,7 @@ async fn a_mistake_is_named_and_opens_nothing() {
         ("api_keys = ['a'] 's3cret'".into(), "line 1: "),
         ("api_keys = [\"\\s3cret\"]".into(), "line 1: "),
         ("api_keys = ['s3cret']\napi_keys = ['s3cret']".into(), "line 2: duplicate key"),
-        (route("path = '/*'\nproxy = 'http://app:s3cret@localhost'"), "upstream"),
+        (route("path = '/*'\nproxy = 'http://app:s3cret@localhost'"), "a password"),
         ("public = true\nrate_limit = { requests = 1, window_seconds = 0 }".into(), "line 2: "),
         ("public = true\norigins = ['app.example.com']".into(), "app.example.com"),
         (

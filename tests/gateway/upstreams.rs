@@ -104,12 +104,16 @@ async fn a_mistake_is_named() {
     let route = |lines: &str| format!("public = true\n[[route]]\npath = '/*'\n{lines}");
     for (toml, reason) in [
         (balanced(""), "missing field `backends`"),
-        (balanced("backends = ['localhost']"), "has to be a URL"),
+        (balanced("backends = ['localhost']"), "backend 1: a backend has to be a URL"),
+        (route("proxy = 'api'"), "line 2: in this route, `proxy` has to be a URL"),
         (balanced("backends = ['http://app:s3cret@localhost']"), "upstream \"api\""),
-        (balanced("backends = ['http://localhost', 'http://localhost']"), "http://localhost"),
+        (
+            balanced("backends = ['http://localhost', 'http://localhost']"),
+            "backend 2: http://localhost is listed twice",
+        ),
         (balanced("backends = [{ url = 'http://localhost', weight = -1 }]"), "-1"),
         (balanced("backends = [{ url = 'http://localhost', wieght = 1 }]"), "`wieght`"),
-        (with("balance = 'random'"), "unknown balance \"random\""),
+        (with("balance = 'random'"), "`{ header = "),
         (with("balance = { header = 'a b' }"), "no valid name"),
         (with("protocol = 'h3'"), "unknown protocol"),
         (with("health = { path = 'health' }"), "start with `/`"),

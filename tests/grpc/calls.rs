@@ -206,3 +206,18 @@ async fn a_backend_that_is_gone_is_unavailable_or_passed_over() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_clients_short_deadlines_eject_no_backend() {
+    let (mut first, mut second) = (serve(), serve());
+    let (_root, mut client) = front(&[first.0, second.0]).await;
+    for _ in 0..12 {
+        let mut request = Request::new(String::new());
+        request.set_timeout(Duration::from_millis(100));
+        client.unary("Hang", request).await.unwrap_err();
+    }
+    for events in [&mut first.1, &mut second.1] {
+        let all = std::iter::from_fn(|| events.try_recv().ok());
+        assert_eq!(all.filter(|&event| event == "begun").count(), 6);
+    }
+}

@@ -136,7 +136,7 @@ async fn a_removed_backend_drains_and_a_refused_edit_changes_nothing() {
             .await
             .unwrap_err()
             .message()
-            .starts_with("upstream \"api\": the upstream has to be a URL")
+            .starts_with("upstream \"api\": a backend has to be a URL")
     );
     assert_eq!(answers(&root, 2).await, "aa");
 

@@ -188,3 +188,16 @@ async fn the_inspector_shows_health_beside_each_backend() {
     let found = send(&root, head, r#"{"rows": {"search": "refused"}}"#).await;
     assert!(found.json()["hits"] == 1 && found.text.contains(&mock.url()), "{}", found.text);
 }
+
+#[tokio::test]
+async fn a_check_without_a_path_only_connects() {
+    let mut mock = Mock::start("a");
+    mock.kill().await;
+    let check = HealthCheck::connect().interval(Duration::from_millis(20));
+    let root = mount(tree(upstream("api").backend(mock.url()).health(check))).await.unwrap();
+    comes_to(&root, &["down"]).await;
+    mock.state.health.store(500, SeqCst);
+    mock.restart();
+    comes_to(&root, &["healthy"]).await;
+    assert_eq!(mock.state.checks.load(SeqCst), 0);
+}

@@ -107,3 +107,31 @@ async fn trailers_pass_both_ways_but_none_overrides_a_header() {
         }
     }
 }
+
+/// It answers every request with a body that never ends.
+async fn with_stream_limit(streams: u32) -> std::net::SocketAddr {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    tokio::spawn(async move {
+        while let Ok((socket, _)) = listener.accept().await {
+            tokio::spawn(async move {
+                let mut builder = h2::server::Builder::new();
+                builder.max_concurrent_streams(streams);
+                let mut connection = builder.handshake::<_, Bytes>(socket).await.unwrap();
+                let mut open = Vec::new();
+                while let Some(Ok((request, mut respond))) = connection.accept().await {
+                    open.push((request, respond.send_response(http::Response::new(()), false)));
+                }
+            });
+        }
+    });
+    address
+}
+
+#[tokio::test]
+async fn a_burst_keeps_within_a_low_limit_on_streams() {
+    let back = with_stream_limit(4).await;
+    let root = mount(proxy(format!("http://{back}")).protocol(Upstream::Http2)).await.unwrap();
+    let streams = soon(join_all((0..30).map(|_| root.request(request("POST /", "x"))))).await;
+    assert!(streams.iter().all(|response| response.status() == 200));
+}

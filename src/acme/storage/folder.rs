@@ -27,7 +27,11 @@ impl Folder {
         self.on(record, |path| unless_missing(fs::read_to_string(path))).await
     }
 
-    pub(super) async fn set(&self, record: Record<'_>, text: Option<String>) -> Result<(), BoxError> {
+    pub(super) async fn set(
+        &self,
+        record: Record<'_>,
+        text: Option<String>,
+    ) -> Result<(), BoxError> {
         self.on(record, move |path| {
             let Some(text) = text else { return unless_missing(fs::remove_file(path)).map(drop) };
             let parent = make_parent(path)?;

@@ -88,10 +88,11 @@ pub(super) type Lock = Box<dyn Send + Sync>;
 
 impl Records {
     pub(super) fn new(Storage(place): Storage, directory: &str) -> Self {
-        let authority = Sha256::digest(directory).iter().take(8).fold(String::new(), |mut hex, byte| {
-            let _ = write!(hex, "{byte:02x}");
-            hex
-        });
+        let authority =
+            Sha256::digest(directory).iter().take(8).fold(String::new(), |mut hex, byte| {
+                let _ = write!(hex, "{byte:02x}");
+                hex
+            });
         match place {
             Place::Folder(path) => Self::Folder(Folder::new(path.join("acme-1").join(authority))),
             #[cfg(feature = "redis")]

@@ -6,21 +6,20 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
+use std::time::Duration;
 
 use hyper::client::conn::http2::{Builder, SendRequest};
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use super::dial::Socket;
 use super::{Failure, Patience, Sent};
-use crate::Body;
+use crate::{Body, BoxError};
 
 /// How much of a response may wait here for a slow client.
 const STREAM_WINDOW: u32 = 512 << 10;
 /// Room for every stream's window, so that slow clients cannot hold up the others.
 const CONNECTION_WINDOW: u32 = 1 << 30;
-/// Until the backend has stated its limit. RFC 9113 recommends allowing no fewer.
-const ASSUMED_STREAMS: usize = 100;
 
 /// The pool keeps one, and each open stream another.
 #[derive(Clone)]
@@ -32,15 +31,23 @@ pub(in crate::upstream) struct Http2 {
 }
 
 impl Http2 {
-    pub(super) async fn handshake(socket: Socket) -> hyper::Result<Self> {
+    /// Waits for the backend's settings. Streams beyond its limit would be refused, bodies and all.
+    pub(super) async fn handshake(socket: Socket) -> Result<Self, BoxError> {
         let (sender, mut connection) = Builder::new(TokioExecutor::new())
             .initial_stream_window_size(STREAM_WINDOW)
             .initial_connection_window_size(CONNECTION_WINDOW)
-            .initial_max_send_streams(ASSUMED_STREAMS)
+            .initial_max_send_streams(0)
             .max_header_list_size(64 << 10)
             .handshake(TokioIo::new(socket.stream))
             .await?;
-        let stream_limit = Arc::new(AtomicUsize::new(ASSUMED_STREAMS));
+        // hyper raises no event for them.
+        while connection.current_max_send_streams() == 0 {
+            if let Ok(ended) = timeout(Duration::from_millis(1), &mut connection).await {
+                ended?;
+                return Err("it closed the connection before its HTTP/2 settings".into());
+            }
+        }
+        let stream_limit = Arc::new(AtomicUsize::new(connection.current_max_send_streams()));
         let shared = Arc::downgrade(&stream_limit);
         // It ends once the last sender and the last stream have gone.
         tokio::spawn(poll_fn(move |cx| {

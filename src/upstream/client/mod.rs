@@ -88,6 +88,14 @@ impl Connection {
 }
 
 impl Failure {
+    /// As a gRPC server does to a call whose deadline has passed.
+    pub(super) fn is_cancellation(&self) -> bool {
+        let Self::Invalid(error) = self else { return false };
+        causes(&**error).any(|cause| {
+            cause.downcast_ref().and_then(h2::Error::reason) == Some(h2::Reason::CANCEL)
+        })
+    }
+
     pub(super) fn is_timeout(&self) -> bool {
         match self {
             Self::Connect(error) => io_kind(&**error) == Some(io::ErrorKind::TimedOut),

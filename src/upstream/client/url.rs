@@ -18,7 +18,7 @@ pub(in crate::upstream) struct BaseUrl {
 impl BaseUrl {
     /// An error does not repeat the URL, which may hold a password.
     pub(in crate::upstream) fn parse(url: &str) -> Result<Self, &'static str> {
-        const SHAPE: &str = "the upstream has to be a URL such as `http://host:9000/path`";
+        const SHAPE: &str = "a backend has to be a URL such as `http://host:9000/path`";
         let uri: Uri = url.parse().map_err(|_| SHAPE)?;
         let (Some(scheme), Some(authority)) = (uri.scheme(), uri.authority()) else {
             return Err(SHAPE);
@@ -27,9 +27,9 @@ impl BaseUrl {
         if ![Scheme::HTTP, Scheme::HTTPS].contains(scheme) || authority.host().is_empty() {
             Err(SHAPE)
         } else if authority.as_str().contains('@') || url.contains(['?', '#']) {
-            Err("the upstream's URL cannot contain a user, a password, a query or a fragment")
+            Err("a backend's URL cannot contain a user, a password, a query or a fragment")
         } else if has_port && authority.port_u16().is_none_or(|port| port == 0) {
-            Err("the upstream's port is not a number from 1 to 65535")
+            Err("a backend's port is not a number from 1 to 65535")
         } else {
             let host = authority.as_str().parse().map_err(|_| SHAPE)?;
             let (scheme, authority) = (scheme.clone(), authority.clone());

@@ -24,7 +24,7 @@ use crate::upstream::client::{Connection, Failure, Need, Patience, Pool, PoolLim
 #[derive(Clone, Debug, PartialEq)]
 #[must_use = "it does nothing until it is given to an upstream"]
 pub struct HealthCheck {
-    path: String,
+    path: Option<String>,
     interval: Duration,
     timeout: Duration,
     failures: u32,
@@ -34,8 +34,14 @@ pub struct HealthCheck {
 impl HealthCheck {
     /// Asks for `path`, which is not appended to the path of the backend's URL.
     pub fn new(path: impl Into<String>) -> Self {
+        Self { path: Some(path.into()), ..Self::connect() }
+    }
+
+    /// Only opens a connection, with its TLS and HTTP/2 handshakes. It is for a backend that answers no
+    /// GET, as a gRPC server does not.
+    pub fn connect() -> Self {
         let (interval, timeout) = (Duration::from_secs(5), Duration::from_secs(2));
-        Self { path: path.into(), interval, timeout, failures: 3, passes: 2 }
+        Self { path: None, interval, timeout, failures: 3, passes: 2 }
     }
 
     /// The time from one check of a backend to the next. The default is 5 seconds. Each backend
@@ -60,8 +66,8 @@ impl HealthCheck {
     }
 
     pub(super) fn mistake(&self) -> Option<&'static str> {
-        let is_path = self.path.starts_with('/') && self.path.parse::<PathAndQuery>().is_ok();
-        if !is_path {
+        let is_path = |path: &String| path.starts_with('/') && path.parse::<PathAndQuery>().is_ok();
+        if !self.path.iter().all(is_path) {
             Some("a health check's path has to start with `/`, and be valid in a URL")
         } else if self.interval.is_zero() || self.timeout.is_zero() {
             Some("a health check's interval and timeout have to be above zero")
@@ -93,11 +99,12 @@ impl HealthCheck {
     async fn ask(&self, pool: &Arc<Pool>) -> Result<(), Failure> {
         let limits = PoolLimits { connect_timeout: self.timeout, ..PoolLimits::default() };
         let mut connection = pool.connect(Need::Private(None), &limits).await?;
+        let Some(path) = &self.path else { return Ok(()) };
         let (url, request) =
             (pool.url(), http::Request::builder().header(USER_AGENT, "trellis-health"));
         let request = match connection {
-            Connection::Http1(_) => request.uri(&self.path).header(HOST, &url.host),
-            Connection::Http2(_) => request.uri(format!("{url}{}", self.path)),
+            Connection::Http1(_) => request.uri(path).header(HOST, &url.host),
+            Connection::Http2(_) => request.uri(format!("{url}{path}")),
         };
         let request =
             request.body(Body::empty()).map_err(|error| Failure::Invalid(error.into()))?;

@@ -10,7 +10,7 @@ use hickory_resolver::net::NetError;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::proto::rr::RecordType;
 
-use super::nodes::{Home, member};
+use super::nodes::{Home, backend};
 use crate::state::Backoff;
 use crate::upstream::client::BaseUrl;
 use crate::{BoxError, Element, Scope, Setter, component};
@@ -47,7 +47,7 @@ pub(super) fn addresses(
         answer.unwrap_or(Answer { addresses: BTreeSet::new(), error: None });
     cx.use_debug_value("status", Status(error, addresses.len()));
     let members = addresses.into_iter().map(|address| {
-        component(member, (url.clone(), Some(address), *weight)).key(address.to_string())
+        component(backend, (url.clone(), Some(address), *weight)).key(address.to_string())
     });
     members.into()
 }

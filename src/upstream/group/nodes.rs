@@ -1,6 +1,6 @@
 //! The components behind upstreams and backends.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::{Arc, Weak};
 
@@ -76,9 +76,18 @@ fn upstream(cx: &mut Scope, (members, settings): &(Arc<Members>, Settings)) -> E
         Err(mistake) => return fail(format!("upstream {name:?}: {mistake}")),
     };
     let (members, check) = (Arc::clone(members), check.clone());
-    let listed = listed.iter().enumerate().map(|(position, listed)| {
-        let key = listed.url.as_ref().map_or_else(|_| position.to_string(), BaseUrl::to_string);
-        component(backend, listed.clone()).key(key)
+    let mut urls = HashSet::new();
+    for (position, listed) in listed.iter().enumerate() {
+        let mistake = match &listed.url {
+            Ok(url) if urls.insert(url.to_string()) => continue,
+            Ok(url) => format!("{url} is listed twice"),
+            Err(mistake) => (*mistake).to_owned(),
+        };
+        return fail(format!("upstream {name:?}, backend {}: {mistake}", position + 1));
+    }
+    let listed = listed.iter().filter_map(|listed| {
+        let url = listed.url.as_ref().ok()?;
+        Some(node(url, listed).key(url.to_string()))
     });
     provide(Home { members: Arc::clone(&members), protocol: pooling.protocol, trust, check })
         .child(component(retirement, members))
@@ -94,22 +103,27 @@ fn retirement(cx: &mut Scope, members: &Arc<Members>) -> Element {
     Element::default()
 }
 
-pub(super) fn backend(cx: &mut Scope, backend: &Backend) -> Element {
-    match &backend.url {
-        #[cfg(feature = "dns")]
-        Ok(url) if let Some(name_server) = backend.dns => {
-            // Keyed, so that one name's addresses are never taken for another's.
-            component(super::dns::addresses, (url.clone(), name_server, backend.weight))
-                .key(url.host_name())
-        }
-        Ok(url) => component(member, (url.clone(), None, backend.weight)),
+/// One of a collection.
+pub(super) fn entry(cx: &mut Scope, entry: &Backend) -> Element {
+    match &entry.url {
+        Ok(url) => node(url, entry),
         Err(mistake) => {
             fail(format!("upstream {:?}: {mistake}", cx.use_context::<Home>().members.name))
         }
     }
 }
 
-pub(super) fn member(
+fn node(url: &BaseUrl, settings: &Backend) -> Element {
+    #[cfg(feature = "dns")]
+    if let Some(name_server) = settings.dns {
+        // Keyed, so that one name's addresses are never taken for another's.
+        let props = (url.clone(), name_server, settings.weight);
+        return component(super::dns::addresses, props).key(url.host_name());
+    }
+    component(backend, (url.clone(), None, settings.weight))
+}
+
+pub(super) fn backend(
     cx: &mut Scope,
     (url, address, weight): &(BaseUrl, Option<IpAddr>, u32),
 ) -> Element {

@@ -81,7 +81,7 @@ impl Upstream {
     /// ```
     #[track_caller]
     pub fn backends_from<K: 'static>(mut self, backends: &Collection<K, Backend>) -> Self {
-        self.settings.collections.push(each(backends, nodes::backend));
+        self.settings.collections.push(each(backends, nodes::entry));
         self
     }
 

@@ -56,7 +56,9 @@ impl Forwarder {
             return self.relay(request, self.settings.timeout, false).await;
         }
         let timeout = grpc::timeout(request.headers());
-        let relaying = self.relay(request, timeout.unwrap_or(self.settings.timeout), true);
+        // A client's deadline is kept out here, where it cannot count against a backend.
+        let relaying =
+            self.relay(request, timeout.map_or(self.settings.timeout, |_| Duration::MAX), true);
         Box::pin(grpc::answer(timeout, relaying)).await
     }
 
@@ -187,6 +189,8 @@ impl Forwarder {
             tries.tried.push(member.id);
             let deadline = *tries.deadline.get_or_insert(after(self.settings.timeout));
             tries.tried.len() < MOST_TRIED && Instant::now() < deadline
+        } else if failure.is_cancellation() {
+            false
         } else {
             suspect(member, roster, failure);
             self.retry(exchange, member, roster, tries)
