@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use lexopt::prelude::*;
 use trellis_http::BoxError;
 
-const USAGE: &str = "usage: trellis-gateway [--tenants DIR | --redis URL]";
+const USAGE: &str = "usage: trellis-gateway [--tenants DIR | --redis URL]
+       trellis-gateway check DIR";
 
 const HELP: &str = "\
 Options:
@@ -16,15 +17,23 @@ Options:
   -V, --version      Print the version
 
 With neither --tenants nor --redis, it serves sample tenants from a temporary folder.
+`check DIR` validates the files in DIR, prints every error, and exits.
 
 Environment:
   HOST             The address to listen on [default: 127.0.0.1]
   PORT             The port to listen on; 0 picks a free one [default: 3002]
   ADMIN_TOKEN      The token for the admin routes [default: a random one, which is printed]
-  MAX_CONNECTIONS  The most client connections [default: what the open file limit allows]";
+  MAX_CONNECTIONS  The most client connections on a port [default: what the open file limit allows]
+  TLS_PORT         A second port, for HTTPS on the tenants' domains
+  ACME_DIRECTORY   The URL of the authority for `certificate = \"acme\"`
+  ACME_CONTACT     An email address for the account there
+  STATE_DIR        The folder for that account and its certificates; with --redis they are kept there
+  PROXY_PROTOCOL   The load balancers that send a PROXY header, as addresses or networks with commas
+  ACCESS_LOG       off, text or json [default: off]";
 
 pub(crate) enum Command {
     Serve(Tenants),
+    Check(PathBuf),
     Print(String),
 }
 
@@ -55,6 +64,13 @@ fn read() -> Result<Command, BoxError> {
                     "trellis-gateway {}",
                     env!("CARGO_PKG_VERSION")
                 )));
+            }
+            Value(word) if word == "check" && tenants.is_none() => {
+                let rest: Vec<_> = parser.raw_args()?.collect();
+                return match &*rest {
+                    [folder] => Ok(Command::Check(folder.into())),
+                    _ => Err("`check` takes one folder".into()),
+                };
             }
             Value(_) => return Err("an argument has no option before it".into()),
             unknown => return Err(unknown.unexpected().into()),

@@ -9,6 +9,9 @@ use serde::{Deserialize, Deserializer, de};
 use toml::Spanned;
 use trellis_http::http::Method;
 
+use crate::domains::{self, Domains, Source};
+use crate::folders::Folders;
+use crate::settings::Abilities;
 use crate::upstream::{self, Upstream};
 
 #[derive(Clone, PartialEq)]
@@ -19,6 +22,7 @@ pub(crate) struct Tenant {
     pub(crate) requests: u64,
     pub(crate) window: Duration,
     pub(crate) origins: Option<Vec<String>>,
+    pub(crate) domains: Option<Box<Domains>>,
     pub(crate) upstreams: BTreeMap<String, Upstream>,
     pub(crate) rules: Vec<Rule>,
 }
@@ -64,6 +68,8 @@ struct File {
     tier: Tier,
     rate_limit: Option<Limit>,
     origins: Option<Vec<String>>,
+    domains: Option<Spanned<Vec<String>>>,
+    certificate: Option<Spanned<toml::Value>>,
     #[serde(default)]
     upstream: BTreeMap<String, Spanned<upstream::Table>>,
     #[serde(default)]
@@ -117,8 +123,12 @@ struct Route {
     keep_empty_segments: bool,
 }
 
-/// A relative `files` path starts at `base`.
-pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, String> {
+pub(crate) fn parse(
+    name: &str,
+    text: &str,
+    folders: &Folders,
+    abilities: Abilities,
+) -> Result<Tenant, String> {
     let at = |offset: usize, problem: &str| {
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         format!("line {line}: {problem}")
@@ -127,6 +137,22 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
         let offset = error.span().map_or(0, |span| span.start);
         at(offset, &format!("{}{}", without_value(error.message()), pasting_hint(text, offset)))
     })?;
+
+    let names = file.domains.map(|names| {
+        let offset = names.span().start;
+        domains::names(names.into_inner()).map_err(|problem| at(offset, &problem))
+    });
+    let names = names.transpose()?.unwrap_or_default();
+    let certificate = file.certificate.map(|value| {
+        let offset = value.span().start;
+        Source::read(value.into_inner(), &names, &folders.base, abilities)
+            .map_err(|problem| at(offset, &problem))
+    });
+    let certificate = certificate.transpose()?;
+    let key = match &certificate {
+        Some(Source::Files(files, _)) => Some(&*files.key),
+        _ => None,
+    };
 
     let mut upstreams = BTreeMap::new();
     for (name, table) in file.upstream {
@@ -138,7 +164,7 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
     let (mut rules, mut seen) = (Vec::new(), HashSet::new());
     for route in file.route {
         let offset = route.span().start;
-        let rule = rule(route.into_inner(), base, &upstreams)
+        let rule = rule(route.into_inner(), |folder| folders.servable(folder, key), &upstreams)
             .map_err(|problem| at(offset, &format!("in this route, {problem}")))?;
         let segments = rule.path.split('/').filter(|segment| !segment.is_empty());
         let path = segments.collect::<Vec<_>>().join("/");
@@ -161,6 +187,7 @@ pub(crate) fn parse(name: &str, text: &str, base: &Path) -> Result<Tenant, Strin
         requests,
         window,
         origins: file.origins,
+        domains: (!names.is_empty()).then(|| Box::new(Domains { names, certificate })),
         upstreams,
         rules,
     })
@@ -190,7 +217,11 @@ fn pasting_hint(text: &str, offset: usize) -> &'static str {
     }
 }
 
-fn rule(route: Route, base: &Path, upstreams: &BTreeMap<String, Upstream>) -> Result<Rule, String> {
+fn rule(
+    route: Route,
+    servable: impl Fn(&Path) -> Result<PathBuf, String>,
+    upstreams: &BTreeMap<String, Upstream>,
+) -> Result<Rule, String> {
     let Route { method, path, keep_host, keep_empty_segments, .. } = route;
     let method = method.as_deref().map(known_method).transpose()?;
     let forwarding = Forwarding { keep_host, keep_empty_segments };
@@ -231,7 +262,7 @@ fn rule(route: Route, base: &Path, upstreams: &BTreeMap<String, Upstream>) -> Re
         Action::Files(_) if method.as_ref().is_some_and(|method| method != Method::GET) => {
             return Err("`files` answers only GET".into());
         }
-        Action::Files(folder) => Action::Files(servable(&folder, base)?),
+        Action::Files(folder) => Action::Files(servable(&folder)?),
         action => action,
     };
     Ok(Rule { method, path, conditions: conditions(route.headers, route.query)?, action })
@@ -275,18 +306,6 @@ pub(crate) fn keyword<T: Clone, const N: usize>(
         let names = known.each_ref().map(|(name, _)| name.as_ref());
         format!("unknown {kind} {word:?}, expected one of {}", names.join(", "))
     })
-}
-
-/// Refuses a folder that would hand out the tenants' files, and with them everybody's keys.
-fn servable(folder: &Path, base: &Path) -> Result<PathBuf, String> {
-    let path = base.join(folder);
-    let real = path.canonicalize().map_err(|error| format!("`files` = {folder:?}: {error}"))?;
-    // A Kubernetes ConfigMap keeps the real files in `..data`.
-    let homes = [base, &base.join("..data")].map(Path::canonicalize);
-    if homes.iter().flatten().any(|home| home.starts_with(&real)) {
-        return Err(format!("`files` = {folder:?} contains the tenant files"));
-    }
-    Ok(path)
 }
 
 /// serde's own message would quote the value.

@@ -10,12 +10,12 @@ const MOST: u64 = 100_000;
 /// For listeners, watches, Redis and the runtime.
 const OWN_DESCRIPTORS: u64 = 64;
 
-/// `MAX_CONNECTIONS`, or else as many as leave each client a descriptor for an upstream or a file.
+/// For each port: `MAX_CONNECTIONS`, or else as many as leave each client a descriptor for an upstream or a file.
 /// Were they to run out, requests on connections that are open already would fail too.
-pub(crate) fn limit() -> Result<usize, BoxError> {
+pub(crate) fn limit(ports: u64) -> Result<usize, BoxError> {
     let spare = raise_descriptor_limit().unwrap_or(u64::MAX).saturating_sub(OWN_DESCRIPTORS);
     let Some(limit) = common::variable("MAX_CONNECTIONS")? else {
-        return Ok((spare / 2).clamp(1, MOST).try_into()?);
+        return Ok((spare / 2 / ports).clamp(1, MOST).try_into()?);
     };
     let mistake = |_| format!("MAX_CONNECTIONS is not a number above zero: {limit}");
     Ok(limit.parse::<NonZeroUsize>().map_err(mistake)?.get())

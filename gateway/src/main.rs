@@ -3,15 +3,20 @@
 //! `docs/gateway.md` gives the file format, the admin routes and the settings.
 
 mod admin;
+mod check;
 mod cli;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod config;
 mod connections;
+mod domains;
+mod folders;
+mod settings;
 mod tenant;
 mod upstream;
 
 use std::fs;
+use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -25,6 +30,8 @@ use trellis_http::prelude::*;
 use trellis_http::source::{Redis, Source};
 
 use crate::cli::{Command, Tenants};
+use crate::folders::Folders;
+use crate::settings::{Abilities, AccessLog};
 use crate::tenant::{Counters, tenant};
 
 /// glibc's allocator takes a tenth of a proxied request's instructions.
@@ -38,13 +45,23 @@ async fn run() -> Result<(), BoxError> {
         Command::Serve(Tenants::Samples) => (scratch.insert(samples()?).path().to_owned(), None),
         Command::Serve(Tenants::Folder(folder)) => (folder, None),
         Command::Serve(Tenants::Redis(url)) => (PathBuf::from("."), Some(Redis::open(&url)?)),
+        Command::Check(folder) => return check::check(folder).await,
         Command::Print(text) => {
             println!("{text}");
             return Ok(());
         }
     };
-    let base = folder.clone();
-    let parse = move |name: &str, text: &str| config::parse(name, text, &base);
+    let (access_log, issuer) = (settings::access_log()?, settings::acme(redis.as_ref())?);
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr);
+    if access_log == AccessLog::Json {
+        log.json().flatten_event(true).init();
+    } else {
+        log.with_ansi(std::io::stderr().is_terminal()).init();
+    }
+    let folders = Folders { base: folder.clone(), state: settings::state_folder()? };
+    let abilities =
+        Abilities { has_tls: settings::tls_port()?.is_some(), has_acme: issuer.is_some() };
+    let parse = move |name: &str, text: &str| config::parse(name, text, &folders, abilities);
     let tenants = match &redis {
         Some(redis) => Source::redis(redis, "tenants", parse),
         None => Source::folder(folder, "toml", parse),
@@ -54,10 +71,12 @@ async fn run() -> Result<(), BoxError> {
     let routes = provide(Counters::default())
         .child(provide(redis).child(tenants.each(tenant)))
         .child(admin::admin(&token, &tenants));
-    let app = server()
-        .bind(common::variable("HOST")?.unwrap_or_else(|| "127.0.0.1".into()))
-        .port(common::port(3002)?)
-        .connection_limit(connections::limit()?)
+    let routes: Element = match issuer {
+        Some(issuer) => issuer.child(routes).into(),
+        None => routes.into(),
+    };
+    let app = settings::listener()?
+        .child((access_log != AccessLog::Off).then(logger))
         .child(health("/health"))
         .child(route("/_inspect").child(inspector(basic_auth([("admin", &token)]))))
         .child(routes);
@@ -88,5 +107,5 @@ fn main() -> std::io::Result<ExitCode> {
         Ok(1) => Builder::new_current_thread(),
         _ => Builder::new_multi_thread(),
     };
-    Ok(runtime.enable_all().build()?.block_on(common::main(run())))
+    Ok(runtime.enable_all().build()?.block_on(common::report(run())))
 }

@@ -12,6 +12,7 @@ use trellis_http::source::Redis;
 use trellis_http::upstream::{Proxy, forward, proxy, upstreams};
 
 use crate::config::{Action, Forwarding, Rule, Tenant};
+use crate::domains;
 
 pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
     let counter = use_counter(cx, &tenant.name);
@@ -21,27 +22,39 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
         None => limit,
     };
 
-    let endpoints = |is_balanced: bool| {
-        let rules = tenant.rules.iter().enumerate();
-        let rules = rules
-            .filter(move |(_, rule)| matches!(rule.action, Action::Upstream(..)) == is_balanced);
-        rules.map(|(position, rule)| endpoint(rule, position))
-    };
     // Around its own routes alone, so that a tenant's first upstream disturbs no other.
     let balanced = (!tenant.upstreams.is_empty()).then(|| {
         upstreams(tenant.upstreams.iter().map(|(name, upstream)| upstream.element(name)))
-            .children(endpoints(true))
+            .child(homes(tenant, true))
     });
 
     // The key comes before the limit, so that a request without one spends no quota.
-    route(format!("/t/{}", literal(&tenant.name)))
+    let guarded = route("")
         .child(counter)
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
         .child(tenant.api_keys.as_ref().map(|keys| api_key(keys).end_revoked_streams()))
         .child(limit)
-        .children(endpoints(false))
-        .child(balanced)
-        .into()
+        .child(homes(tenant, false))
+        .child(balanced);
+    fragment().child(guarded).child(tenant.domains.as_deref().map(domains::certificates)).into()
+}
+
+/// The routes that go to an upstream, or else the others: under the tenant's path and on each of its
+/// domains.
+fn homes(tenant: &Tenant, is_balanced: bool) -> Element {
+    let rules = tenant.rules.iter().enumerate();
+    let rules =
+        rules.filter(|(_, rule)| matches!(rule.action, Action::Upstream(..)) == is_balanced);
+    let endpoints = Element::from(rules.map(|(position, rule)| endpoint(rule, position)));
+    let domains = tenant.domains.as_ref().map(|domains| {
+        Element::from(domains.names.iter().map(|name| {
+            let scope =
+                if is_balanced { domain(name).beside_owner() } else { domain(name).exclusive() };
+            scope.child(endpoints.clone()).key(name)
+        }))
+    });
+    let path = route(format!("/t/{}", literal(&tenant.name))).child(endpoints);
+    fragment().child(path).child(domains).into()
 }
 
 /// Keyed by what it answers, so that its streams outlive edits to the rules around it.
@@ -57,7 +70,9 @@ fn endpoint(Rule { method, path, conditions, action }: &Rule, position: usize) -
         Action::Redirect(url) => fixed(method, path, Redirect::temporary(url)),
         Action::Proxy(url, forwarding) => forwarded(proxy(url), forwarding),
         Action::Upstream(name, forwarding) => forwarded(forward(name), forwarding),
-        Action::Files(folder) => route(prefix).child(static_files(folder)).into(),
+        Action::Files(folder) => {
+            route(prefix).child(static_files(folder).hide_private_keys()).into()
+        }
     };
     let key = method.as_ref().map_or_else(|| path.clone(), |method| format!("{method} {path}"));
     let Some(conditions) = conditions else { return endpoint.key(key) };

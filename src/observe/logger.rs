@@ -30,16 +30,20 @@ async fn log(request: Request, next: Next) -> Response {
     let (method, uri, peer) =
         (request.method().clone(), request.uri().clone(), request.peer_addr());
     let pattern = request.pattern().map(str::to_owned);
+    let host = request.authority().map(str::to_owned);
     let started = Instant::now();
     let response = next.run(request).await;
+    let elapsed = started.elapsed();
     tracing::info!(
         target: "trellis_http::request",
         %method,
         path = uri.path(),
         pattern,
         status = response.status().as_u16(),
-        elapsed = ?started.elapsed(),
+        ?elapsed,
         peer = peer.map(tracing::field::display),
+        host,
+        seconds = elapsed.as_secs_f64(),
         "answered",
     );
     response

@@ -1,9 +1,14 @@
 //! The gateway example, as processes.
 #![cfg(all(unix, feature = "full"))]
 
+#[path = "../support/authority.rs"]
+mod authority;
 mod connections;
+mod domains;
 mod files;
 mod harness;
+#[path = "../support/pebble.rs"]
+mod pebble;
 #[path = "../support/process.rs"]
 mod process;
 #[path = "../support/redis.rs"]

@@ -1,10 +1,17 @@
 //! What only shows on a real socket. Every server here is on loopback and on a port of its own.
 
+#[cfg(feature = "full")]
+#[path = "../support/authority.rs"]
+mod authority;
+#[cfg(feature = "full")]
+mod balancers;
 mod binding;
 #[cfg(feature = "tls")]
 #[path = "../support/tls.rs"]
 mod certificates;
 mod connections;
+#[cfg(feature = "full")]
+mod domains;
 mod embedding;
 mod limits;
 mod listeners;

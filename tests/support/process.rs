@@ -46,11 +46,10 @@ pub(crate) struct Running {
 impl Running {
     pub(crate) async fn start(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
-        command
-            .env("PORT", "0")
-            .stdout(Stdio::piped())
-            .stderr(log.reopen().unwrap())
-            .kill_on_drop(true);
+        if command.as_std().get_envs().all(|(name, _)| name != "PORT") {
+            command.env("PORT", "0");
+        }
+        command.stdout(Stdio::piped()).stderr(log.reopen().unwrap()).kill_on_drop(true);
         let mut child = command.spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut printed = String::new();

@@ -12,6 +12,7 @@ use tokio::task::{JoinHandle, JoinSet};
 use trellis_http::prelude::*;
 use trellis_http::upstream::{Upstream, forward};
 
+pub(crate) use crate::statuses::*;
 use crate::support::*;
 
 /// Answers with its name. `/health` has a status of its own, `/peer` gives the connection's address,
@@ -135,7 +136,7 @@ async fn answer(
 }
 
 pub(crate) fn tree(upstream: Upstream) -> Element {
-    upstream.child(forward("api")).child(get("/statuses", read_statuses)).into()
+    upstream.child(forward("api")).child(status_route()).into()
 }
 
 /// The answers to so many requests, joined.
@@ -145,26 +146,4 @@ pub(crate) async fn answers(root: &Root, count: usize) -> String {
         all += &call(root, "GET /").await.text;
     }
     all
-}
-
-/// Every `status` in the tree, as the inspector shows it.
-pub(crate) async fn statuses(root: &Root) -> Vec<String> {
-    serde_json::from_value(call(root, "GET /statuses").await.json()).unwrap()
-}
-
-async fn read_statuses(Context(observer): Context<trellis_http::Observer>) -> Json<Vec<String>> {
-    fn gather(node: trellis_http::TreeNode<'_>, found: &mut Vec<String>) {
-        found.extend(
-            node.debug_values()
-                .filter(|(name, _)| *name == "status")
-                .map(|(_, value)| format!("{value:?}")),
-        );
-        node.children().for_each(|child| gather(child, found));
-    }
-    let reading = observer.read_tree(|top| {
-        let mut found = Vec::new();
-        gather(top, &mut found);
-        found
-    });
-    Json(reading.await.unwrap())
 }

@@ -11,6 +11,8 @@ mod http2;
 mod proxy;
 #[path = "../support/sockets.rs"]
 mod sockets;
+#[path = "../support/statuses.rs"]
+mod statuses;
 #[path = "../support/mod.rs"]
 mod support;
 #[path = "../support/tls.rs"]

@@ -1,0 +1,63 @@
+//! The environment variables.
+
+use std::path::PathBuf;
+
+use trellis_http::BoxError;
+use trellis_http::acme::{Issuer, Storage, issuer};
+use trellis_http::serving::{Server, server};
+use trellis_http::source::Redis;
+
+use crate::common::{self, variable};
+use crate::config::keyword;
+use crate::connections;
+
+/// What a tenant's file may ask of this gateway.
+#[derive(Clone, Copy)]
+pub(crate) struct Abilities {
+    pub(crate) has_tls: bool,
+    pub(crate) has_acme: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum AccessLog {
+    Off,
+    Text,
+    Json,
+}
+
+pub(crate) fn access_log() -> Result<AccessLog, BoxError> {
+    let known = [("off", AccessLog::Off), ("text", AccessLog::Text), ("json", AccessLog::Json)];
+    Ok(variable("ACCESS_LOG")?
+        .map_or(Ok(AccessLog::Off), |it| keyword("ACCESS_LOG", &it, known))?)
+}
+
+pub(crate) fn tls_port() -> Result<Option<u16>, BoxError> {
+    let parse =
+        |port: String| port.parse().map_err(|_| format!("TLS_PORT is not a port number: {port}"));
+    Ok(variable("TLS_PORT")?.map(parse).transpose()?)
+}
+
+pub(crate) fn state_folder() -> Result<Option<PathBuf>, BoxError> {
+    Ok(variable("STATE_DIR")?.map(PathBuf::from))
+}
+
+pub(crate) fn listener() -> Result<Server, BoxError> {
+    let (tls_port, balancers) = (tls_port()?, variable("PROXY_PROTOCOL")?);
+    let server = server()
+        .bind(variable("HOST")?.unwrap_or_else(|| "127.0.0.1".into()))
+        .port(common::port(3002)?)
+        .proxy_protocol(balancers.iter().flat_map(|list| list.split(',')).map(str::trim))
+        .connection_limit(connections::limit(if tls_port.is_some() { 2 } else { 1 })?);
+    Ok(tls_port.into_iter().fold(server, Server::tls_port))
+}
+
+/// Replicas have to share their certificates, so with Redis those are kept there.
+pub(crate) fn acme(redis: Option<&Redis>) -> Result<Option<Issuer>, BoxError> {
+    let Some(directory) = variable("ACME_DIRECTORY")? else { return Ok(None) };
+    if tls_port()?.is_none() {
+        return Err("ACME_DIRECTORY needs TLS_PORT".into());
+    }
+    let storage = redis.map(Storage::redis).or(state_folder()?.map(Storage::folder));
+    let issuer = issuer(directory, storage.ok_or("ACME_DIRECTORY needs STATE_DIR, or --redis")?);
+    Ok(Some(variable("ACME_CONTACT")?.into_iter().fold(issuer, Issuer::contact)))
+}

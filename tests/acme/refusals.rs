@@ -1,0 +1,155 @@
+//! An authority that refuses, and settings that cannot work.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use serde_json::json;
+use tempfile::TempDir;
+use tokio::sync::Semaphore;
+use trellis_http::acme::{Issuer, Storage, certificate, issuer};
+use trellis_http::prelude::*;
+use trellis_http::state::Backoff;
+
+use crate::authority::Authority;
+use crate::statuses::*;
+use crate::support::*;
+
+const QUICK: Duration = Duration::from_millis(10);
+
+/// It answers 429 at one path, each time that it is let.
+struct Refusing {
+    _root: Root,
+    directory: String,
+    ca: Authority,
+    folder: TempDir,
+    asked: Arc<AtomicUsize>,
+    answers: Arc<Semaphore>,
+}
+
+impl Refusing {
+    async fn at(path: &'static str, retry_after: &'static str) -> Self {
+        let (asked, answers) = (Arc::<AtomicUsize>::default(), Arc::new(Semaphore::new(0)));
+        let (count, gate) = (Arc::clone(&asked), Arc::clone(&answers));
+        let answer = move |request: Request| async move {
+            let url = |path| format!("https://{}{path}", request.authority().unwrap());
+            if request.path() == path {
+                count.fetch_add(1, SeqCst);
+                gate.acquire().await.unwrap().forget();
+                let problem = Json(json!({ "detail": "slow down" }));
+                return ([("retry-after", retry_after)], (StatusCode::TOO_MANY_REQUESTS, problem))
+                    .into_response();
+            }
+            let nonces = if path == "a malformed URL" { "a b".into() } else { url("/nonce") };
+            let urls = json!({ "newNonce": nonces, "newAccount": url("/account"), "newOrder": url("/order") });
+            ([("replay-nonce", "n".to_owned()), ("location", url("/account/1"))], Json(urls))
+                .into_response()
+        };
+        let ca = Authority::new("ca");
+        let tree = server().port(0).tls(ca.certificate(&["127.0.0.1"])).child(any("/*", answer));
+        let (_root, address) = start(tree).await;
+        let (directory, folder) = (format!("https://{address}/dir"), TempDir::new().unwrap());
+        Self { _root, directory, ca, folder, asked, answers }
+    }
+
+    fn issuer(&self) -> Issuer {
+        issuer(&self.directory, Storage::folder(self.folder.path()))
+            .root_certificates(self.ca.pem())
+            .backoff(Backoff::new(QUICK, QUICK))
+    }
+
+    async fn client(&self, names: usize) -> Root {
+        let names = (0..names).map(|n| certificate(format!("{n}.test")));
+        mount(self.issuer().child(status_route()).children(names)).await.unwrap()
+    }
+}
+
+async fn all_come_to_say(root: &Root, text: &str) {
+    until(async || statuses(root).await.iter().all(|status| status.contains(text))).await;
+}
+
+#[tokio::test]
+async fn retry_after_holds_through_a_restart_in_either_form() {
+    for retry_after in ["3600", "18446744073709551615", "Fri, 31 Dec 9999 23:59:59 GMT"] {
+        let authority = Refusing::at("/order", retry_after).await;
+        authority.answers.add_permits(100);
+        for _ in 0..2 {
+            let root = authority.client(1).await;
+            all_come_to_say(&root, "429 Too Many Requests: slow down").await;
+            tokio::time::sleep(QUICK * 20).await;
+            root.shutdown().await;
+        }
+        assert_eq!(authority.asked.load(SeqCst), 1);
+    }
+}
+
+#[tokio::test]
+async fn without_it_the_backoff_decides() {
+    let authority = Refusing::at("/order", "soon").await;
+    authority.answers.add_permits(100);
+    let _root = authority.client(1).await;
+    until(async || authority.asked.load(SeqCst) >= 3).await;
+}
+
+#[tokio::test]
+async fn a_thousand_new_names_make_four_orders_at_once() {
+    let authority = Refusing::at("/order", "3600").await;
+    let _root = authority.client(1000).await;
+    for expected in [4, 8] {
+        until(async || authority.asked.load(SeqCst) >= expected).await;
+        tokio::time::sleep(QUICK * 30).await;
+        assert_eq!(authority.asked.load(SeqCst), expected);
+        authority.answers.add_permits(4);
+    }
+}
+
+#[tokio::test]
+async fn an_account_that_is_refused_is_asked_for_once_by_all_names() {
+    let authority = Refusing::at("/account", "3600").await;
+    authority.answers.add_permits(100);
+    all_come_to_say(&authority.client(20).await, "no account could be made").await;
+    assert_eq!(authority.asked.load(SeqCst), 1);
+}
+
+#[tokio::test]
+async fn a_broken_directory_and_an_untrusted_one_are_reported() {
+    let authority = Refusing::at("a malformed URL", "").await;
+    all_come_to_say(&authority.client(1).await, "cannot be used").await;
+
+    let untrusted = authority.issuer().root_certificates(Authority::new("other").pem());
+    let root = mount(untrusted.child(status_route()).child(certificate("a.test"))).await.unwrap();
+    all_come_to_say(&root, "UnknownIssuer").await;
+}
+
+#[tokio::test]
+async fn nothing_is_ordered_while_the_storage_fails() {
+    let authority = Refusing::at("/order", "3600").await;
+    let obstacle = authority.folder.path().join("acme-1");
+    std::fs::write(&obstacle, "").unwrap();
+    let root = authority.client(1).await;
+    all_come_to_say(&root, "Not a directory").await;
+    assert_eq!(authority.asked.load(SeqCst), 0);
+    std::fs::remove_file(obstacle).unwrap();
+    until(async || authority.asked.load(SeqCst) == 1).await;
+}
+
+#[tokio::test]
+async fn a_setting_that_cannot_work_fails_the_commit() {
+    let authority = Refusing::at("/dir", "").await;
+    let naming = |name| Element::from(authority.issuer().child(certificate(name)));
+    for (tree, reason) in [
+        (certificate("a.test"), "no `issuer` above it"),
+        (naming("*.a.test"), "a wildcard"),
+        (naming("127.0.0.1"), "an address"),
+        (naming("../account"), "not a domain name"),
+        (issuer("http://127.0.0.1/", Storage::folder("")).into(), "an `https` URL"),
+        (authority.issuer().concurrency(0).into(), "above zero"),
+        (authority.issuer().contact("ops").into(), "an email address"),
+        (authority.issuer().root_certificates("").into(), "no valid PEM"),
+    ] {
+        let error = mount(tree).await.unwrap_err();
+        assert!(error.message().contains(reason), "{error}");
+    }
+    assert_eq!(std::fs::read_dir(&authority.folder).unwrap().count(), 0);
+}
