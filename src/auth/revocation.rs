@@ -17,17 +17,42 @@ use crate::support::builder::{MiddlewareScope, Policy};
 use crate::support::callback::BoxFuture;
 use crate::{Body, BoxError, Element, IntoResponse, Next, Request, Response, Scope, Shared};
 
-/// The rules of the last commit, and none after the unmount.
-#[derive(Clone, Default)]
-struct LiveRules {
-    generation: u64,
-    rules: Option<Arc<Rules>>,
+/// A guard's rules, as far as an open stream depends on them.
+pub(super) trait Revoker: PartialEq + Send + Sync + 'static {
+    /// Completes once they do not admit `secret`, which may be never.
+    fn refuses(&self, secret: &str) -> impl Future<Output = ()> + Send;
 }
 
-pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(MiddlewareScope, Arc<Rules>)) -> Element {
+impl Revoker for Rules {
+    async fn refuses(&self, secret: &str) {
+        if self.identify(secret).await.is_some() {
+            std::future::pending().await
+        }
+    }
+}
+
+/// The rules of the last commit, and none after the unmount.
+pub(super) struct LiveRules<R> {
+    generation: u64,
+    rules: Option<Arc<R>>,
+}
+
+impl<R> Default for LiveRules<R> {
+    fn default() -> Self {
+        Self { generation: 0, rules: None }
+    }
+}
+
+pub(super) type Publisher<R> = watch::Sender<LiveRules<R>>;
+
+/// Publishes `rules` once they are committed. Gives the channel, and their generation.
+pub(super) fn use_live_rules<R: Revoker>(
+    cx: &mut Scope,
+    rules: Option<&Arc<R>>,
+) -> (Shared<Publisher<R>>, u64) {
     let (sender, count) = (cx.use_ref(watch::Sender::default), cx.use_ref(AtomicU64::default));
-    let generation = cx.use_memo(Arc::clone(rules), || count.fetch_add(1, Ordering::Relaxed) + 1);
-    let (publisher, committed) = (sender.clone(), Some(Arc::clone(rules)));
+    let generation = cx.use_memo(rules.cloned(), || count.fetch_add(1, Ordering::Relaxed) + 1);
+    let (publisher, committed) = (sender.clone(), rules.cloned());
     cx.use_effect(generation, move || {
         publisher.send_replace(LiveRules { generation, rules: committed });
     });
@@ -35,6 +60,11 @@ pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(MiddlewareScope, Arc<Ru
     cx.use_effect((), || {
         move || drop(publisher.send_replace(LiveRules { generation: u64::MAX, rules: None }))
     });
+    (sender, generation)
+}
+
+pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(MiddlewareScope, Arc<Rules>)) -> Element {
+    let (sender, generation) = use_live_rules(cx, Some(rules));
     scope.cover(&Arc::new(Revoking { rules: Arc::clone(rules), generation }), sender)
 }
 
@@ -47,7 +77,7 @@ struct Revoking {
 }
 
 impl Policy for Revoking {
-    type State = watch::Sender<LiveRules>;
+    type State = Publisher<Rules>;
 
     fn name(&self) -> &'static str {
         self.rules.name()
@@ -67,46 +97,55 @@ impl Policy for Revoking {
         let Some(secret) = self.rules.admit(&mut request).await else {
             return Err(self.rules.challenge());
         };
-        let pass =
-            Arc::new(Credential { secret, generation: self.generation, rules: published.clone() });
-        let held = Arc::clone(&pass);
-        request.close_when(move || Arc::clone(&held).revoked());
-        let response = next.run(request).await;
-        if response.body().size_hint().exact().is_some() {
-            return Ok(response);
-        }
-        let ends_cleanly = is_event_stream(&response);
-        let revoked = Some(Box::pin(pass.revoked()) as _);
-        Ok(response.map(|body| Body::new(Revocable { body, revoked, ends_cleanly })))
+        let (generation, published) = (self.generation, published.clone());
+        Ok(Credential { secret, generation, published, watched_by: None }.run(request, next).await)
     }
 }
 
-struct Credential {
-    secret: String,
-    generation: u64,
-    rules: Shared<watch::Sender<LiveRules>>,
+/// What a request was admitted with.
+pub(super) struct Credential<R> {
+    pub(super) secret: String,
+    /// That of the rules that admitted it.
+    pub(super) generation: u64,
+    pub(super) published: Shared<Publisher<R>>,
+    /// Those rules, if they can come to refuse it with no update, as they do a token that expires.
+    pub(super) watched_by: Option<Arc<R>>,
 }
 
-impl Credential {
+impl<R: Revoker> Credential<R> {
+    /// Runs the request, and ends what it opens when this is revoked.
+    pub(super) async fn run(self, mut request: Request, next: Next) -> Response {
+        let credential = Arc::new(self);
+        let held = Arc::clone(&credential);
+        request.close_when(move || Arc::clone(&held).revoked());
+        let response = next.run(request).await;
+        if response.body().size_hint().exact().is_some() {
+            return response;
+        }
+        let ends_cleanly = is_event_stream(&response);
+        let revoked = Some(Box::pin(credential.revoked()) as _);
+        response.map(|body| Body::new(Revocable { body, revoked, ends_cleanly }))
+    }
+
     async fn revoked(self: Arc<Self>) {
-        let (mut changes, mut seen) = (self.rules.subscribe(), self.generation);
-        let mut unchecked: Option<Arc<Rules>> = None;
+        let (mut changes, mut seen) = (self.published.subscribe(), self.generation);
+        let mut unchecked = self.watched_by.clone();
         loop {
             let refused = async {
                 match &unchecked {
-                    Some(rules) if rules.identify(&self.secret).await.is_none() => {}
-                    _ => std::future::pending().await,
+                    Some(rules) => rules.refuses(&self.secret).await,
+                    None => std::future::pending().await,
                 }
             };
             // Newer rules cancel a check, so that a slow verifier cannot hold up its successor.
             let newer = tokio::select! {
                 biased;
                 newer = changes.wait_for(|published| published.generation > seen) => {
-                    newer.map(|published| published.clone())
+                    newer.map(|published| (published.generation, published.rules.clone()))
                 }
                 () = refused => return,
             };
-            let Ok(LiveRules { generation, rules: rules @ Some(_) }) = newer else { return };
+            let Ok((generation, rules @ Some(_))) = newer else { return };
             (seen, unchecked) = (generation, rules);
         }
     }

@@ -7,6 +7,7 @@ use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use http::{Extensions, HeaderMap, HeaderName, StatusCode};
 use subtle::{Choice, ConstantTimeEq};
 
+use super::realm::{DEFAULT_REALM, quoted_realm};
 use super::revocation::revoking;
 #[cfg(feature = "openapi")]
 use crate::openapi::OperationAnnotation;
@@ -152,11 +153,7 @@ impl From<Auth> for Element {
 impl Auth {
     /// The realm that the 401 names. The default is `Restricted`.
     pub fn realm(mut self, realm: impl AsRef<str>) -> Self {
-        let realm = realm.as_ref();
-        if !realm.chars().all(|character| matches!(character, ' '..='~')) {
-            self.scope.refuse("the realm has to be printable ASCII");
-        }
-        self.policy.realm = realm.replace('\\', "\\\\").replace('"', "\\\"");
+        self.policy.realm = self.scope.check(quoted_realm(realm.as_ref())).unwrap_or_default();
         self
     }
 
@@ -194,7 +191,7 @@ impl Auth {
             Scheme::Key => HeaderName::from_static("x-api-key"),
             Scheme::Bearer | Scheme::Basic => AUTHORIZATION,
         };
-        let policy = Rules { scheme, header, secrets, realm: "Restricted".into() };
+        let policy = Rules { scheme, header, secrets, realm: DEFAULT_REALM.into() };
         Self { policy, ends_revoked_streams: false, scope: MiddlewareScope::default() }
     }
 

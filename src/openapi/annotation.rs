@@ -18,6 +18,13 @@ pub(crate) enum OperationAnnotation {
     Error(StatusCode, Cow<'static, str>),
     /// Any one of these admits a request.
     Security(Scheme, Option<Scheme>),
+    /// A guard that fetches its keys may have none yet.
+    #[cfg(feature = "jwt")]
+    Jwt {
+        fetches: bool,
+    },
+    #[cfg(feature = "jwt")]
+    JwtScope(String),
     Custom(Callback<dyn Fn(&mut Operation<'_>) + Send + Sync>),
 }
 
@@ -25,6 +32,8 @@ pub(crate) enum OperationAnnotation {
 pub(crate) enum Scheme {
     Bearer,
     Basic,
+    #[cfg(feature = "jwt")]
+    Jwt,
     Header(HeaderName),
 }
 

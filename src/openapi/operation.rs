@@ -43,6 +43,9 @@ pub struct Operation<'a> {
     responses: Responses,
     /// A request has to satisfy all the schemes of one of these.
     security: Vec<Vec<Scheme>>,
+    /// What a JSON Web Token has to grant.
+    #[cfg(feature = "jwt")]
+    scopes: std::collections::BTreeSet<String>,
 }
 
 impl Operation<'_> {
@@ -90,6 +93,8 @@ impl<'a> Operation<'a> {
             is_unusable: false,
             responses: Responses::default(),
             security: vec![Vec::new()],
+            #[cfg(feature = "jwt")]
+            scopes: Default::default(),
         }
     }
 
@@ -105,6 +110,21 @@ impl<'a> Operation<'a> {
             OperationAnnotation::Error(status, when) => self.error(status, &when),
             OperationAnnotation::Security(first, second) => {
                 self.require(&[first].into_iter().chain(second).collect::<Vec<_>>());
+            }
+            #[cfg(feature = "jwt")]
+            OperationAnnotation::Jwt { fetches } => {
+                self.require(&[Scheme::Jwt]);
+                if fetches {
+                    self.error(
+                        StatusCode::SERVICE_UNAVAILABLE,
+                        "The issuer's keys have not arrived",
+                    );
+                }
+            }
+            #[cfg(feature = "jwt")]
+            OperationAnnotation::JwtScope(scope) => {
+                self.error(StatusCode::FORBIDDEN, &format!("The token lacks the scope `{scope}`"));
+                self.scopes.insert(scope);
             }
             OperationAnnotation::Custom(describe) => describe(self),
             OperationAnnotation::Tag(_) | OperationAnnotation::Hidden => {}
@@ -219,8 +239,13 @@ impl<'a> Operation<'a> {
             parameter("path", name, true, in_path(self.schemas, schema))
         });
         let parameters = path.chain(self.parameters.into_values()).collect();
+        let scopes = |scheme: &Scheme| match scheme {
+            #[cfg(feature = "jwt")]
+            Scheme::Jwt => json!(self.scopes),
+            _ => json!([]),
+        };
         let security = self.security.iter().filter(|schemes| !schemes.is_empty()).map(|schemes| {
-            schemes.iter().map(|scheme| (self.schemas.scheme(scheme), json!([]))).collect()
+            schemes.iter().map(|scheme| (self.schemas.scheme(scheme), scopes(scheme))).collect()
         });
         let lists: [(_, Vec<Value>); 3] = [
             ("tags", self.tags.into_iter().map(Value::from).collect()),

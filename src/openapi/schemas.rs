@@ -79,6 +79,10 @@ impl Schemas {
         let (name, entry) = match scheme {
             Scheme::Bearer => ("bearer".into(), json!({ "type": "http", "scheme": "bearer" })),
             Scheme::Basic => ("basic".into(), json!({ "type": "http", "scheme": "basic" })),
+            #[cfg(feature = "jwt")]
+            Scheme::Jwt => {
+                ("jwt".into(), json!({ "type": "http", "scheme": "bearer", "bearerFormat": "JWT" }))
+            }
             Scheme::Header(header) => {
                 let entry = json!({ "type": "apiKey", "in": "header", "name": header.as_str() });
                 (component_name(&format!("{header}-header")), entry)

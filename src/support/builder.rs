@@ -57,16 +57,33 @@ impl MiddlewareScope {
     /// As a component, which has to [`cover`](Self::cover) in its turn.
     #[track_caller]
     pub(crate) fn mount_as<P: Policy>(
-        mut self,
+        self,
         function: impl Fn(&mut Scope, &(Self, Arc<P>)) -> Element + Send + Sync + 'static,
         policy: P,
     ) -> Element {
+        self.mount_named(policy.name(), function, policy)
+    }
+
+    /// The same, for a component that makes its policy out of `settings`.
+    #[track_caller]
+    pub(crate) fn mount_named<S: PartialEq + Send + Sync + 'static>(
+        mut self,
+        name: &str,
+        function: impl Fn(&mut Scope, &(Self, Arc<S>)) -> Element + Send + Sync + 'static,
+        settings: S,
+    ) -> Element {
         if let Some(mistake) = &self.mistake {
-            let failure = fail(format!("{}: {mistake}", policy.name()));
-            return if self.children.is_empty() { failed_middleware(failure) } else { failure };
+            return self.failure(name, mistake);
         }
         let key = self.key.take();
-        key.into_iter().fold(component(function, (self, Arc::new(policy))), Element::key)
+        key.into_iter().fold(component(function, (self, Arc::new(settings))), Element::key)
+    }
+
+    /// What stands in place of a middleware whose settings cannot work.
+    #[track_caller]
+    pub(crate) fn failure(&self, name: &str, mistake: &str) -> Element {
+        let failure = fail(format!("{name}: {mistake}"));
+        if self.children.is_empty() { failed_middleware(failure) } else { failure }
     }
 
     #[track_caller]

@@ -1,0 +1,128 @@
+//! The checks of one token: its header, its signature, and then its claims.
+//!
+//! `jsonwebtoken::decode` would do most of this, but only with the process's default backend.
+
+use std::time::{Duration, SystemTime};
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use jsonwebtoken::{Algorithm, Header};
+use serde_json::Value;
+
+use super::key_set::{KeySet, MAX_TRIED};
+use super::refusal::Refusal;
+
+const MALFORMED: Refusal = Refusal::Invalid("the token is malformed");
+pub(super) const WRONG_ALGORITHM: Refusal =
+    Refusal::Invalid("the token's algorithm is not allowed");
+
+/// What a guard asks of every token.
+#[derive(PartialEq)]
+pub(super) struct Expected {
+    pub(super) issuers: Vec<String>,
+    pub(super) audiences: Vec<String>,
+    pub(super) algorithms: Option<Box<[Algorithm]>>,
+    pub(super) token_type: Option<String>,
+    pub(super) leeway: Duration,
+}
+
+/// A token whose header is acceptable, and of which nothing else is known.
+pub(super) struct Token<'a> {
+    text: &'a str,
+    /// The part of `text` that is signed.
+    message: &'a str,
+    signature: Vec<u8>,
+    pub(super) algorithm: Algorithm,
+    key_id: Option<String>,
+    expected: &'a Expected,
+}
+
+pub(super) struct Accepted {
+    pub(super) claims: Value,
+    /// How much longer it is good for, with the leeway.
+    pub(super) time_left: Duration,
+}
+
+impl<'a> Token<'a> {
+    /// The header's `jku`, `jwk`, `x5u` and `x5c` are ignored: a token does not choose its own key.
+    pub(super) fn read(text: &'a str, expected: &'a Expected) -> Result<Self, Refusal> {
+        let header = jsonwebtoken::decode_header(text).map_err(|_| MALFORMED)?;
+        let (message, signature) = text.rsplit_once('.').ok_or(MALFORMED)?;
+        let signature = BASE64_URL_SAFE_NO_PAD.decode(signature).map_err(|_| MALFORMED)?;
+        let Header { alg, kid, typ, crit, extras, .. } = header;
+        if crit.is_some() || extras.inner().contains_key("b64") {
+            Err(Refusal::Invalid("the token needs an extension that is not supported"))
+        } else if expected.algorithms.as_ref().is_some_and(|pinned| !pinned.contains(&alg)) {
+            Err(WRONG_ALGORITHM)
+        } else if expected.token_type.as_ref().is_some_and(|wanted| !is_type(typ, wanted)) {
+            Err(Refusal::Invalid("the token is of another type"))
+        } else {
+            Ok(Self { text, message, signature, algorithm: alg, key_id: kid, expected })
+        }
+    }
+
+    pub(super) fn verify(&self, set: &KeySet) -> Result<Accepted, Refusal> {
+        self.check_signature(set)?;
+        let claims = jsonwebtoken::dangerous::insecure_decode_claims(self.text);
+        self.expected.check_claims(claims.map_err(|_| MALFORMED)?)
+    }
+
+    fn check_signature(&self, set: &KeySet) -> Result<(), Refusal> {
+        let id = self.key_id.as_deref();
+        let is_named = id.is_some() && set.keys.iter().any(|key| key.id.as_deref() == id);
+        let candidates = set.keys.iter().filter(|key| match is_named {
+            true => key.id.as_deref() == id,
+            false => id.is_none() || key.id.is_none(),
+        });
+        let pinned = self.expected.algorithms.as_deref();
+        let mut allowed = candidates.filter(|key| key.allows(self.algorithm, pinned)).peekable();
+        let refusal = match allowed.peek() {
+            _ if !is_named => Refusal::UnknownKey,
+            Some(_) => Refusal::Invalid("the token's signature is wrong"),
+            None => WRONG_ALGORITHM,
+        };
+        let message = self.message.as_bytes();
+        let is_signed = allowed
+            .take(MAX_TRIED)
+            .any(|key| key.verifies(self.algorithm, message, &self.signature));
+        if is_signed { Ok(()) } else { Err(refusal) }
+    }
+}
+
+impl Expected {
+    fn check_claims(&self, claims: Value) -> Result<Accepted, Refusal> {
+        let now = SystemTime::UNIX_EPOCH.elapsed().map_err(|_| Refusal::Unavailable)?.as_secs_f64();
+        let leeway = self.leeway.as_secs_f64();
+        let expiry = claims["exp"].as_f64().ok_or(Refusal::Invalid("the token has no expiry"))?;
+        let start = claims.get("nbf").map(|start| start.as_f64().ok_or(MALFORMED)).transpose()?;
+        let seconds_left = expiry + leeway - now;
+        let reason = if !self.issuers.iter().any(|issuer| claims["iss"] == *issuer) {
+            "the token is not from the expected issuer"
+        } else if !self.audiences.iter().any(|audience| is_or_lists(&claims["aud"], audience)) {
+            "the token is not for this audience"
+        } else if seconds_left <= 0.0 {
+            "the token has expired"
+        } else if start.is_some_and(|start| now + leeway < start) {
+            "the token is not valid yet"
+        } else {
+            let time_left = Duration::try_from_secs_f64(seconds_left).unwrap_or(Duration::MAX);
+            return Ok(Accepted { claims, time_left });
+        };
+        Err(Refusal::Invalid(reason))
+    }
+}
+
+pub(super) fn is_or_lists<T>(claim: &Value, wanted: &T) -> bool
+where
+    Value: PartialEq<T>,
+{
+    claim == wanted || claim.as_array().is_some_and(|items| items.iter().any(|item| item == wanted))
+}
+
+/// RFC 7515, section 4.1.9: case does not matter, and `application/` may be left out.
+fn is_type(sent: Option<String>, wanted: &str) -> bool {
+    fn short(name: &str) -> &str {
+        let parts = name.split_once('/');
+        parts.filter(|(kind, _)| kind.eq_ignore_ascii_case("application")).map_or(name, |it| it.1)
+    }
+    sent.is_some_and(|sent| short(&sent).eq_ignore_ascii_case(short(wanted)))
+}

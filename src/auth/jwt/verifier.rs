@@ -1,0 +1,174 @@
+//! A guard's settings together with its keys, and what they make of a request.
+
+use std::fmt;
+use std::sync::Arc;
+
+use http::HeaderMap;
+use http::header::{AUTHORIZATION, Entry};
+use jsonwebtoken::AlgorithmFamily;
+
+use super::claims::Verified;
+use super::key_set::KeySet;
+use super::refusal::Refusal;
+use super::remote::RemoteKeys;
+use super::token::{Accepted, Token, WRONG_ALGORITHM};
+use super::{NAME, Settings};
+use crate::auth::revocation::{Credential, Publisher, Revoker};
+#[cfg(feature = "openapi")]
+use crate::openapi::OperationAnnotation;
+use crate::support::builder::Policy;
+use crate::{IntoResponse, Next, Request, Shared};
+
+pub(super) enum Keys {
+    Fixed(KeySet),
+    Remote(Arc<RemoteKeys>),
+}
+
+#[derive(PartialEq)]
+pub(super) struct Verifier {
+    settings: Arc<Settings>,
+    pub(super) keys: Shared<Keys>,
+}
+
+impl Verifier {
+    /// Fails if it could never admit anybody.
+    pub(super) fn new(settings: Arc<Settings>, keys: Shared<Keys>) -> Result<Arc<Self>, String> {
+        let pinned = settings.expected.algorithms.as_deref();
+        let has_hmac = pinned.into_iter().flatten().any(|it| it.family() == AlgorithmFamily::Hmac);
+        let mistake = match &*keys {
+            Keys::Fixed(set) if set.keys.is_empty() => {
+                "the key set has no public signing key that is RSA of 2048 to 8192 bits, P-256, P-384 or Ed25519"
+            }
+            _ if has_hmac && !settings.keys.is_secret() => {
+                "HS256, HS384 and HS512 are only for `JwtKeys::secret`"
+            }
+            Keys::Fixed(set) if !set.keys.iter().any(|key| key.is_usable(pinned)) => {
+                "no key has the type and the length for any of the algorithms"
+            }
+            _ => return Ok(Arc::new(Self { settings, keys })),
+        };
+        Err(mistake.into())
+    }
+
+    async fn verify(&self, token: &str) -> Result<Accepted, Refusal> {
+        let token = Token::read(token, &self.settings.expected)?;
+        let remote = match &*self.keys {
+            Keys::Fixed(set) => return token.verify(set),
+            // No fetch could bring a key for it.
+            _ if token.algorithm.family() == AlgorithmFamily::Hmac => return Err(WRONG_ALGORITHM),
+            Keys::Remote(remote) => remote,
+        };
+        let attempt = |set: Option<&KeySet>| token.verify(set.ok_or(Refusal::Unavailable)?);
+        let known = remote.latest();
+        match attempt(known.keys.as_deref()) {
+            // Boxed, so that other requests do not carry room for the wait.
+            Err(refusal @ (Refusal::UnknownKey | Refusal::Unavailable)) => {
+                let newer = Box::pin(remote.newer_than(&known)).await.ok_or(refusal)?;
+                attempt(newer.keys.as_deref())
+            }
+            verdict => verdict,
+        }
+    }
+}
+
+impl Revoker for Verifier {
+    async fn refuses(&self, token: &str) {
+        loop {
+            let remote = match &*self.keys {
+                Keys::Fixed(_) => None,
+                Keys::Remote(remote) => Some((remote, remote.latest())),
+            };
+            let Ok(Accepted { time_left, .. }) = self.verify(token).await else { return };
+            let changed = async {
+                match remote {
+                    Some((remote, known)) => remote.changed_from(&known).await,
+                    None => std::future::pending().await,
+                }
+            };
+            if tokio::time::timeout(time_left, changed).await.is_err() {
+                return;
+            }
+        }
+    }
+}
+
+/// The middleware of one commit.
+#[derive(PartialEq)]
+pub(super) struct Gate {
+    pub(super) verifier: Arc<Verifier>,
+    pub(super) generation: u64,
+}
+
+impl Policy for Gate {
+    type State = Publisher<Verifier>;
+
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    #[cfg(feature = "openapi")]
+    fn annotation(&self) -> Option<OperationAnnotation> {
+        Some(OperationAnnotation::Jwt { fetches: matches!(*self.verifier.keys, Keys::Remote(_)) })
+    }
+
+    async fn apply(
+        &self,
+        published: &Shared<Self::State>,
+        mut request: Request,
+        next: Next,
+    ) -> impl IntoResponse {
+        let Settings { realm, ends_revoked_streams, .. } = &*self.verifier.settings;
+        hide_credentials(request.headers_mut());
+        let token = match bearer_token(request.headers()) {
+            Ok(token) => token,
+            Err(refusal) => return refusal.respond(realm),
+        };
+        let claims = match self.verifier.verify(token).await {
+            Ok(accepted) => accepted.claims,
+            Err(refusal) => return refusal.respond(realm),
+        };
+        let credential = ends_revoked_streams.then(|| Credential {
+            secret: token.to_owned(),
+            generation: self.generation,
+            published: published.clone(),
+            watched_by: Some(Arc::clone(&self.verifier)),
+        });
+        request.extensions_mut().insert(Arc::new(Verified { claims, realm: Arc::clone(realm) }));
+        match credential {
+            Some(credential) => credential.run(request, next).await,
+            None => next.run(request).await,
+        }
+    }
+}
+
+/// So that whoever prints the headers further on does not print the token.
+fn hide_credentials(headers: &mut HeaderMap) {
+    if let Ok(Entry::Occupied(mut lines)) = headers.try_entry(AUTHORIZATION) {
+        lines.iter_mut().for_each(|line| line.set_sensitive(true));
+    }
+}
+
+fn bearer_token(headers: &HeaderMap) -> Result<&str, Refusal> {
+    let mut lines = headers.get_all(AUTHORIZATION).iter();
+    let line = lines.next().ok_or(Refusal::NoToken)?;
+    // A backend behind a proxy might believe the line that was not verified.
+    if lines.next().is_some() {
+        return Err(Refusal::SeveralCredentials);
+    }
+    let parts = line.to_str().ok().and_then(|line| line.split_once(' '));
+    let bearer = parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("Bearer"));
+    bearer.map(|(_, token)| token.trim()).ok_or(Refusal::NoToken)
+}
+
+/// For the inspector. It is read when somebody looks, so a fetch needs no commit.
+pub(super) struct Status(pub(super) Option<Shared<Keys>>);
+
+impl fmt::Debug for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.as_deref() {
+            Some(Keys::Fixed(set)) => write!(f, "{set}"),
+            Some(Keys::Remote(remote)) => write!(f, "{}", remote.latest()),
+            None => Ok(()),
+        }
+    }
+}
