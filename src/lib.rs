@@ -82,7 +82,7 @@ pub mod markdown;
 /// CORS, limits, compression and tower.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("middleware"))]
 pub mod middlewares;
-/// Logs, health checks and the inspector.
+/// Logs, metrics, spans, health checks and the inspector.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("observing"))]
 pub mod observe;
 /// An OpenAPI document that follows every commit.

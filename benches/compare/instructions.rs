@@ -11,6 +11,8 @@ use crate::servers::{BODY, PATH};
 
 const FEW: u32 = 500;
 const MANY: u32 = 3_500;
+/// The most that metrics may add to a request.
+const METRICS_BUDGET: f64 = 800.0;
 
 pub(crate) fn run() -> Result {
     let hyper = per_request("hyper")?;
@@ -23,6 +25,17 @@ pub(crate) fn run() -> Result {
             format!("hyper: {hyper:.0}, axum: {axum:.0}"),
             (ours - hyper) / (axum - hyper),
             Target::AtMost(most),
+        );
+    }
+    let plain = per_request("trellis")?;
+    for (work, name) in [("", "trellis+metrics"), (", with a label", "trellis+label")] {
+        let added = per_request(name)? - plain;
+        row(
+            format!("Instructions that metrics add to a request{work}"),
+            format!("{added:.0}"),
+            format!("the budget: {METRICS_BUDGET:.0}"),
+            added / METRICS_BUDGET,
+            Target::AtMost(1.0),
         );
     }
     Ok(())

@@ -9,6 +9,7 @@ use http_body_util::Full;
 use hyper::body::Incoming;
 use serde::Serialize;
 use tokio::net::TcpListener;
+use trellis_http::observe::{metric_label, metrics};
 use trellis_http::prelude::*;
 
 use crate::Result;
@@ -44,6 +45,8 @@ pub(crate) fn serve(name: &str) -> Result {
             "axum+5" => axum(5).await,
             "trellis" => trellis(0, 0, false).await,
             "trellis+5" => trellis(5, 0, false).await,
+            "trellis+metrics" => measured(false).await,
+            "trellis+label" => measured(true).await,
             "trellis-large" => trellis(0, 10_000, false).await,
             "trellis-changing" => trellis(0, 10_000, true).await,
             _ => Err(format!("no server is named {name}").into()),
@@ -64,6 +67,15 @@ async fn trellis(layers: usize, tenant_count: usize, is_changing: bool) -> Resul
     if is_changing {
         change_every_millisecond(&tenants).await?;
     }
+    std::future::pending().await
+}
+
+async fn measured(has_label: bool) -> Result {
+    let users = get("/users/:id", |Path(id): Path<u32>| async move { Json(user(id)) });
+    let users: Element =
+        if has_label { metric_label("tenant", "acme").child(users).into() } else { users.into() };
+    let root = mount(server().port(0).child(metrics()).child(users)).await?;
+    println!("{}", root.listen().await?[0]);
     std::future::pending().await
 }
 

@@ -11,28 +11,40 @@ use http_body::Body as HttpBody;
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
-use super::Body;
 use super::body::Polled;
+use super::{Body, TypeMap};
 use crate::error::BoxError;
 
 /// Lasts from an endpoint's mount to its unmount, through any number of updates.
 #[derive(Clone, Default)]
-pub(crate) struct UnmountSignal(Arc<SetOnce<()>>);
+pub(crate) struct UnmountSignal(Arc<Mounted>);
+
+#[derive(Default)]
+struct Mounted {
+    ended: SetOnce<()>,
+    /// Kept here because it has the same lifetime, and so costs an endpoint no allocation.
+    state: TypeMap,
+}
 
 impl UnmountSignal {
     pub(crate) fn end(&self) {
         // It may have ended already, at shutdown.
-        let _ = self.0.set(());
+        let _ = self.0.ended.set(());
     }
 
-    /// Whether a stream is waiting for its end.
-    pub(crate) fn is_awaited(&self) -> bool {
-        Arc::strong_count(&self.0) > 1
+    /// Whether a stream is waiting for its end, or it has state to lose.
+    pub(crate) fn is_in_use(&self) -> bool {
+        Arc::strong_count(&self.0) > 1 || !self.0.state.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> &TypeMap {
+        &self.0.state
     }
 
     pub(crate) fn closing(&self) -> Closing {
-        let ended = Arc::clone(&self.0);
-        Closing(Some(Box::pin(async move { *ended.wait().await })))
+        let mounted = Arc::clone(&self.0);
+        Closing(Some(Box::pin(async move { *mounted.ended.wait().await })))
     }
 }
 

@@ -20,6 +20,7 @@ mod next;
 mod redirect;
 mod request;
 mod response;
+mod type_map;
 
 pub(crate) use annotations::Annotations;
 pub use body::Body;
@@ -41,3 +42,4 @@ pub use redirect::Redirect;
 pub use request::Request;
 pub(crate) use request::{Matched, Peer, named_params};
 pub use response::{IntoResponse, Response};
+pub(crate) use type_map::TypeMap;

@@ -39,6 +39,27 @@ impl Next {
         Step { endpoint: self.endpoint, state: State::Waiting(request, self.position) }
     }
 
+    /// Whether `request` has passed through this middleware's function already, further out in the
+    /// chain. It is for work that must be done once, however often the middleware is declared.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// async fn audit(request: Request, next: Next) -> Response {
+    ///     if !next.is_repeat(&request) {
+    ///         println!("{} {}", request.method(), request.path());
+    ///     }
+    ///     next.run(request).await
+    /// }
+    /// ```
+    #[inline]
+    pub fn is_repeat(&self, request: &Request) -> bool {
+        let entered = self.endpoint.pipeline.layers.get(..self.position).unwrap_or_default();
+        entered.split_last().is_some_and(|(own, outer)| {
+            outer.iter().any(|it| it.function.same_type(&own.function) && request.enters(it))
+        })
+    }
+
     /// The position in the chain of the middleware that was given this.
     pub(super) fn layer(&self) -> usize {
         self.position - 1

@@ -13,7 +13,7 @@ use http::{Extensions, HeaderMap, Method, Uri, Version};
 use smallvec::SmallVec;
 
 use super::{Body, Closing, Endpoint, HttpError, Layer};
-use crate::reconciler::{NodeId, Value};
+use crate::reconciler::{NodeId, Shared, Value};
 use crate::router::{Captures, DecodedPath};
 
 /// A request, as middleware, extractors and handlers see it.
@@ -239,6 +239,32 @@ impl Request {
         self.0.close_when = Some(Arc::new(move |closing| {
             earlier.iter().fold(closing, |closing, add_reasons| add_reasons(closing)).or(signal())
         }));
+    }
+
+    /// The one `T` that this request's endpoint has, made when it is first asked for. It lasts
+    /// through every update of the endpoint, until that is unmounted or changes its route.
+    /// [`RouteInfo::endpoint_state`](crate::RouteInfo::endpoint_state) reads it from the table.
+    ///
+    /// It is `None` for a request that reached no endpoint, such as a 404.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+    /// use trellis_http::prelude::*;
+    ///
+    /// #[derive(Default)]
+    /// struct Hits(AtomicU64);
+    ///
+    /// async fn count(request: Request, next: Next) -> Response {
+    ///     if let Some(hits) = request.endpoint_state::<Hits>() {
+    ///         hits.0.fetch_add(1, Relaxed);
+    ///     }
+    ///     next.run(request).await
+    /// }
+    /// ```
+    #[inline]
+    pub fn endpoint_state<T: Default + Send + Sync + 'static>(&self) -> Option<Shared<T>> {
+        let endpoint = self.endpoint();
+        endpoint.server.map(|_| endpoint.unmount.state().get_or_default())
     }
 
     /// Takes the values of the endpoint's providers, while the table is still at hand.

@@ -159,7 +159,7 @@ impl Host for Http {
     fn is_in_use(node: &Node<Self>) -> bool {
         let endpoint = node.host().and_then(|state| state.endpoint.as_ref());
         matches!(node.props(), Some(Props::Server(_)))
-            || endpoint.is_some_and(|endpoint| endpoint.unmount.is_awaited())
+            || endpoint.is_some_and(|endpoint| endpoint.unmount.is_in_use())
     }
 
     fn may_contain(tree: &Tree<Self>, boundary: NodeId) -> Result<(), Failure> {

@@ -8,6 +8,7 @@ use http::Method;
 
 use super::ServerRoutes;
 use crate::handler::{Endpoint, Needs, Role};
+use crate::reconciler::Shared;
 use crate::router::Domain;
 
 /// One row of [`Routes`](crate::Routes).
@@ -104,6 +105,24 @@ impl<'a> RouteInfo<'a> {
             .collect();
         found.reverse();
         found
+    }
+
+    /// Its [`Request::endpoint_state`](crate::Request::endpoint_state), once a request has asked
+    /// for that.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+    /// use trellis_http::routing::RouteInfo;
+    ///
+    /// #[derive(Default)]
+    /// struct Hits(AtomicU64);
+    ///
+    /// fn hits(route: RouteInfo<'_>) -> u64 {
+    ///     route.endpoint_state::<Hits>().map_or(0, |hits| hits.0.load(Relaxed))
+    /// }
+    /// ```
+    pub fn endpoint_state<T: Send + Sync + 'static>(&self) -> Option<Shared<T>> {
+        self.endpoint.unmount.state().get()
     }
 
     /// The component that rendered it and those above, as in `app > tenant["acme"]`.

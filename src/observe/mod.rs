@@ -1,14 +1,20 @@
-// Logs, health checks, and views of the running tree.
+// Logs, metrics, health checks, and views of the running tree.
 
 mod health;
 #[cfg(feature = "inspector")]
 mod inspector;
 mod logger;
+#[cfg(feature = "metrics")]
+mod metrics;
 mod request_id;
 
 pub use self::health::{Health, health};
 #[cfg(feature = "inspector")]
 pub use self::inspector::{Gate, inspector};
 pub use self::logger::logger;
+#[cfg(feature = "metrics")]
+pub use self::metrics::{MetricLabel, metric_label, metrics, prometheus};
+#[cfg(all(feature = "metrics", feature = "proxy"))]
+pub(crate) use self::metrics::{Probe, use_backend_metrics};
 pub use self::request_id::{RequestId, request_id};
 pub use crate::root::{Observer, TreeNode};

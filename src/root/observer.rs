@@ -8,6 +8,7 @@ use slotmap::{Key, KeyData};
 use tokio::sync::broadcast;
 
 use crate::error::Error;
+use crate::handler::TypeMap;
 use crate::host::{Http, Live, RouteInfo, Routes};
 use crate::reconciler::{Event, Handle, NodeId, Shared, Tree, Waiting};
 
@@ -31,11 +32,12 @@ struct Inner {
     live: Live,
     /// Set before the first render.
     writer: OnceLock<Weak<Handle<Http>>>,
+    state: TypeMap,
 }
 
 impl Observer {
     pub(super) fn new(live: Live) -> Self {
-        Self(Shared::new(Inner { live, writer: OnceLock::new() }))
+        Self(Shared::new(Inner { live, writer: OnceLock::new(), state: TypeMap::default() }))
     }
 
     pub(super) fn follow(&self, writer: &Arc<Handle<Http>>) {
@@ -50,6 +52,55 @@ impl Observer {
     /// As [`Root::subscribe`](crate::Root::subscribe).
     pub fn subscribe(&self) -> broadcast::Receiver<Event> {
         self.writer().map_or_else(|_| broadcast::channel(1).1, |writer| writer.subscribe())
+    }
+
+    /// How many commits there have been, the mount included. Unlike a
+    /// [subscriber](Self::subscribe), it misses none. It is 0 once the root has been dropped.
+    ///
+    /// ```
+    /// use trellis_http::{observe::Observer, prelude::*};
+    ///
+    /// async fn commits(Context(observer): Context<Observer>) -> Json<u64> {
+    ///     Json(observer.commit_count())
+    /// }
+    /// ```
+    pub fn commit_count(&self) -> u64 {
+        self.writer().map_or(0, |writer| writer.outcomes().0)
+    }
+
+    /// As [`commit_count`](Self::commit_count), for the updates that were rejected.
+    ///
+    /// ```
+    /// use trellis_http::{observe::Observer, prelude::*};
+    ///
+    /// async fn rejections(Context(observer): Context<Observer>) -> Json<u64> {
+    ///     Json(observer.rejection_count())
+    /// }
+    /// ```
+    pub fn rejection_count(&self) -> u64 {
+        self.writer().map_or(0, |writer| writer.outcomes().1)
+    }
+
+    /// The one `T` that this root has, made when it is first asked for. A tool's parts can meet in
+    /// it from anywhere in the tree, with no provider above them. A change in it renders nothing.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    /// use trellis_http::{observe::Observer, prelude::*};
+    ///
+    /// #[derive(Default)]
+    /// struct Mounts(AtomicUsize);
+    ///
+    /// fn plugin(cx: &mut Scope, _: &()) -> Element {
+    ///     let mounts = cx.use_context::<Observer>().root_state::<Mounts>();
+    ///     cx.use_effect((), move || {
+    ///         mounts.0.fetch_add(1, Relaxed);
+    ///     });
+    ///     Element::default()
+    /// }
+    /// ```
+    pub fn root_state<T: Default + Send + Sync + 'static>(&self) -> Shared<T> {
+        self.0.state.get_or_default()
     }
 
     /// As [`Root::waiting`](crate::Root::waiting). Each can be [retried](Waiting::retry), which

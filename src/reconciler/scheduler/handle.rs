@@ -80,6 +80,10 @@ impl<H: Host> Handle<H> {
         async { result.await.map_err(|_| Error::stopped()) }
     }
 
+    pub(crate) fn outcomes(&self) -> (u64, u64) {
+        self.queue.outcomes()
+    }
+
     pub(crate) fn subscribe(&self) -> broadcast::Receiver<Event> {
         self.events.subscribe()
     }

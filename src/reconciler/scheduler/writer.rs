@@ -227,7 +227,7 @@ impl<H: Host> Writer<H> {
     }
 
     pub(crate) fn report(&self, outcome: &Outcome) {
-        self.queue.note_progress();
+        self.queue.note_outcome(outcome.is_ok());
         catch_and_log("a tracing subscriber", || trace(outcome));
         if self.events.receiver_count() > 0 {
             // The last subscriber may have left since.

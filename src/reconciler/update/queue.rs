@@ -31,6 +31,8 @@ pub(crate) struct Queue {
     progress: AtomicU64,
     writer: OnceLock<ThreadId>,
     tokens: AtomicU64,
+    commits: AtomicU64,
+    rejections: AtomicU64,
 }
 
 #[derive(Default)]
@@ -87,6 +89,17 @@ impl Queue {
 
     pub(crate) fn note_progress(&self) {
         self.progress.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(crate) fn note_outcome(&self, is_commit: bool) {
+        self.note_progress();
+        let count = if is_commit { &self.commits } else { &self.rejections };
+        count.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// How many commits and how many rejections there have been.
+    pub(crate) fn outcomes(&self) -> (u64, u64) {
+        (self.commits.load(Ordering::Relaxed), self.rejections.load(Ordering::Relaxed))
     }
 
     fn is_writer(&self) -> bool {

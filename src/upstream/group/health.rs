@@ -160,6 +160,21 @@ impl Record {
     }
 }
 
+#[cfg(feature = "metrics")]
+impl crate::observe::Probe for Health {
+    fn names(&self) -> (&str, &str) {
+        (&self.upstream, &self.name)
+    }
+
+    fn is_up(&self) -> bool {
+        self.is_available()
+    }
+
+    fn requests_in_flight(&self) -> usize {
+        self.in_flight()
+    }
+}
+
 /// As the inspector shows it.
 impl fmt::Debug for Health {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

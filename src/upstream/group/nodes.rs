@@ -138,6 +138,8 @@ pub(super) fn backend(
         };
     cx.use_debug_value("status", Arc::clone(&health));
     cx.use_debug_value("weight", *weight);
+    #[cfg(feature = "metrics")]
+    crate::observe::use_backend_metrics(cx, &health);
 
     let member =
         Member::new(url.clone(), *address, Arc::clone(&pool), Arc::clone(&health), *weight);

@@ -1,0 +1,146 @@
+//! Each family of metrics: its name, its help, and the series that a snapshot gives it.
+
+use std::fmt;
+
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, MetricEncoder, NoLabelSet};
+use prometheus_client::metrics::MetricType::{Counter, Gauge, Histogram};
+
+#[cfg(feature = "proxy")]
+use super::backends;
+use super::counters::{BOUNDS, METHODS, OUTCOMES, STREAM_KINDS, Totals};
+use super::series::{self, Name};
+use crate::Observer;
+
+/// All that one scrape reports. A new family is a field here, read in `take` and written in `encode`.
+pub(super) struct Snapshot {
+    routes: Vec<(Name, Totals)>,
+    #[cfg(feature = "proxy")]
+    backends: std::collections::BTreeMap<backends::Name, backends::Reading>,
+    commits: u64,
+    rejections: u64,
+    /// Unknown if the writer was too busy to say.
+    waiting: Option<usize>,
+}
+
+impl Snapshot {
+    /// It reads the whole route table, so it is for a thread that may block.
+    pub(super) fn take(observer: &Observer, waiting: Option<usize>) -> Self {
+        Self {
+            routes: series::read(observer),
+            #[cfg(feature = "proxy")]
+            backends: backends::read(observer),
+            commits: observer.commit_count(),
+            rejections: observer.rejection_count(),
+            waiting,
+        }
+    }
+
+    fn requests(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let help = "Requests answered, or cancelled before an answer.";
+        let mut family = out.encode_descriptor("trellis_http_requests", help, None, Counter)?;
+        for (name, totals) in &self.routes {
+            for (method, counts) in METHODS.into_iter().zip(&totals.requests) {
+                for (status, &count) in OUTCOMES.into_iter().zip(counts).filter(|it| *it.1 > 0) {
+                    let labels = labels(name, &[("method", method), ("status", status)]);
+                    counter(family.encode_family(&labels)?, count)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn latency(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let name = "trellis_http_request_duration_seconds";
+        let help = "Time until the head of the response was ready.";
+        let mut family = out.encode_descriptor(name, help, None, Histogram)?;
+        let seconds = |micros: u64| micros as f64 / 1e6;
+        for (name, totals) in &self.routes {
+            let bounds = BOUNDS.into_iter().map(seconds).chain([f64::INFINITY]);
+            let buckets: Vec<_> = bounds.zip(totals.buckets).collect();
+            family.encode_family(&labels(name, &[]))?.encode_histogram::<NoLabelSet>(
+                seconds(totals.micros),
+                totals.count(),
+                &buckets,
+                None,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn streams(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let help = "Event streams, WebSockets and other bodies of unknown length that are open.";
+        let mut family = out.encode_descriptor("trellis_http_open_streams", help, None, Gauge)?;
+        for (name, Totals { opened, closed, .. }) in &self.routes {
+            for (index, kind) in STREAM_KINDS.into_iter().enumerate().filter(|it| opened[it.0] > 0)
+            {
+                let open = opened[index].saturating_sub(closed[index]);
+                gauge(family.encode_family(&labels(name, &[("kind", kind)]))?, open)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "proxy")]
+    fn backends(
+        &self,
+        out: &mut DescriptorEncoder<'_>,
+        (name, help): (&str, &str),
+        value: impl Fn(&backends::Reading) -> u64,
+    ) -> fmt::Result {
+        let mut family = out.encode_descriptor(name, help, None, Gauge)?;
+        for (name, reading) in &self.backends {
+            let own = [("upstream", &*name.upstream), ("backend", &*name.backend)];
+            let labels: Vec<_> = own.into_iter().chain(name.labels.iter()).collect();
+            gauge(family.encode_family(&labels)?, value(reading))?;
+        }
+        Ok(())
+    }
+
+    fn updates(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let help = "Updates of the tree that were committed.";
+        counter(out.encode_descriptor("trellis_commits", help, None, Counter)?, self.commits)?;
+        let help = "Updates of the tree that were rejected.";
+        let rejections = out.encode_descriptor("trellis_rejections", help, None, Counter)?;
+        counter(rejections, self.rejections)?;
+        let help = "Changes that are waiting to be retried.";
+        let waiting = out.encode_descriptor("trellis_waiting_changes", help, None, Gauge)?;
+        self.waiting.map_or(Ok(()), |count| gauge(waiting, count as u64))
+    }
+}
+
+impl Collector for Snapshot {
+    fn encode(&self, mut out: DescriptorEncoder<'_>) -> fmt::Result {
+        self.requests(&mut out)?;
+        self.latency(&mut out)?;
+        self.streams(&mut out)?;
+        #[cfg(feature = "proxy")]
+        {
+            let up = ("trellis_backend_up", "0 if a backend is down or ejected, and otherwise 1.");
+            self.backends(&mut out, up, |reading| reading.is_up.into())?;
+            let busy =
+                ("trellis_backend_requests_in_flight", "Requests that a backend is serving.");
+            self.backends(&mut out, busy, |reading| reading.in_flight as u64)?;
+        }
+        self.updates(&mut out)
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").finish_non_exhaustive()
+    }
+}
+
+fn labels<'a>(name: &'a Name, more: &[(&'static str, &'a str)]) -> Vec<(&'static str, &'a str)> {
+    let own = [("domain", &*name.domain), ("pattern", &*name.pattern)];
+    own.into_iter().chain(name.labels.iter()).chain(more.iter().copied()).collect()
+}
+
+fn counter(mut series: MetricEncoder<'_>, value: u64) -> fmt::Result {
+    series.encode_counter::<NoLabelSet, _, u64>(&value, None)
+}
+
+fn gauge(mut series: MetricEncoder<'_>, value: u64) -> fmt::Result {
+    series.encode_gauge(&value)
+}

@@ -1,0 +1,126 @@
+//! Labels that a subtree adds to its series.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{Element, Group, Key, RouteInfo, Scope, annotate, component, fail, fragment, provide};
+
+/// Those of the library's own series, and those to which Prometheus gives a meaning.
+const RESERVED: [&str; 9] =
+    ["backend", "domain", "kind", "le", "method", "pattern", "quantile", "status", "upstream"];
+
+/// Adds a label to the series of every endpoint and backend among its children.
+///
+/// The name is lower-case letters, digits and `_`, and starts with a letter. Any other name fails
+/// the commit, and so does one that the library uses, such as `method`. The value can be any text.
+/// Of two labels with one name the inner counts, and an empty value removes the label.
+///
+/// ```
+/// use trellis_http::{observe::metric_label, prelude::*};
+///
+/// fn tenant(_: &mut Scope, name: &String) -> Element {
+///     let routes = route(format!("/t/{}", literal(name))).child(get("/orders", || async {}));
+///     metric_label("tenant", name).child(routes).into()
+/// }
+/// ```
+pub fn metric_label(name: &'static str, value: impl AsRef<str>) -> MetricLabel {
+    MetricLabel { name, value: value.as_ref().into(), children: Vec::new(), key: None }
+}
+
+/// A parent that labels series, made by [`metric_label`].
+///
+/// ```
+/// use trellis_http::{observe::metric_label, prelude::*};
+///
+/// let pages = ["/terms", "/privacy"].map(|path| get(path, || async {}));
+/// let legal = metric_label("team", "legal").key("legal").children(pages);
+/// ```
+#[must_use = "an element does nothing until it is mounted"]
+pub struct MetricLabel {
+    name: &'static str,
+    value: Arc<str>,
+    children: Vec<Element>,
+    key: Option<Key>,
+}
+
+impl MetricLabel {
+    /// As [`Group::child`].
+    #[track_caller]
+    pub fn child(mut self, child: impl Into<Element>) -> Self {
+        self.children.push(child.into());
+        self
+    }
+
+    /// As [`Group::children`].
+    #[track_caller]
+    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
+        self.child(fragment().children(children))
+    }
+
+    /// As [`Group::key`].
+    pub fn key(mut self, key: impl Into<Key>) -> Self {
+        self.key = Some(key.into());
+        self
+    }
+}
+
+impl From<MetricLabel> for Element {
+    #[track_caller]
+    fn from(MetricLabel { name, value, children, key }: MetricLabel) -> Self {
+        let element = match mistake(name) {
+            None => component(labelled, (name, value, children)),
+            // The children stay in view, so that no boundary contains the loss of a guard among them.
+            Some(mistake) => {
+                let failure = fail(format!("metric_label: the name {name:?} {mistake}"));
+                children.into_iter().fold(fragment().child(failure), Group::child).into()
+            }
+        };
+        key.into_iter().fold(element, Self::key)
+    }
+}
+
+impl fmt::Debug for MetricLabel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("MetricLabel").field(&self.name).field(&self.value).finish()
+    }
+}
+
+fn mistake(name: &str) -> Option<&'static str> {
+    let is_allowed = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
+    if !name.starts_with(|c: char| c.is_ascii_lowercase()) || !name.chars().all(is_allowed) {
+        return Some("must be lower-case letters, digits and `_`, and start with a letter");
+    }
+    RESERVED.contains(&name).then_some("is taken by the library's own series; choose another")
+}
+
+/// Backends are components, and read the context. A scrape reads the annotation, from the table.
+fn labelled(
+    cx: &mut Scope,
+    (name, value, children): &(&'static str, Arc<str>, Vec<Element>),
+) -> Element {
+    let labels = cx.try_use_context::<Labels>().unwrap_or_default().with(name, value);
+    let children = children.iter().cloned().fold(annotate(labels.clone()), Group::child);
+    provide(labels).child(children).into()
+}
+
+/// Sorted by name, and without the empty values that Prometheus takes for absent. Two that it would
+/// take for the same are therefore equal.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Labels(Arc<[(&'static str, Arc<str>)]>);
+
+impl Labels {
+    pub(super) fn of(route: &RouteInfo<'_>) -> Self {
+        route.annotations().pop().unwrap_or_default()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        self.0.iter().map(|(name, value)| (*name, &**value))
+    }
+
+    fn with(&self, name: &'static str, value: &Arc<str>) -> Self {
+        let mut all: Vec<_> = self.0.iter().filter(|(other, _)| *other != name).cloned().collect();
+        all.extend((!value.is_empty()).then(|| (name, Arc::clone(value))));
+        all.sort_unstable();
+        Self(all.into())
+    }
+}

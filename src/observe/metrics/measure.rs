@@ -1,0 +1,90 @@
+//! The middleware that counts requests.
+
+use std::time::Instant;
+
+use http_body::Body as _;
+use hyper::upgrade::OnUpgrade;
+
+use super::counters::{CANCELLED, Counters, method_index, outcome_index};
+use super::streams::{self, Upgrade};
+use crate::{
+    Context, FromRequest, Middleware, Next, Observer, Request, Response, RouteInfo, Shared,
+    middleware,
+};
+
+/// Counts the requests, latency and open streams of each endpoint that it covers.
+/// [`prometheus`](super::prometheus) serves the figures, and the inspector charts them.
+///
+/// As a server's first middleware it sees every request, 404s and those that a guard refuses
+/// included. A request that passes through several is counted once. The guide is
+/// [Metrics](crate::manual::metrics).
+///
+/// ```
+/// use trellis_http::{observe::metrics, prelude::*};
+///
+/// let app = server().child(metrics()).child(get("/users/:id", || async { "Ada" }));
+/// ```
+#[track_caller]
+pub fn metrics() -> Middleware {
+    middleware(measure).name("metrics").annotate(Measured)
+}
+
+/// Marks the routes that `metrics` covers. One that it has left keeps its counters, but no series.
+#[derive(Clone, PartialEq)]
+struct Measured;
+
+pub(in crate::observe) fn is_measured(route: &RouteInfo<'_>) -> bool {
+    !route.annotations::<Measured>().is_empty()
+}
+
+/// Zeros until the route's first request.
+#[cfg(feature = "inspector")]
+pub(in crate::observe) fn totals(route: &RouteInfo<'_>) -> super::counters::Totals {
+    route.endpoint_state::<Counters>().map(|counters| counters.read()).unwrap_or_default()
+}
+
+/// The counters of all the requests that reach no endpoint.
+pub(super) fn unmatched(observer: &Observer) -> Shared<Counters> {
+    observer.root_state()
+}
+
+async fn measure(mut request: Request, next: Next) -> Response {
+    let counters = match request.endpoint_state::<Counters>() {
+        _ if next.is_repeat(&request) => None,
+        None => {
+            let observer = Context::<Observer>::from_request(&mut request).await;
+            observer.ok().map(|Context(observer)| unmatched(&observer))
+        }
+        own => own,
+    };
+    let Some(counters) = counters else { return next.run(request).await };
+    let may_upgrade = request.extensions().get::<OnUpgrade>().is_some();
+    let upgrade = may_upgrade.then(|| Upgrade::follow(&mut request));
+    let method = method_index(request.method());
+    let mut timing = Timing { counters, method, outcome: CANCELLED, started: Instant::now() };
+
+    let mut response = next.run(request).await;
+    timing.outcome = outcome_index(response.status());
+    if let Some(upgrade) = upgrade {
+        upgrade.count(&response, &timing.counters);
+    }
+    if response.body().size_hint().exact().is_none() {
+        streams::count_body(&mut response, &timing.counters);
+    }
+    response
+}
+
+/// Records when it is dropped, so that a request whose client has left is counted too.
+struct Timing {
+    counters: Shared<Counters>,
+    method: usize,
+    outcome: usize,
+    started: Instant,
+}
+
+impl Drop for Timing {
+    #[inline]
+    fn drop(&mut self) {
+        self.counters.record(self.method, self.outcome, self.started.elapsed());
+    }
+}

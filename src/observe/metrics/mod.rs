@@ -1,0 +1,22 @@
+//! Prometheus metrics.
+//!
+//! There is no list of series to keep in step with the tree. An endpoint's `counters` are part of
+//! its state, and a `scrape` finds them by reading the route table, so they leave with the endpoint.
+
+#[cfg(feature = "proxy")]
+mod backends;
+mod counters;
+mod families;
+mod labels;
+mod measure;
+mod scrape;
+mod series;
+mod streams;
+
+#[cfg(feature = "proxy")]
+pub(crate) use self::backends::{Probe, use_backend_metrics};
+pub use self::labels::{MetricLabel, metric_label};
+pub use self::measure::metrics;
+#[cfg(feature = "inspector")]
+pub(super) use self::measure::{is_measured, totals};
+pub use self::scrape::prometheus;

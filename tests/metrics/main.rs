@@ -1,0 +1,13 @@
+//! Metrics and request spans, alone and with the other features.
+#![cfg(feature = "full")]
+
+mod backends;
+mod exposition;
+mod labels;
+mod lifetime;
+mod requests;
+mod scraping;
+mod state;
+mod streams;
+#[path = "../support/mod.rs"]
+mod support;
