@@ -7,6 +7,7 @@ mod logger;
 #[cfg(feature = "metrics")]
 mod metrics;
 mod request_id;
+mod request_span;
 
 pub use self::health::{Health, health};
 #[cfg(feature = "inspector")]
@@ -17,4 +18,5 @@ pub use self::metrics::{MetricLabel, metric_label, metrics, prometheus};
 #[cfg(all(feature = "metrics", feature = "proxy"))]
 pub(crate) use self::metrics::{Probe, use_backend_metrics};
 pub use self::request_id::{RequestId, request_id};
+pub use self::request_span::{request_span, request_span_with};
 pub use crate::root::{Observer, TreeNode};

@@ -7,6 +7,7 @@ mod labels;
 mod lifetime;
 mod requests;
 mod scraping;
+mod spans;
 mod state;
 mod streams;
 #[path = "../support/mod.rs"]
