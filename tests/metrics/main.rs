@@ -3,6 +3,7 @@
 
 mod backends;
 mod exposition;
+mod inspector;
 mod labels;
 mod lifetime;
 mod requests;

@@ -1,6 +1,7 @@
 //! The inspector in a browser.
 
 use tokio::process::Command;
+use trellis_http::observe::metrics;
 use trellis_http::prelude::*;
 use trellis_http::{basic_auth, inspector};
 
@@ -100,6 +101,53 @@ async fn tenants_come_wait_and_go_while_the_page_is_open() {
         browser.shows(&has_text("waiting", "initech"), panel == "waiting").await;
         browser.screenshot(&format!("live-{frame}")).await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn measured_routes_show_their_rate_errors_and_latency() {
+    let checkout = || async {
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        StatusCode::BAD_GATEWAY
+    };
+    let shop = metrics()
+        .child(post("/checkout", checkout))
+        .child(text("/items/:id", ""))
+        .child(text("/idle", ""));
+    let tools = route("/_inspect").child(inspector(basic_auth([("a", "b")])));
+    let app = server().port(0).child(shop).child(text("/unmeasured", "")).child(tools);
+    let (root, address) = start(app).await;
+    let browser = Browser::start().await;
+    browser.emulate(1280, 520, "light").await;
+    browser.go(&format!("http://a:b@{address}/_inspect")).await;
+    browser.shows("return document.querySelectorAll('.traffic').length", 3).await;
+    browser.click(".endpoint .label").await;
+
+    let load = async {
+        for round in 0..2000 {
+            call(&root, "POST /checkout").await;
+            for _ in 0..round / 20 % 5 {
+                call(&root, "GET /items/1").await;
+            }
+        }
+    };
+    let watch = async {
+        browser.reads(".traffic .errors", "100% 5xx|0% 5xx|–").await;
+        browser.reads("#charts .errors b", "100%").await;
+        let figure = |name| format!("document.querySelector('#charts .{name} b').textContent");
+        browser.shows(&format!("return parseFloat({}) > 0", figure("rate")), true).await;
+        browser.shows(&format!("return / m?s$/.test({})", figure("latency")), true).await;
+        let points = "document.querySelector('#charts .latency polyline').points";
+        browser.shows(&format!("return {points}.length >= 5"), true).await;
+        browser.screenshot("traffic").await;
+    };
+    tokio::select! {
+        () = load => panic!("the load ended first"),
+        () = watch => {}
+    }
+    browser.click(".row .label").await;
+    browser.shows("return document.querySelectorAll('#charts figure').length", 0).await;
+    assert_eq!(browser.errors().await, [""; 0]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -6,6 +6,8 @@
 mod history;
 mod node;
 mod rows;
+#[cfg(feature = "metrics")]
+mod traffic;
 
 use std::time::{Instant, SystemTime};
 
@@ -104,6 +106,7 @@ async fn page(Context(recorder): Context<Shared<Recorder>>, request: Request) ->
     let (kind, text) = match request.query() {
         Some("ticks") => return recorder.ticks().into_response(),
         Some("script") => ("text/javascript; charset=utf-8", include_str!("page.js")),
+        Some("charts") => ("text/javascript; charset=utf-8", include_str!("charts.js")),
         Some("style") => ("text/css; charset=utf-8", include_str!("page.css")),
         _ => ("text/html; charset=utf-8", include_str!("page.html")),
     };
@@ -130,6 +133,8 @@ enum Question {
     },
     History,
     Waiting,
+    #[cfg(feature = "metrics")]
+    Traffic(Vec<rows::Id>),
 }
 
 async fn answer(
@@ -149,6 +154,8 @@ async fn answer(
         }
         Question::History => Ok(recorder.history()),
         Question::Waiting => Ok(waiting(&observer.waiting().await)),
+        #[cfg(feature = "metrics")]
+        Question::Traffic(ids) => observer.read_tree(move |top| traffic::read(top, &ids)).await,
     };
     answer.map(Json).map_err(HttpError::internal)
 }

@@ -3,6 +3,7 @@
 // Without the user and password that the page's own URL may hold, which `fetch` refuses.
 const here = location.origin + location.pathname;
 const byId = (id) => document.getElementById(id);
+const { charts, record, summary } = await import(`${here}?charts`);
 
 let pages = {};
 let rows = [];
@@ -73,7 +74,8 @@ function line(row) {
   const made = element("div", { id: `n${row.id}`, className: "row", role: "treeitem", ariaLevel: row.depth + 1 },
     toggle,
     element("span", { className: "label" }, row.label),
-    element("span", { className: "faint" }, row.label.endsWith(` ${note}`) ? "" : note));
+    element("span", { className: "faint" }, row.label.endsWith(` ${note}`) ? "" : note),
+    row.isMeasured ? element("span", { className: "traffic" }, ...summary(row.id)) : null);
   if (row.children > 0) made.ariaExpanded = isOpen || leadsToHit(row);
   made.classList.toggle("endpoint", row.pattern !== null);
   made.classList.toggle("hit", row.isHit);
@@ -108,6 +110,7 @@ function select(row) {
   selected = row.id;
   markSelected();
   showNode();
+  byId("charts").replaceChildren(...charts(selected));
 }
 
 function markSelected() {
@@ -138,6 +141,21 @@ const showNode = panel(async () => {
   const facts = (await ask({ node: selected })) ?? [["node", "no longer mounted"]];
   fill("node", facts, ([name, text]) => [element("dt", {}, name), element("dd", {}, text)]);
 });
+
+// Requests make no commit and so no tick. The counts are asked for once a second instead.
+const showTraffic = panel(async () => {
+  const isNear = (row) => {
+    const { top } = byId(`n${row.id}`).getBoundingClientRect();
+    return top > -innerHeight && top < 2 * innerHeight;
+  };
+  const near = rows.filter((row) => row.isMeasured && isNear(row)).map((row) => row.id);
+  const ids = [...new Set([...(charts(selected).length > 0 ? [selected] : []), ...near])];
+  const counts = ids.length > 0 ? await ask({ traffic: ids }) : {};
+  record(counts);
+  for (const id of ids) byId(`n${id}`)?.querySelector(".traffic")?.replaceChildren(...summary(id));
+  byId("charts").replaceChildren(...charts(selected));
+});
+setInterval(() => document.hidden || byId("status").textContent === "disconnected" || showTraffic(true), 1000);
 
 const showVerdict = panel(async () => {
   const [method, url, headers] = ["method", "url", "headers"].map((id) => byId(id).value);

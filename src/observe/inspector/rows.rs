@@ -61,6 +61,8 @@ struct Row {
     /// Which of its children follow, unless it is closed or shows only those that hold a hit.
     page: Option<usize>,
     is_hit: bool,
+    /// Whether it is an endpoint that `metrics` covers.
+    is_measured: bool,
 }
 
 impl Wanted {
@@ -71,6 +73,11 @@ impl Wanted {
             self.list(top, 0, ROWS_A_LEVEL, &mut found.rows);
         } else {
             top.children().for_each(|child| self.search(child, 1, &mut found));
+        }
+        // Only for the rows that are shown, since a search makes one of every node.
+        #[cfg(feature = "metrics")]
+        for row in found.rows.iter_mut().filter(|row| row.pattern.is_some()) {
+            row.is_measured = super::traffic::measured_route(top, row.id).is_some();
         }
         found
     }
@@ -135,6 +142,7 @@ impl Row {
             children: 0,
             page: None,
             is_hit: false,
+            is_measured: false,
         }
     }
 }
