@@ -3,6 +3,7 @@
 //! `docs/performance.md` gives the command, the options and the method.
 
 mod build;
+mod certificates;
 mod child;
 mod commits;
 mod conditions;
@@ -32,17 +33,18 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount following lookup conditions instructions throughput gateway proxying views
-tools idle growth build (default: all)";
+sections: commits mount following lookup conditions certificates instructions throughput gateway
+proxying views tools idle growth build (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 14] = [
+const SECTIONS: [(&str, Section); 15] = [
     ("commits", |options| commits::run(options.plot.as_deref())),
     ("mount", |_| mounting::run()),
     ("following", |_| following::run()),
     ("lookup", |options| lookup::run(&options.routes)),
     ("conditions", |_| conditions::run()),
+    ("certificates", |_| certificates::run()),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),
     ("gateway", |_| gateway::run()),

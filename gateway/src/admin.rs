@@ -1,9 +1,10 @@
-//! Listing, storing and removing tenants.
+//! Listing, storing and removing tenants, and their metrics.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 use trellis_http::auth::bearer_auth;
+use trellis_http::observe::prometheus;
 use trellis_http::prelude::*;
 use trellis_http::source::{Source, SourceError};
 
@@ -13,11 +14,12 @@ use crate::tenant::Counters;
 type Tenants = Source<Tenant>;
 
 pub(crate) fn admin(token: &str, tenants: &Tenants) -> Element {
-    let routes = route("/admin/tenants")
+    let routes = route("/admin")
         .child(bearer_auth([token]))
-        .child(get("", list))
-        .child(put("/:name", store))
-        .child(delete("/:name", remove));
+        .child(get("/tenants", list))
+        .child(put("/tenants/:name", store))
+        .child(delete("/tenants/:name", remove))
+        .child(prometheus("/metrics"));
     provide(tenants.clone()).child(routes).into()
 }
 

@@ -17,14 +17,31 @@ use crate::upstream::{self, Upstream};
 #[derive(Clone, PartialEq)]
 pub(crate) struct Tenant {
     pub(crate) name: String,
-    /// `None` for a public tenant.
-    pub(crate) api_keys: Option<Vec<String>>,
+    pub(crate) access: Access,
     pub(crate) requests: u64,
     pub(crate) window: Duration,
     pub(crate) origins: Option<Vec<String>>,
     pub(crate) domains: Option<Box<Domains>>,
     pub(crate) upstreams: BTreeMap<String, Upstream>,
     pub(crate) rules: Vec<Rule>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Access {
+    Public,
+    ApiKeys(Vec<String>),
+    Jwt(Box<Jwt>),
+}
+
+#[derive(Clone, Deserialize, PartialEq)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "`{ jwks = \"URL\", issuer = \"..\", audience = \"..\" }`"
+)]
+pub(crate) struct Jwt {
+    pub(crate) jwks: String,
+    pub(crate) issuer: String,
+    pub(crate) audience: String,
 }
 
 #[derive(Clone, PartialEq)]
@@ -64,6 +81,7 @@ struct File {
     api_keys: Option<Vec<String>>,
     #[serde(default)]
     public: bool,
+    jwt: Option<Box<Jwt>>,
     #[serde(default)]
     tier: Tier,
     rate_limit: Option<Limit>,
@@ -173,9 +191,12 @@ pub(crate) fn parse(
         }
         rules.push(rule);
     }
-    if file.public == file.api_keys.is_some() {
-        return Err("give either `api_keys` or `public = true`".into());
-    }
+    let access = match (file.api_keys, file.jwt, file.public) {
+        (Some(keys), None, false) => Access::ApiKeys(keys),
+        (None, Some(jwt), false) => Access::Jwt(jwt),
+        (None, None, true) => Access::Public,
+        _ => return Err("give exactly one of `api_keys`, `jwt` and `public = true`".into()),
+    };
     let (requests, seconds) = match file.rate_limit {
         Some(limit) => (limit.requests, limit.window_seconds.get()),
         None => (file.tier as u64, 60),
@@ -183,7 +204,7 @@ pub(crate) fn parse(
     let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
     Ok(Tenant {
         name,
-        api_keys: file.api_keys,
+        access,
         requests,
         window,
         origins: file.origins,

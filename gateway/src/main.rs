@@ -25,7 +25,7 @@ use tempfile::TempDir;
 use tokio::runtime::Builder;
 use trellis_http::BoxError;
 use trellis_http::auth::basic_auth;
-use trellis_http::observe::{health, inspector};
+use trellis_http::observe::{health, inspector, metrics};
 use trellis_http::prelude::*;
 use trellis_http::source::{Redis, Source};
 
@@ -76,6 +76,7 @@ async fn run() -> Result<(), BoxError> {
         None => routes.into(),
     };
     let app = settings::listener()?
+        .child(metrics())
         .child((access_log != AccessLog::Off).then(logger))
         .child(health("/health"))
         .child(route("/_inspect").child(inspector(basic_auth([("admin", &token)]))))

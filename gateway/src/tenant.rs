@@ -5,13 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use trellis_http::assets::static_files;
-use trellis_http::auth::api_key;
+use trellis_http::auth::{JwtKeys, api_key, jwt};
 use trellis_http::middlewares::rate_limit;
+use trellis_http::observe::metric_label;
 use trellis_http::prelude::*;
 use trellis_http::source::Redis;
 use trellis_http::upstream::{Proxy, forward, proxy, upstreams};
 
-use crate::config::{Action, Forwarding, Rule, Tenant};
+use crate::config::{Access, Action, Forwarding, Rule, Tenant};
 use crate::domains;
 
 pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
@@ -32,11 +33,26 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
     let guarded = route("")
         .child(counter)
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
-        .child(tenant.api_keys.as_ref().map(|keys| api_key(keys).end_revoked_streams()))
+        .child(guard(&tenant.access))
         .child(limit)
         .child(homes(tenant, false))
         .child(balanced);
-    fragment().child(guarded).child(tenant.domains.as_deref().map(domains::certificates)).into()
+    metric_label("tenant", &tenant.name)
+        .child(guarded)
+        .child(tenant.domains.as_deref().map(domains::certificates))
+        .into()
+}
+
+fn guard(access: &Access) -> Element {
+    match access {
+        Access::Public => Element::default(),
+        Access::ApiKeys(keys) => api_key(keys).end_revoked_streams().into(),
+        Access::Jwt(settings) => jwt(JwtKeys::url(&settings.jwks))
+            .issuer(&settings.issuer)
+            .audience(&settings.audience)
+            .end_revoked_streams()
+            .into(),
+    }
 }
 
 /// The routes that go to an upstream, or else the others: under the tenant's path and on each of its

@@ -7,7 +7,7 @@ pub(crate) mod bodies;
 pub(crate) mod builder;
 pub(crate) mod callback;
 pub(crate) mod headers;
-#[cfg(any(feature = "acme", feature = "proxy"))]
+#[cfg(any(feature = "acme", feature = "jwt", feature = "proxy"))]
 pub(crate) mod roots;
 pub(crate) mod trusted_proxies;
 pub(crate) mod wildcard;

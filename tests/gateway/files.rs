@@ -82,9 +82,9 @@ async fn a_mistake_is_named_and_opens_nothing() {
 
     let route = |lines: &str| format!("public = true\n[[route]]\n{lines}");
     for (toml, reason) in [
-        (String::new(), "either `api_keys` or `public = true`"),
-        ("public = false".into(), "either `api_keys`"),
-        ("public = true\napi_keys = ['s3cret']".into(), "either `api_keys`"),
+        (String::new(), "exactly one of `api_keys`, `jwt` and `public = true`"),
+        ("public = false".into(), "one of `api_keys`"),
+        ("public = true\napi_keys = ['s3cret']".into(), "one of `api_keys`"),
         ("api_keys = 's3cret'".into(), "line 1: `api_keys` takes a list"),
         ("api_keys = ['s3cret".into(), "line 1: "),
         ("public\u{a0}= true".into(), "no-break space"),

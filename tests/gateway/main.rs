@@ -7,6 +7,7 @@ mod connections;
 mod domains;
 mod files;
 mod harness;
+mod identity;
 #[path = "../support/pebble.rs"]
 mod pebble;
 #[path = "../support/process.rs"]

@@ -1,7 +1,10 @@
 //! Metrics and request spans, alone and with the other features.
 #![cfg(feature = "full")]
 
+#[path = "../support/authority.rs"]
+mod authority;
 mod backends;
+mod certificates;
 mod exposition;
 mod inspector;
 mod labels;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::net::IpAddr;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -14,19 +14,14 @@ use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName};
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::key_set::KeySet;
 use crate::BoxError;
+use crate::support::roots;
 
 const MAX_BYTES: usize = 512 * 1024;
 const MAX_TIME: Duration = Duration::from_secs(10);
-
-// Shared, since there may be an issuer for each of 10,000 tenants.
-static SYSTEM_ROOTS: LazyLock<Option<TlsConnector>> =
-    LazyLock::new(|| trusting(rustls_native_certs::load_native_certs().certs));
 
 /// A URL as it was given, and who may vouch for its host.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -98,10 +93,7 @@ impl Fetcher {
         let connector = match (&location.roots, url.is_tls()) {
             (None, false) => return Ok(Self { url, tls: None }),
             (Some(_), false) => return Err("`root_certificates` needs an `https` URL"),
-            (Some(pem), true) => trusting(CertificateDer::pem_slice_iter(pem).flatten())
-                .ok_or("`root_certificates` contains no valid PEM certificate")?,
-            (None, true) => (SYSTEM_ROOTS.clone())
-                .ok_or("the system has no root certificates; give some to `root_certificates`")?,
+            (pem, true) => roots::trusting(pem.as_deref())?.into(),
         };
         let name = ServerName::try_from(url.host().to_owned())
             .map_err(|_| "the host in the keys' URL is not a valid name")?;
@@ -160,16 +152,4 @@ impl Fetcher {
             never = driven => never,
         }
     }
-}
-
-fn trusting(
-    certificates: impl IntoIterator<Item = CertificateDer<'static>>,
-) -> Option<TlsConnector> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates);
-    let builder =
-        ClientConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().ok()?;
-    (!roots.is_empty())
-        .then(|| Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into())
 }

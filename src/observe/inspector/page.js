@@ -79,6 +79,7 @@ function line(row) {
   if (row.children > 0) made.ariaExpanded = isOpen || leadsToHit(row);
   made.classList.toggle("endpoint", row.pattern !== null);
   made.classList.toggle("hit", row.isHit);
+  made.classList.toggle("ailing", /^(down|ejected)|failed|refused/.test(row.status ?? ""));
   made.style.setProperty("--depth", row.depth);
   made.onclick = () => select(row);
   return made;
@@ -156,6 +157,12 @@ const showTraffic = panel(async () => {
   byId("charts").replaceChildren(...charts(selected));
 });
 setInterval(() => document.hidden || byId("status").textContent === "disconnected" || showTraffic(true), 1000);
+
+// Nor does a change of a status, such as a backend's health.
+setInterval(() => {
+  if (document.hidden || byId("status").textContent === "disconnected") return;
+  if (rows.some((row) => row.status !== null)) [showTree, showNode].forEach((refresh) => refresh(true));
+}, 1000);
 
 const showVerdict = panel(async () => {
   const [method, url, headers] = ["method", "url", "headers"].map((id) => byId(id).value);

@@ -17,6 +17,9 @@ pub(super) struct Snapshot {
     routes: Vec<(Name, Totals)>,
     #[cfg(feature = "proxy")]
     backends: std::collections::BTreeMap<backends::Name, backends::Reading>,
+    /// By domain, in seconds since 1970.
+    #[cfg(feature = "tls")]
+    expiries: std::collections::BTreeMap<String, u64>,
     commits: u64,
     rejections: u64,
     /// Unknown if the writer was too busy to say.
@@ -30,6 +33,8 @@ impl Snapshot {
             routes: series::read(observer),
             #[cfg(feature = "proxy")]
             backends: backends::read(observer),
+            #[cfg(feature = "tls")]
+            expiries: expiries(observer),
             commits: observer.commit_count(),
             rejections: observer.rejection_count(),
             waiting,
@@ -97,6 +102,16 @@ impl Snapshot {
         Ok(())
     }
 
+    #[cfg(feature = "tls")]
+    fn certificates(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let name = "trellis_certificate_expiry_timestamp_seconds";
+        let mut family = out.encode_descriptor(name, "When a certificate expires.", None, Gauge)?;
+        for (domain, &expiry) in &self.expiries {
+            gauge(family.encode_family(&[("domain", &**domain)])?, expiry)?;
+        }
+        Ok(())
+    }
+
     fn updates(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
         let help = "Updates of the tree that were committed.";
         counter(out.encode_descriptor("trellis_commits", help, None, Counter)?, self.commits)?;
@@ -122,6 +137,8 @@ impl Collector for Snapshot {
                 ("trellis_backend_requests_in_flight", "Requests that a backend is serving.");
             self.backends(&mut out, busy, |reading| reading.in_flight as u64)?;
         }
+        #[cfg(feature = "tls")]
+        self.certificates(&mut out)?;
         self.updates(&mut out)
     }
 }
@@ -130,6 +147,18 @@ impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Snapshot").finish_non_exhaustive()
     }
+}
+
+/// Where several servers have one for a name, the earliest.
+#[cfg(feature = "tls")]
+fn expiries(observer: &Observer) -> std::collections::BTreeMap<String, u64> {
+    let mut all = std::collections::BTreeMap::new();
+    for (domain, certificate) in observer.routes().certificates() {
+        let end = certificate.validity().end.duration_since(std::time::UNIX_EPOCH);
+        let earliest = all.entry(domain.unwrap_or_default().to_owned()).or_insert(u64::MAX);
+        *earliest = end.unwrap_or_default().as_secs().min(*earliest);
+    }
+    all
 }
 
 fn labels<'a>(name: &'a Name, more: &[(&'static str, &'a str)]) -> Vec<(&'static str, &'a str)> {
