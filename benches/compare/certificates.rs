@@ -67,7 +67,7 @@ fn name(n: usize) -> String {
 }
 
 fn issue(authority: &Authority, name: String) -> Result<Site> {
-    let key = KeyPair::generate()?;
+    let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
     let chain = CertificateParams::new([name.clone()])?.signed_by(&key, authority)?;
     Ok((name, Certificate::from_pem(chain.pem(), key.serialize_pem())?))
 }

@@ -12,7 +12,7 @@ use trellis_http::serving::Certificate;
 use crate::config::without_value;
 use crate::settings::Abilities;
 
-const POLL: Duration = Duration::from_secs(2);
+pub(crate) const POLL: Duration = Duration::from_secs(2);
 /// The largest file in which `files` routes look for a private key.
 const LARGEST_KEY: u64 = 128 << 10;
 
@@ -44,6 +44,8 @@ pub(crate) fn names(written: Vec<String>) -> Result<Vec<String>, String> {
         // So the admin routes can always be reached.
         if name.starts_with('[') || name.parse::<IpAddr>().is_ok() {
             return Err(format!("`domains` takes names, and {name:?} is an address"));
+        } else if !name.is_ascii() {
+            return Err(format!("write {name:?} in its `xn--` form"));
         } else if names.contains(&name) {
             return Err(format!("`domains` has {name:?} twice"));
         }
@@ -72,8 +74,8 @@ impl Source {
             return files.load().map(|certificate| Self::Files(files, certificate));
         } else if !abilities.has_acme {
             "`certificate = \"acme\"` needs a gateway that is started with ACME_DIRECTORY"
-        } else if names.iter().any(|name| name.starts_with('*')) {
-            "ACME cannot validate a wildcard over HTTP; give a `chain` and a `key`"
+        } else if names.iter().any(|name| name.contains(['*', '_'])) {
+            "ACME takes no wildcard here, and no name with `_`; give a `chain` and a `key`"
         } else {
             return Ok(Self::Acme);
         };

@@ -83,7 +83,17 @@ async fn run() -> Result<(), BoxError> {
         .child(routes);
     let root = mount(app).await?;
     tenants.sync().await?;
+    tokio::spawn(retry_refused(tenants));
     common::serve(&root).await
+}
+
+/// A certificate or a folder may be put right after the tenant's file that names it.
+async fn retry_refused(tenants: Source<config::Tenant>) {
+    loop {
+        tokio::time::sleep(domains::POLL).await;
+        // The source reports an outage itself.
+        let _ = tenants.reparse().await;
+    }
 }
 
 /// A copy to edit, which is removed at exit.

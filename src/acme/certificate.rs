@@ -41,6 +41,9 @@ fn acme_certificate(cx: &mut Scope, name: &String) -> Element {
             "{name:?} is a wildcard or an address, and ACME here takes only names"
         ));
     }
+    if name.contains('_') {
+        return fail(format!("no authority issues for {name:?}, which has a `_`"));
+    }
     let (state, set_state) = cx.use_state(State::default);
     let keeper = Keeper::new(client.clone(), name.clone(), set_state);
     // A malformed name fails the commit at its `domain`, before this can start.

@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::Storage;
 use super::client::{Client, Settings};
 use crate::state::Backoff;
-use crate::{Element, Group, Key, Scope, component, fail, fragment, provide};
+use crate::support::builder::parent;
+use crate::{Element, Group, Key, Scope, component, fail, provide};
 
 /// Slow enough for Let's Encrypt, which allows a name five failed validations an hour.
 const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), Duration::from_secs(6 * 3600));
@@ -76,25 +77,9 @@ impl Issuer {
         self.settings.backoff = backoff;
         self
     }
-
-    /// Adds a child.
-    #[track_caller]
-    pub fn child(mut self, child: impl Into<Element>) -> Self {
-        self.children.push(child.into());
-        self
-    }
-
-    /// Adds a list of children, which takes one position. If it can change, key its items.
-    #[track_caller]
-    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
-        self.child(fragment().children(children))
-    }
-
-    /// Names the element among its siblings, so that it keeps its state when they move.
-    pub fn key(self, key: impl Into<Key>) -> Self {
-        Self { key: Some(key.into()), ..self }
-    }
 }
+
+parent!(Issuer);
 
 impl From<Issuer> for Element {
     #[track_caller]

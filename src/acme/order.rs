@@ -8,7 +8,7 @@ use instant_acme::{
     Account, AuthorizationStatus, ChallengeType, Identifier, NewAccount, NewOrder, Order,
     OrderStatus, RetryPolicy,
 };
-use rcgen::KeyPair;
+use rcgen::{CertificateParams, DistinguishedName, KeyPair, PKCS_ECDSA_P256_SHA256};
 use tokio::time::{sleep, timeout};
 
 use super::client::Client;
@@ -22,7 +22,6 @@ const TIMEOUT: Duration = LEASE.saturating_sub(Duration::from_secs(30));
 const POLLING: RetryPolicy = RetryPolicy::new().backoff(1.5).timeout(TIMEOUT);
 /// For the other replicas to hear of a new domain, and mount its challenge's route.
 const SETTLING: Duration = Duration::from_secs(1);
-const NO_ACCOUNT: &str = "urn:ietf:params:acme:error:accountDoesNotExist";
 
 struct Ordering<'a> {
     client: &'a Client,
@@ -51,9 +50,7 @@ impl Ordering<'_> {
     async fn run(&mut self) -> Result<String, BoxError> {
         let (account, names) = (self.account().await?, [Identifier::Dns(self.name.to_owned())]);
         let mut order = match account.new_order(&NewOrder::new(&names)).await {
-            Err(instant_acme::Error::Api(problem))
-                if problem.r#type.as_deref() == Some(NO_ACCOUNT) =>
-            {
+            Err(error) if is_account_gone(&error) => {
                 self.client.records.set(Record::Account, None).await?;
                 self.account().await?.new_order(&NewOrder::new(&names)).await?
             }
@@ -65,8 +62,12 @@ impl Ordering<'_> {
             Ok(_) => return Err(refusal(&mut order).await),
             Err(error) => return Err(error.into()),
         }
-        let key = order.finalize().await?;
-        Ok(key + &order.poll_certificate(&POLLING).await?)
+        // instant-acme would choose P-384, with which a handshake takes several times as long.
+        let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
+        let mut request = CertificateParams::new([self.name.to_owned()])?;
+        request.distinguished_name = DistinguishedName::new();
+        order.finalize_csr(request.serialize_request(&key)?.der()).await?;
+        Ok(key.serialize_pem() + &order.poll_certificate(&POLLING).await?)
     }
 
     async fn answer_challenge(&self, order: &mut Order) -> Result<(), BoxError> {
@@ -145,6 +146,14 @@ impl Ordering<'_> {
             }
         }
     }
+}
+
+/// RFC 8555 gives a deactivated account no error type of its own, and `unauthorized` can also be about
+/// the name.
+fn is_account_gone(error: &instant_acme::Error) -> bool {
+    let text = describe(error);
+    text.contains(":accountDoesNotExist")
+        || text.contains(":unauthorized") && text.contains("deactivated")
 }
 
 /// Why an order did not become ready. The reason is on its challenge.

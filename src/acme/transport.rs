@@ -11,7 +11,7 @@ use http_body_util::{BodyExt, Limited};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::{self, connect::HttpConnector};
 use hyper_util::rt::TokioExecutor;
-use instant_acme::{BodyWrapper, BytesResponse, Error, HttpClient};
+use instant_acme::{BodyWrapper, BytesResponse, Error, HttpClient, Problem};
 use parking_lot::Mutex;
 
 use crate::BoxError;
@@ -63,10 +63,9 @@ impl Transport {
         let body = Limited::new(body, MOST_BYTES).collect().await?.to_bytes();
         // Its directory and its nonces are read without a look at the status.
         if parts.status >= StatusCode::MULTIPLE_CHOICES && parts.status != StatusCode::BAD_REQUEST {
-            let problem = serde_json::from_slice::<serde_json::Value>(&body).unwrap_or_default();
-            let detail = problem["detail"].as_str().map(|detail| format!(": {detail}"));
+            let problem = serde_json::from_slice::<Problem>(&body).map(|it| format!(": {it}"));
             return Err(
-                format!("it answered {}{}", parts.status, detail.unwrap_or_default()).into()
+                format!("it answered {}{}", parts.status, problem.unwrap_or_default()).into()
             );
         }
         Ok(BytesResponse { parts, body: Box::new(body) })

@@ -158,6 +158,11 @@ fn respond(
     for accepted in Coding::accepted(request.headers()) {
         let copy = format!("{name}.{}", accepted.extension);
         if let found @ Entry::File(..) = folder.find(&[parents, &[&copy]].concat())? {
+            if let (true, Entry::File(file, metadata)) = (files.hides_private_keys, entry)
+                && Contents::new(file, metadata.len())?.has_private_key()
+            {
+                return Ok(None);
+            }
             (entry, coding) = (found, Some(accepted.name));
             break;
         }

@@ -10,6 +10,7 @@ use crate::error::BoxError;
 /// `PROXY UNKNOWN` and its line ending.
 const SHORTEST: usize = 15;
 const LONGEST_LINE: usize = 107;
+const LOCAL: u8 = v2::Version::Two as u8 | v2::Command::Local as u8;
 
 /// Reads not a byte past the header, so that nothing has to be put back. `None` if the balancer
 /// speaks for itself, as in a health check.
@@ -22,6 +23,10 @@ pub(super) async fn read(
             return Err("it closed within its PROXY header".into());
         }
         missing = if !header.starts_with(v1::PROTOCOL_PREFIX.as_bytes()) {
+            // ppp would hold a local connection to its family, which is to be ignored.
+            if let Some([LOCAL, family]) = header.get_mut(12..14) {
+                *family = 0;
+            }
             match v2::Header::try_from(&*header) {
                 Ok(header) => return Ok(binary_source(&header)),
                 Err(v2::ParseError::Incomplete(_)) => 1,
@@ -48,6 +53,10 @@ fn binary_source(header: &v2::Header<'_>) -> Option<SocketAddr> {
 }
 
 fn line_source(line: &[u8]) -> Result<Option<SocketAddr>, BoxError> {
+    // ppp refuses one with many words, all of which are to be ignored.
+    if line.starts_with(b"PROXY UNKNOWN ") && line.ends_with(b"\r\n") {
+        return Ok(None);
+    }
     let header = v1::Header::try_from(line)?;
     Ok(match header.addresses {
         _ if header.header.len() != line.len() => return Err("its PROXY line is broken".into()),

@@ -18,6 +18,7 @@ pub(super) type Reply<T> = oneshot::Sender<Result<T, SourceError>>;
 
 pub(super) enum Command {
     Sync(Reply<()>),
+    Reparse(Reply<()>),
     Put(String, Bytes, Reply<()>),
     Remove(String, Reply<bool>),
 }
@@ -50,6 +51,12 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
             // The caller may have stopped waiting.
             match command {
                 Some(Command::Sync(reply)) => drop(reply.send(self.sync().await)),
+                Some(Command::Reparse(reply)) => {
+                    if !self.mirror.reparse().await {
+                        self.due.get_or_insert_with(Instant::now);
+                    }
+                    let _ = reply.send(Ok(()));
+                }
                 Some(Command::Put(name, contents, reply)) => {
                     drop(reply.send(self.put(&name, contents).await));
                 }
@@ -146,7 +153,9 @@ impl<S: Store, V: Clone + PartialEq + Send + Sync + 'static> Follower<S, V> {
 fn refuse_waiting(commands: &mut mpsc::Receiver<Command>, outage: &SourceError) {
     while let Ok(command) = commands.try_recv() {
         match command {
-            Command::Sync(reply) | Command::Put(.., reply) => drop(reply.send(Err(outage.clone()))),
+            Command::Sync(reply) | Command::Reparse(reply) | Command::Put(.., reply) => {
+                drop(reply.send(Err(outage.clone())))
+            }
             Command::Remove(_, reply) => drop(reply.send(Err(outage.clone()))),
         }
     }

@@ -32,6 +32,8 @@ pub(super) struct Mirror<V> {
     /// The entries whose last change failed, with the error as it was logged. Saving the same text
     /// again is another try.
     failed: HashMap<String, String>,
+    /// The texts of those entries, each with the value that was last offered for it.
+    attempts: HashMap<String, (Bytes, Option<V>)>,
     hasher: RandomState,
     /// The changes that a stalled root turned away. They go with the next, even if there are none.
     postponed: BTreeMap<String, Edit<V>>,
@@ -58,8 +60,8 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         parser: Parser<V>,
         report: Arc<Mutex<Report>>,
     ) -> Self {
-        let (stored, failed, hasher, postponed) = Default::default();
-        Self { entries, collection, parser, report, stored, failed, hasher, postponed }
+        let (stored, failed, attempts, hasher, postponed) = Default::default();
+        Self { entries, collection, parser, report, stored, failed, attempts, hasher, postponed }
     }
 
     /// False if the root turned them away, and has to be asked again.
@@ -80,6 +82,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
                     }
                 }
                 Some(Err(cause)) => {
+                    self.attempts.remove(&name);
                     self.stored.insert(name.clone(), Version::Unreadable);
                     self.hold_back(
                         &name,
@@ -88,19 +91,43 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
                     edits.insert(name, Edit::KeepLive);
                 }
                 None => {
+                    self.attempts.remove(&name);
                     self.stored.remove(&name);
                     edits.insert(name, Edit::Remove);
                 }
             }
         }
-        for (name, parsed) in self.parse(texts).await {
-            let value = parsed.map_err(|error| self.hold_back(&name, error));
-            edits.insert(name, value.map_or(Edit::KeepLive, Edit::Put));
+        let parsed = self.parse(texts.clone()).await;
+        for ((name, parsed), (_, text)) in parsed.into_iter().zip(texts) {
+            let edit = self.edit(&name, text, parsed);
+            edits.insert(name, edit);
         }
         if !edits.is_empty() {
             self.commit(edits).await;
         }
         self.postponed.is_empty()
+    }
+
+    /// Parses the failed entries again, and offers those whose value is another now. False as for `apply`.
+    pub(super) async fn reparse(&mut self) -> bool {
+        let texts = self.attempts.iter().map(|(name, (text, _))| (name.clone(), text.clone()));
+        let mut edits = mem::take(&mut self.postponed);
+        for (name, parsed) in self.parse(texts.collect()).await {
+            let Some((text, last)) = self.attempts.remove(&name) else { continue };
+            let is_new = last.as_ref() != parsed.as_ref().ok();
+            let edit = self.edit(&name, text, parsed);
+            edits.extend(is_new.then_some((name, edit)));
+        }
+        if !edits.is_empty() {
+            self.commit(edits).await;
+        }
+        self.postponed.is_empty()
+    }
+
+    fn edit(&mut self, name: &str, text: Bytes, parsed: Result<V, SourceError>) -> Edit<V> {
+        let value = parsed.map_err(|error| self.hold_back(name, error)).ok();
+        self.attempts.insert(name.to_owned(), (text, value.clone()));
+        value.map_or(Edit::KeepLive, Edit::Put)
     }
 
     async fn commit(&mut self, edits: BTreeMap<String, Edit<V>>) {
@@ -118,9 +145,11 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             match refused.as_ref().map(|refused| refused.get(name)) {
                 Err(error) => self.hold_back(name, rejection(error)),
                 Ok(Some(error)) => self.log(name, &rejection(error)),
-                Ok(None) => drop(self.failed.remove(name)),
+                Ok(None) => drop((self.failed.remove(name), self.attempts.remove(name))),
             }
         }
+        // A first load has put every entry there.
+        self.attempts.shrink_to(2 * self.attempts.len());
         if refused.is_err_and(|error| error.kind() == ErrorKind::Overloaded) {
             self.postponed = edits;
         }

@@ -195,6 +195,17 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
         self.ask(Command::Sync).await
     }
 
+    /// Parses each entry that has failed again, and waits until those that now give another value are
+    /// live or refused. It is for a parser that also reads something else, such as a file that the entry
+    /// names.
+    ///
+    /// # Errors
+    ///
+    /// It may fail while the store cannot be read.
+    pub async fn reparse(&self) -> Result<(), SourceError> {
+        self.ask(Command::Reparse).await
+    }
+
     /// Stores `contents` under `name`, and waits until it is live here. Once it has been handed
     /// over, it goes on even if this future is dropped.
     ///

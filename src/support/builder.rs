@@ -165,4 +165,36 @@ macro_rules! covers {
     };
 }
 
+/// Gives a builder with the fields `children` and `key` the methods that fill them.
+#[allow(unused_macros, reason = "each of its users is behind a feature")]
+macro_rules! parent {
+    ($name:ident) => {
+        impl $name {
+            /// Adds a child. `None` holds its position, so a condition moves no sibling.
+            #[track_caller]
+            pub fn child(mut self, child: impl Into<$crate::Element>) -> Self {
+                self.children.push(child.into());
+                self
+            }
+
+            /// Adds a list of children, which takes one position. If it can change, key its items.
+            #[track_caller]
+            pub fn children(
+                self,
+                children: impl IntoIterator<Item: Into<$crate::Element>>,
+            ) -> Self {
+                self.child($crate::fragment().children(children))
+            }
+
+            /// Names the element among its siblings, so that it keeps its state when they move.
+            pub fn key(mut self, key: impl Into<$crate::Key>) -> Self {
+                self.key = Some(key.into());
+                self
+            }
+        }
+    };
+}
+
 pub(crate) use covers;
+#[allow(unused_imports, reason = "each of its users is behind a feature")]
+pub(crate) use parent;

@@ -49,11 +49,16 @@ impl Certificate {
         let chain =
             CertificateDer::pem_slice_iter(unmarked(chain.as_ref())).collect::<Result<Vec<_>, _>>();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
-        let chain = chain.ok_or_else(|| invalid("the chain contains no valid PEM certificate"))?;
+        let chain =
+            chain.ok_or_else(|| invalid("the chain contains no valid PEM certificate in UTF-8"))?;
         // The parser's own error may quote the key.
         let key = PrivateKeyDer::from_pem_slice(unmarked(key.as_ref()))
-            .map_err(|_| invalid("the key is not a valid, unencrypted PEM private key"))?;
-        let key = CertifiedKey::from_der(chain, key, &PROVIDER)
+            .map_err(|_| invalid("the key is not a valid, unencrypted PEM private key in UTF-8"))?;
+        let key = PROVIDER.key_provider.load_private_key(key).map_err(|_| {
+            invalid("the key is not RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519")
+        })?;
+        let key = CertifiedKey::new(chain, key);
+        key.keys_match()
             .map_err(|error| invalid(format!("the key does not match the certificate: {error}")))?;
         let own = key.cert.first().and_then(|own| x509_parser::parse_x509_certificate(own).ok());
         let (_, own) = own.ok_or_else(|| invalid("the first certificate is malformed"))?;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use super::markup::{Slot, Wrapper};
 use super::respond::{Phase, answer};
 use super::{Render, View};
-use crate::{Contexts, Element, Key, Next, Request, Scope, component, fragment, middleware};
+use crate::support::builder::parent;
+use crate::{Contexts, Element, Key, Next, Request, Scope, component, middleware};
 
 /// Puts each page in its scope inside the view that `wrap` makes of it.
 ///
@@ -54,26 +55,7 @@ pub struct Layout {
     key: Option<Key>,
 }
 
-impl Layout {
-    /// As [`Middleware::child`](crate::Middleware::child).
-    #[track_caller]
-    pub fn child(mut self, child: impl Into<Element>) -> Self {
-        self.children.push(child.into());
-        self
-    }
-
-    /// As [`Middleware::children`](crate::Middleware::children).
-    #[track_caller]
-    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
-        self.child(fragment().children(children))
-    }
-
-    /// As [`Middleware::key`](crate::Middleware::key).
-    pub fn key(mut self, key: impl Into<Key>) -> Self {
-        self.key = Some(key.into());
-        self
-    }
-}
+parent!(Layout);
 
 impl From<Layout> for Element {
     #[track_caller]

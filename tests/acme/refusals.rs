@@ -37,7 +37,12 @@ impl Refusing {
             if request.path() == path {
                 count.fetch_add(1, SeqCst);
                 gate.acquire().await.unwrap().forget();
-                let problem = Json(json!({ "detail": "slow down" }));
+                let problem = Json(match retry_after {
+                    "deactivated" => {
+                        json!({ "type": "urn:ietf:params:acme:error:unauthorized", "detail": "Account has been deactivated" })
+                    }
+                    _ => json!({ "detail": "slow down" }),
+                });
                 return ([("retry-after", retry_after)], (StatusCode::TOO_MANY_REQUESTS, problem))
                     .into_response();
             }
@@ -76,7 +81,7 @@ async fn retry_after_holds_through_a_restart_in_either_form() {
         authority.answers.add_permits(100);
         for _ in 0..2 {
             let root = authority.client(1).await;
-            all_come_to_say(&root, "429 Too Many Requests: slow down").await;
+            all_come_to_say(&root, "429 Too Many Requests: API error: slow down").await;
             tokio::time::sleep(QUICK * 20).await;
             root.shutdown().await;
         }
@@ -142,6 +147,7 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
         (certificate("a.test"), "no `issuer` above it"),
         (naming("*.a.test"), "a wildcard"),
         (naming("127.0.0.1"), "an address"),
+        (naming("a_b.test"), "has a `_`"),
         (naming("../account"), "not a domain name"),
         (issuer("http://127.0.0.1/", Storage::folder("")).into(), "an `https` URL"),
         (authority.issuer().concurrency(0).into(), "above zero"),
@@ -152,4 +158,20 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
         assert!(error.message().contains(reason), "{error}");
     }
     assert_eq!(std::fs::read_dir(&authority.folder).unwrap().count(), 0);
+}
+
+#[tokio::test]
+async fn only_an_account_that_was_deactivated_is_replaced() {
+    for (refusal, is_replaced) in [("deactivated", true), ("", false)] {
+        let authority = Refusing::at("/order", refusal).await;
+        let _root = authority.client(1).await;
+        let account = async |asked| {
+            until(async || authority.asked.load(SeqCst) == asked).await;
+            let folder = std::fs::read_dir(authority.folder.path().join("acme-1")).unwrap().next();
+            std::fs::read(folder.unwrap().unwrap().path().join("account")).unwrap()
+        };
+        let first = account(1).await;
+        authority.answers.add_permits(1);
+        assert_eq!(account(2).await != first, is_replaced);
+    }
 }

@@ -98,6 +98,7 @@ async fn no_files_route_serves_a_key_or_the_state_folder() {
     fs::create_dir(&public).unwrap();
     fs::create_dir_all(outer.path().join("state/inner")).unwrap();
     save(&public, &ca.issue(&["api.acme.test"]));
+    fs::write(public.join("acme.key.gz"), "a compressed copy").unwrap();
     fs::write(public.join("pem.js"), "const end = '-----END PRIVATE KEY-----';").unwrap();
     let mut command = command();
     command.arg("--tenants").arg(folder.path()).env("STATE_DIR", outer.path().join("state"));
@@ -107,9 +108,13 @@ async fn no_files_route_serves_a_key_or_the_state_folder() {
 
     gateway.put("site", &serving(&public)).await;
     gateway.put("acme", &(keyed.clone() + &saying("hi"))).await;
-    for (head, status) in
-        [("acme.pem", 200), ("pem.js", 200), ("acme.key", 404), ("acme.key\nrange: bytes=30-", 404)]
-    {
+    for (head, status) in [
+        ("acme.pem", 200),
+        ("pem.js", 200),
+        ("acme.key", 404),
+        ("acme.key\naccept-encoding: gzip", 404),
+        ("acme.key\nrange: bytes=30-", 404),
+    ] {
         assert_eq!(gateway.call(&format!("GET /t/site/{head}")).await.status, status, "{head}");
     }
     for (toml, reason) in [
@@ -206,4 +211,23 @@ async fn a_json_access_log_names_the_client_behind_a_balancer() {
         ["a.test", "/t/acme/hello", "192.0.2.7:9"]
     );
     assert!(line["status"] == 200 && line["seconds"].is_f64() && !log.contains("s3cret"));
+}
+
+#[tokio::test]
+async fn a_file_that_came_before_its_certificate_lands_once_that_is_right() {
+    let (ca, folder) =
+        (Authority::new("ca"), folder(&[("acme.toml", &(FILES.to_owned() + &saying("hi")))]));
+    let (gateway, _) = with_tls(command().arg("--tenants").arg(folder.path())).await;
+    let error = async || gateway.list().await["tenants"][0]["error"].to_string();
+    assert!(error().await.contains("cannot be read"));
+    save(folder.path(), &ca.issue(&["b.test"]));
+    until(async || error().await.contains("does not cover")).await;
+
+    // While nothing changes, nothing is tried again.
+    let log = gateway.0.log();
+    tokio::time::sleep(std::time::Duration::from_secs(3)).await;
+    assert_eq!(gateway.0.log(), log);
+    save(folder.path(), &ca.issue(&["api.acme.test"]));
+    gateway.comes_to_say("acme", "hi").await;
+    assert_eq!(error().await, "null");
 }

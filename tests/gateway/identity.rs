@@ -18,7 +18,7 @@ const SCRAPE: &str = "GET /admin/metrics\nauthorization: Bearer t0ken";
 #[tokio::test]
 async fn a_tenant_admits_its_issuers_tokens_for_its_own_audience() {
     let key = EncodingKey::from_ec_der(&rcgen::KeyPair::generate().unwrap().serialize_der());
-    let keys = json!({ "keys": [Jwk::from_encoding_key(&key, Algorithm::ES256).unwrap()] });
+    let keys = json!({ "keys": [Jwk::from_encoding_key(&key, Algorithm::ES384).unwrap()] });
     let (_issuer, address) = start(server().port(0).child(get("/", || async { Json(keys) }))).await;
     let tenant = |settings: &str| {
         format!(
@@ -30,7 +30,7 @@ async fn a_tenant_admits_its_issuers_tokens_for_its_own_audience() {
     let gateway = Gateway::start("--tenants", folder.path()).await;
     for (audience, status) in [("acme", 200), ("other", 401)] {
         let claims = json!({ "iss": "id", "aud": audience, "exp": 9_000_000_000_u64 });
-        let token = jsonwebtoken::encode(&Header::new(Algorithm::ES256), &claims, &key).unwrap();
+        let token = jsonwebtoken::encode(&Header::new(Algorithm::ES384), &claims, &key).unwrap();
         for head in ["GET /t/acme/hello", "GET /hello\nhost: a.test"] {
             let reply = gateway.call(&format!("{head}\nauthorization: Bearer {token}")).await;
             assert_eq!(reply.status, status, "{}", reply.text);

@@ -34,6 +34,8 @@ async fn a_balancer_names_its_client_in_either_version_however_the_bytes_arrive(
         (b"PROXY TCP4 192.0.2.77 192.0.2.1 4711 443\r\n".to_vec(), "192.0.2.77:4711"),
         (b"PROXY TCP6 2001:db8::7 ::1 1 2\r\n".to_vec(), "[2001:db8::7]:1"),
         (b"PROXY UNKNOWN\r\n".to_vec(), "127.0.0.1:"),
+        (b"PROXY UNKNOWN a b c d e f\r\n".to_vec(), "127.0.0.1:"),
+        ([ppp::v2::PROTOCOL_PREFIX, &[0x20, 0x11, 0, 0]].concat(), "127.0.0.1:"),
         (binary(Command::Proxy, "192.0.2.8:9"), "192.0.2.8:9"),
         (binary(Command::Proxy, "[2001:db8::8]:9"), "[2001:db8::8]:9"),
         (binary(Command::Local, "192.0.2.8:9"), "127.0.0.1:"),

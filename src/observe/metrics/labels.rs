@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::support::builder::parent;
 use crate::{Element, Group, Key, RouteInfo, Scope, annotate, component, fail, fragment, provide};
 
 /// Those of the library's own series, and those to which Prometheus gives a meaning.
@@ -43,26 +44,7 @@ pub struct MetricLabel {
     key: Option<Key>,
 }
 
-impl MetricLabel {
-    /// As [`Group::child`].
-    #[track_caller]
-    pub fn child(mut self, child: impl Into<Element>) -> Self {
-        self.children.push(child.into());
-        self
-    }
-
-    /// As [`Group::children`].
-    #[track_caller]
-    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
-        self.child(fragment().children(children))
-    }
-
-    /// As [`Group::key`].
-    pub fn key(mut self, key: impl Into<Key>) -> Self {
-        self.key = Some(key.into());
-        self
-    }
-}
+parent!(MetricLabel);
 
 impl From<MetricLabel> for Element {
     #[track_caller]

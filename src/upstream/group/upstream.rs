@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::nodes::{self, Settings};
 use super::{Backend, Balance, HealthCheck, Rules};
+use crate::support::builder::parent;
 use crate::upstream::client::{Pooling, Protocol};
 use crate::{Collection, Element, Group, Key, component, each, fragment};
 
@@ -208,25 +209,7 @@ pub struct Upstreams {
     key: Option<Key>,
 }
 
-impl Upstreams {
-    /// Adds routes that can forward to any of them.
-    #[track_caller]
-    pub fn child(mut self, child: impl Into<Element>) -> Self {
-        self.children.push(child.into());
-        self
-    }
-
-    /// Adds a list of children, which takes one position. If it can change, key its items.
-    #[track_caller]
-    pub fn children(self, children: impl IntoIterator<Item: Into<Element>>) -> Self {
-        self.child(fragment().children(children))
-    }
-
-    /// Names the element among its siblings, so that it keeps its state when they move.
-    pub fn key(self, key: impl Into<Key>) -> Self {
-        Self { key: Some(key.into()), ..self }
-    }
-}
+parent!(Upstreams);
 
 impl From<Upstreams> for Element {
     #[track_caller]
