@@ -1,8 +1,8 @@
 // Elements and components, from `element` and `reconciler`.
 
 pub use crate::element::{
-    Group, annotate, component, each, error_boundary, fail, fragment, provide, suspense,
-    try_component, try_each,
+    Group, annotate, component, each, error_boundary, fail, fragment, provide,
+    provide_to_components, suspense, try_component, try_each,
 };
 #[cfg(feature = "macros")]
 pub use crate::macros::routes;

@@ -28,6 +28,7 @@ use trellis_http::auth::basic_auth;
 use trellis_http::observe::{health, inspector, metrics};
 use trellis_http::prelude::*;
 use trellis_http::source::{Redis, Source};
+use trellis_http::tree::provide_to_components;
 
 use crate::cli::{Command, Tenants};
 use crate::folders::Folders;
@@ -68,8 +69,8 @@ async fn run() -> Result<(), BoxError> {
     };
 
     let token = common::admin_token()?;
-    let routes = provide(Counters::default())
-        .child(provide(redis).child(tenants.each(tenant)))
+    let routes = provide_to_components(Counters::default())
+        .child(provide_to_components(redis).child(tenants.each(tenant)))
         .child(admin::admin(&token, &tenants));
     let routes: Element = match issuer {
         Some(issuer) => issuer.child(routes).into(),

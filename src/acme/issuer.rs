@@ -7,7 +7,8 @@ use super::Storage;
 use super::client::{Client, Settings};
 use crate::state::Backoff;
 use crate::support::builder::parent;
-use crate::{Element, Group, Key, Scope, component, fail, provide};
+use crate::tree::provide_to_components;
+use crate::{Element, Group, Key, Scope, component, fail};
 
 /// Slow enough for Let's Encrypt, which allows a name five failed validations an hour.
 const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), Duration::from_secs(6 * 3600));
@@ -90,7 +91,9 @@ impl From<Issuer> for Element {
 
 fn acme_issuer(cx: &mut Scope, (settings, children): &(Settings, Vec<Element>)) -> Element {
     match cx.use_memo(settings.clone(), || Client::new(settings.clone())) {
-        Ok(client) => children.iter().cloned().fold(provide(client), Group::child).into(),
+        Ok(client) => {
+            children.iter().cloned().fold(provide_to_components(client), Group::child).into()
+        }
         Err(mistake) => fail(format!("issuer: {mistake}")),
     }
 }

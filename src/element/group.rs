@@ -78,7 +78,24 @@ pub fn fragment() -> Group {
 #[doc(alias("with_state", "createContext", "Provider"))]
 #[track_caller]
 pub fn provide<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group {
-    Group::new(Kind::Provider(Value::new(value)))
+    Group::new(Kind::Provider(Value::new(value), true))
+}
+
+/// As [`provide`], for a value that requests have no use for. Components can read it, and so can a
+/// handler that takes it as an argument. Other requests below it are spared the lookup.
+///
+/// ```
+/// use trellis_http::{prelude::*, tree::provide_to_components};
+///
+/// fn versioned(cx: &mut Scope, _: &()) -> Element {
+///     get(cx.use_context::<&str>(), || async {}).into()
+/// }
+///
+/// let app = provide_to_components("/v2").child(component(versioned, ()));
+/// ```
+#[track_caller]
+pub fn provide_to_components<T: Clone + PartialEq + Send + Sync + 'static>(value: T) -> Group {
+    Group::new(Kind::Provider(Value::new(value), false))
 }
 
 /// Describes the endpoints among its children with `value`, for tools that read

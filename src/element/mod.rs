@@ -24,7 +24,9 @@ pub use component::{component, each, fail, try_component, try_each};
 pub use endpoint::{
     Endpoint, any, delete, fallback, get, head, on, on_error, options, patch, post, put,
 };
-pub use group::{Group, annotate, error_boundary, fragment, provide, suspense};
+pub use group::{
+    Group, annotate, error_boundary, fragment, provide, provide_to_components, suspense,
+};
 pub use middleware::{Middleware, middleware};
 pub use route::{Route, domain, route};
 pub use server::{Server, server};

@@ -278,3 +278,21 @@ async fn middleware_hands_typed_values_to_handlers() {
     )
     .await;
 }
+
+#[tokio::test]
+async fn a_value_for_components_reaches_only_the_handlers_that_declare_it() {
+    use trellis_http::tree::provide_to_components;
+    async fn undeclared(mut request: Request) -> String {
+        Context::<u32>::from_request(&mut request).await.is_ok().to_string()
+    }
+    let routes = Element::from(
+        fragment()
+            .child(get("/declared", |Context(n): Context<u32>| async move { n.to_string() }))
+            .child(get("/undeclared", undeclared)),
+    );
+    let root = mount(provide_to_components(1_u32).child(routes.clone())).await.unwrap();
+    root.render(provide_to_components(2_u32).child(routes.clone())).await.unwrap();
+    expect(&root, &[("GET /declared", "200 2"), ("GET /undeclared", "200 false")]).await;
+    root.render(provide(3_u32).child(routes)).await.unwrap();
+    expect(&root, &[("GET /declared", "200 3"), ("GET /undeclared", "200 true")]).await;
+}

@@ -4,7 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::support::builder::parent;
-use crate::{Element, Group, Key, RouteInfo, Scope, annotate, component, fail, fragment, provide};
+use crate::tree::provide_to_components;
+use crate::{Element, Group, Key, RouteInfo, Scope, annotate, component, fail, fragment};
 
 /// Those of the library's own series, and those to which Prometheus gives a meaning.
 const RESERVED: [&str; 9] =
@@ -82,7 +83,7 @@ fn labelled(
 ) -> Element {
     let labels = cx.try_use_context::<Labels>().unwrap_or_default().with(name, value);
     let children = children.iter().cloned().fold(annotate(labels.clone()), Group::child);
-    provide(labels).child(children).into()
+    provide_to_components(labels).child(children).into()
 }
 
 /// Sorted by name, and without the empty values that Prometheus takes for absent. Two that it would

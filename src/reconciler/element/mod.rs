@@ -44,7 +44,8 @@ pub(crate) enum Kind<H: HostTypes> {
     Host(H::Props),
     Component(Component<H>),
     List(List<H>),
-    Provider(Value),
+    /// With whether the host hands the value on, to readers that have not declared it.
+    Provider(Value, bool),
     Boundary(Fallback<H>),
     /// Has two children: a fragment of its content, and its fallback.
     Suspense,
@@ -64,7 +65,9 @@ impl<H: HostTypes> Element<H> {
                 (Kind::Host(old), Kind::Host(new)) => H::same_type(old, new),
                 (Kind::Component(old), Kind::Component(new)) => old.function == new.function,
                 (Kind::List(old), Kind::List(new)) => old.function == new.function,
-                (Kind::Provider(old), Kind::Provider(new)) => old.held_type() == new.held_type(),
+                (Kind::Provider(old, was_open), Kind::Provider(new, is_open)) => {
+                    old.held_type() == new.held_type() && was_open == is_open
+                }
                 (old, new) => mem::discriminant(old) == mem::discriminant(new),
             }
     }
@@ -93,7 +96,7 @@ impl<H: HostTypes> Kind<H> {
             (Self::Host(old), Self::Host(new)) => H::unchanged(old, new),
             (Self::Component(old), Self::Component(new)) => old.props == new.props,
             (Self::List(old), Self::List(new)) => Arc::ptr_eq(&old.store, &new.store),
-            (Self::Provider(old), Self::Provider(new)) => old == new,
+            (Self::Provider(old, _), Self::Provider(new, _)) => old == new,
             (Self::Boundary(old), Self::Boundary(new)) => {
                 old.stateless.is_some() && old.stateless == new.stateless
             }
@@ -115,7 +118,7 @@ impl<H: HostTypes> Clone for Element<H> {
             Kind::List(list) => {
                 Kind::List(List { function: list.function, store: Arc::clone(&list.store) })
             }
-            Kind::Provider(value) => Kind::Provider(value.clone()),
+            Kind::Provider(value, is_open) => Kind::Provider(value.clone(), *is_open),
             Kind::Boundary(fallback) => {
                 Kind::Boundary(Fallback { render: Arc::clone(&fallback.render), ..*fallback })
             }

@@ -112,7 +112,7 @@ impl<H: Host> Transaction<'_, H> {
         };
         let child = self.guard(id, "the boundary's fallback", || (fallback.render)(error))?;
         let retry = Retry { queue: Arc::clone(self.queue), target: Target::Boundary(id) };
-        let kind = Kind::Provider(Value::new(retry));
+        let kind = Kind::Provider(Value::new(retry), true);
         let provider = Element { kind, key: None, children: vec![child], source };
         self.diff_children(id, &[Some(Arc::new(provider))], Pass::Update)
     }

@@ -55,7 +55,7 @@ impl<H: Host> Transaction<'_, H> {
         let old = std::mem::replace(&mut self.tree.edit(id).element, Arc::clone(new));
         match &new.kind {
             Kind::Host(_) if !unchanged => self.mutations.push(Mutation::Updated(id)),
-            Kind::Provider(_) if !unchanged => {
+            Kind::Provider(..) if !unchanged => {
                 self.mutations.push(Mutation::Updated(id));
                 self.invalidate(Input::Provider(id));
             }
@@ -82,7 +82,7 @@ impl<H: Host> Transaction<'_, H> {
     fn render(&mut self, id: NodeId, pass: Pass) -> Result<(), Failure> {
         let element = Arc::clone(&self.tree[id].element);
         match &element.kind {
-            Kind::Fragment | Kind::Host(_) | Kind::Provider(_) => {
+            Kind::Fragment | Kind::Host(_) | Kind::Provider(..) => {
                 self.diff_children(id, &element.children, pass)
             }
             Kind::Component(component) => {

@@ -166,7 +166,7 @@ impl Rig {
             arrivals: Vec::new(),
             probe: probe.clone(),
         };
-        let root = Element::new(Kind::Provider(Value::new(probe.clone())));
+        let root = Element::new(Kind::Provider(Value::new(probe.clone()), true));
         let writer =
             Handle::spawn(tokio::runtime::Handle::current(), root, Value::new(()), || host)
                 .unwrap();
@@ -182,7 +182,7 @@ impl Rig {
     }
 
     pub(super) fn render(&self, tree: Node) -> Receipt {
-        let mut root = Element::new(Kind::Provider(Value::new(self.probe.clone())));
+        let mut root = Element::new(Kind::Provider(Value::new(self.probe.clone()), true));
         root.children.push(tree);
         self.writer.render(root)
     }
@@ -250,7 +250,7 @@ pub(super) fn counters(collection: &Collection<u32, &'static str>) -> Node {
 }
 
 pub(super) fn provide(value: u32, child: Node) -> Node {
-    node(Kind::Provider(Value::new(value)), [child])
+    node(Kind::Provider(Value::new(value), true), [child])
 }
 
 /// Its fallback is named for the kind of the error.

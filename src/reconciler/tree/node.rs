@@ -129,7 +129,7 @@ impl<H: HostTypes> Node<H> {
     /// What it provides, if it is a provider.
     pub(crate) fn provided(&self) -> Option<&Value> {
         match &self.element.kind {
-            Kind::Provider(value) => Some(value),
+            Kind::Provider(value, true) => Some(value),
             _ => None,
         }
     }

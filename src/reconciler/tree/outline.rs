@@ -37,7 +37,7 @@ impl<H: HostTypes> Tree<H> {
             Kind::Host(props) => H::describe(props),
             Kind::Component(component) => short_name(component.function.name()),
             Kind::List(list) => format!("each {}", short_name(list.function.name())),
-            Kind::Provider(value) => format!("provide {}", short_name(value.type_name())),
+            Kind::Provider(value, _) => format!("provide {}", short_name(value.type_name())),
             Kind::Boundary(_) => "error_boundary".to_owned(),
             Kind::Suspense => "suspense".to_owned(),
             Kind::Fail(_) => "fail".to_owned(),
@@ -64,7 +64,7 @@ impl<H: HostTypes> Tree<H> {
             let Node { element, hidden, .. } = &self[inner];
             let is_plain = match &element.kind {
                 Kind::Fragment => element.key.is_none() && !hidden,
-                Kind::Provider(value) => value.get::<Retry>().is_some(),
+                Kind::Provider(value, _) => value.get::<Retry>().is_some(),
                 _ => false,
             };
             let enters = inner == id || is_plain;

@@ -142,7 +142,7 @@ impl<H: HostTypes> Tree<H> {
     /// The providers above a node, nearest first.
     pub(crate) fn providers(&self, id: NodeId) -> impl Iterator<Item = (NodeId, &Value)> {
         self.ancestors(id).filter_map(|id| match &self[id].element.kind {
-            Kind::Provider(value) => Some((id, value)),
+            Kind::Provider(value, _) => Some((id, value)),
             _ if id == self.root() => Some((id, &self.ambient)),
             _ => None,
         })

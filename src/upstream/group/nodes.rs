@@ -8,8 +8,9 @@ use parking_lot::Mutex;
 
 use super::health::Health;
 use super::{Backend, HealthCheck, Member, Members, Rules};
+use crate::tree::provide_to_components;
 use crate::upstream::client::{BaseUrl, Pool, Pooling, Protocol, Trust};
-use crate::{Element, Group, Scope, component, fail, fragment, provide};
+use crate::{Element, Group, Scope, component, fail, fragment};
 
 #[derive(Clone, PartialEq)]
 pub(super) struct Settings {
@@ -61,7 +62,9 @@ pub(super) fn upstreams(
     let Directory(outer) = cx.try_use_context().unwrap_or_default();
     let outer = outer.iter().map(|(name, members)| (name.clone(), Arc::clone(members)));
     let directory = Directory(Arc::new(outer.chain(own).collect()));
-    nodes.child(children.iter().cloned().fold(provide(directory), Group::child)).into()
+    nodes
+        .child(children.iter().cloned().fold(provide_to_components(directory), Group::child))
+        .into()
 }
 
 fn upstream(cx: &mut Scope, (members, settings): &(Arc<Members>, Settings)) -> Element {
@@ -89,11 +92,16 @@ fn upstream(cx: &mut Scope, (members, settings): &(Arc<Members>, Settings)) -> E
         let url = listed.url.as_ref().ok()?;
         Some(node(url, listed).key(url.to_string()))
     });
-    provide(Home { members: Arc::clone(&members), protocol: pooling.protocol, trust, check })
-        .child(component(retirement, members))
-        .children(listed)
-        .children(collections.iter().cloned())
-        .into()
+    provide_to_components(Home {
+        members: Arc::clone(&members),
+        protocol: pooling.protocol,
+        trust,
+        check,
+    })
+    .child(component(retirement, members))
+    .children(listed)
+    .children(collections.iter().cloned())
+    .into()
 }
 
 /// Comes before the backends, so that at an unmount it is cleaned up before they leave.
