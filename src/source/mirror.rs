@@ -113,10 +113,14 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         let texts = self.attempts.iter().map(|(name, (text, _))| (name.clone(), text.clone()));
         let mut edits = mem::take(&mut self.postponed);
         for (name, parsed) in self.parse(texts.collect()).await {
-            let Some((text, last)) = self.attempts.remove(&name) else { continue };
-            let is_new = last.as_ref() != parsed.as_ref().ok();
-            let edit = self.edit(&name, text, parsed);
-            edits.extend(is_new.then_some((name, edit)));
+            let Some((text, last)) = self.attempts.get(&name) else { continue };
+            let (text, is_new) = (text.clone(), last.as_ref() != parsed.as_ref().ok());
+            if is_new {
+                let edit = self.edit(&name, text, parsed);
+                edits.insert(name, edit);
+            } else if let Err(error) = parsed {
+                self.hold_back(&name, error);
+            }
         }
         if !edits.is_empty() {
             self.commit(edits).await;
@@ -126,7 +130,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
 
     fn edit(&mut self, name: &str, text: Bytes, parsed: Result<V, SourceError>) -> Edit<V> {
         let value = parsed.map_err(|error| self.hold_back(name, error)).ok();
-        self.attempts.insert(name.to_owned(), (text, value.clone()));
+        self.attempts.insert(name.to_owned(), (text, None));
         value.map_or(Edit::KeepLive, Edit::Put)
     }
 
@@ -139,13 +143,16 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
         let synced = self.collection.sync_changes(edits.iter().map(row).collect::<Vec<_>>()).await;
         let refused: Result<HashMap<_, _>, _> =
             synced.map(|report| report.refused().iter().cloned().collect());
-        for (name, _) in edits.iter().filter(|(_, edit)| !matches!(edit, Edit::KeepLive)) {
+        for (name, edit) in edits.iter().filter(|(_, edit)| !matches!(edit, Edit::KeepLive)) {
             self.report.lock().errors.remove(name);
             let rejection = |error: &Error| self.entries.rejection(name, error.clone());
             match refused.as_ref().map(|refused| refused.get(name)) {
                 Err(error) => self.hold_back(name, rejection(error)),
                 Ok(Some(error)) => self.log(name, &rejection(error)),
                 Ok(None) => drop((self.failed.remove(name), self.attempts.remove(name))),
+            }
+            if let (Some((_, offered)), Edit::Put(value)) = (self.attempts.get_mut(name), edit) {
+                *offered = Some(value.clone());
             }
         }
         // A first load has put every entry there.
