@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::storage::{Record, Records};
 use crate::BoxError;
 use crate::state::Backoff;
+use crate::support::causes::with_causes;
 
 /// An authority chooses what its errors say.
 const LONGEST_CAUSE: usize = 1000;
@@ -62,7 +63,5 @@ fn now() -> Duration {
 
 /// With its causes.
 pub(super) fn describe(error: &(dyn Error + 'static)) -> String {
-    let causes = std::iter::successors(Some(error), |&cause| cause.source());
-    let text = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-    text.chars().take(LONGEST_CAUSE).collect()
+    with_causes(error).chars().take(LONGEST_CAUSE).collect()
 }

@@ -6,6 +6,8 @@
 pub(crate) mod bodies;
 pub(crate) mod builder;
 pub(crate) mod callback;
+#[cfg(any(feature = "acme", feature = "proxy"))]
+pub(crate) mod causes;
 pub(crate) mod headers;
 #[cfg(any(feature = "acme", feature = "jwt", feature = "proxy"))]
 pub(crate) mod roots;

@@ -26,6 +26,7 @@ pub(super) use self::pool::{Need, Pool};
 pub use self::settings::Protocol;
 pub(super) use self::settings::{PoolLimits, Pooling, Trust};
 pub(super) use self::url::BaseUrl;
+use crate::support::causes::{causes, with_causes};
 use crate::{Body, BoxError, HttpError};
 
 pub(super) enum Connection {
@@ -140,20 +141,11 @@ impl fmt::Display for Failure {
             Self::Connect(error)
             | Self::Unsent(_, error)
             | Self::Cut(error)
-            | Self::Invalid(error) => {
-                let causes: Vec<_> = causes(&**error).map(ToString::to_string).collect();
-                f.write_str(&causes.join(": "))
-            }
+            | Self::Invalid(error) => f.write_str(&with_causes(&**error)),
             Self::Timeout => f.write_str("it did not answer in time"),
             Self::Client(error) => error.fmt(f),
         }
     }
-}
-
-pub(super) fn causes<'a>(
-    error: &'a (dyn Error + 'static),
-) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
-    std::iter::successors(Some(error), |&cause| cause.source())
 }
 
 fn io_kind(error: &(dyn Error + 'static)) -> Option<io::ErrorKind> {
