@@ -80,6 +80,7 @@ pub use self::hooks::{
     ResponseHead, try_use_context, use_context, use_nonce, use_request, use_response,
 };
 pub use self::layout::{Layout, layout};
+pub(crate) use self::markup::{Asset, Tags, TrustedValue};
 #[cfg(feature = "markdown")]
 pub(crate) use self::markup::{BLOCKED, is_safe_url};
 pub use self::markup::{Raw, Render, View, json, raw};

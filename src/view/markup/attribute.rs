@@ -165,17 +165,34 @@ pub fn attribute(
 
 #[diagnostic::on_unimplemented(
     message = "this attribute holds code, so it cannot take `{Self}`",
-    note = "pass data in a `data-*` attribute, or vouch for the code with `raw(..)`"
+    note = "name a function with `browser::call`, pass data in a `data-*` attribute, or vouch for the code with `raw(..)`"
 )]
-pub trait TrustedValue: AttributeValue {}
+pub trait TrustedValue {
+    fn write_attribute(&self, name: &str, view: &mut View);
+}
 
-impl TrustedValue for Raw {}
-impl TrustedValue for Option<Raw> {}
-impl TrustedValue for bool {}
+impl TrustedValue for Raw {
+    fn write_attribute(&self, name: &str, view: &mut View) {
+        attribute(view, name, false, self);
+    }
+}
 
-/// Adds an event handler or a `srcdoc`.
+impl TrustedValue for bool {
+    fn write_attribute(&self, name: &str, view: &mut View) {
+        attribute(view, name, false, self);
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: TrustedValue> TrustedValue for Option<T> {
+    fn write_attribute(&self, name: &str, view: &mut View) {
+        self.iter().for_each(|value| value.write_attribute(name, view));
+    }
+}
+
+/// Adds an event handler or a `srcdoc`. The value may leave notes in the view, or fail it.
 pub fn code_attribute(view: &mut View, name: &str, value: &impl TrustedValue) {
-    attribute(view, name, false, value);
+    value.write_attribute(name, view);
 }
 
 /// Whether a browser may follow or load the value. The last four can animate a link in SVG.

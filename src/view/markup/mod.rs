@@ -1,5 +1,6 @@
 //! A view as `html!` writes it: finished text, with a slot wherever more has to be run.
 
+mod asset;
 mod attribute;
 mod content;
 mod escape;
@@ -12,7 +13,9 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
+pub(crate) use self::asset::{Asset, Tags};
 pub(super) use self::attribute::AttributeValue;
+pub(crate) use self::attribute::TrustedValue;
 #[cfg(feature = "markdown")]
 pub(crate) use self::attribute::{BLOCKED, is_safe_url};
 pub use self::attribute::{attribute, code_attribute, is_url};
@@ -74,6 +77,7 @@ pub(super) type Fallback = Box<dyn Fn(&HttpError) -> View + Send + Sync>;
 pub(super) enum Note {
     Css(Css),
     Script(&'static str),
+    Asset(Arc<dyn Asset>),
     /// With how deep in the layouts it stood. Its tags follow, up to the next `HeadDone`.
     Head(Arc<HeadFields>, usize),
     HeadDone,

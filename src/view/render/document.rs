@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Flat;
 use super::place::Page;
 use crate::view::Css;
-use crate::view::markup::{Anchor, HeadFields, Note, escape, write_code};
+use crate::view::markup::{Anchor, HeadFields, Note, Tags, escape, write_code};
 use crate::view::style::Linked;
 
 const FILL: &str = include_str!("fill.js");
@@ -23,6 +23,7 @@ pub(super) struct Document {
     /// Of the texts in those, so that a component that is used a thousand times is hashed once.
     addresses: HashSet<(usize, usize)>,
     linked: HashSet<Arc<str>>,
+    assets: HashSet<String>,
 }
 
 /// A shell, taken apart.
@@ -36,8 +37,8 @@ struct Shell {
 
 impl Document {
     pub(super) fn new(page: &Arc<Page>) -> Self {
-        let (css, scripts, addresses, linked) = Default::default();
-        Self { page: Arc::clone(page), css, scripts, addresses, linked }
+        let (css, scripts, addresses, linked, assets) = Default::default();
+        Self { page: Arc::clone(page), css, scripts, addresses, linked, assets }
     }
 
     /// Gives what goes before the streamed parts, and what goes after them.
@@ -95,6 +96,13 @@ impl Document {
                 Note::Script(code) if self.is_new(code) && self.scripts.insert(code) => {
                     write_code("script", self.nonce(), code, &mut scripts);
                 }
+                Note::Asset(asset) => asset.write(&mut Tags {
+                    request: self.page.request.as_deref(),
+                    nonce: self.page.nonce().map(|nonce| &*nonce.0),
+                    sent: &mut self.assets,
+                    head: &mut styles,
+                    tail: &mut scripts,
+                }),
                 _ => {}
             }
         }
@@ -136,7 +144,7 @@ impl Shell {
                 }
                 Note::HeadDone => nesting -= 1,
                 Note::Anchor(anchor) => shell.anchors.push((shell.body.len(), anchor)),
-                Note::Css(_) | Note::Script(_) => {}
+                Note::Css(_) | Note::Script(_) | Note::Asset(_) => {}
             }
         }
         shell.body.push_str(&html[copied..]);
