@@ -6,9 +6,10 @@ use std::path::Path;
 use std::{env, fs, io};
 
 /// The pages that are the guides of modules. Every other page goes under `manual`.
-const GUIDES: [(&str, &str); 19] = [
+const GUIDES: [(&str, &str); 20] = [
     ("acme", "acme"),
     ("auth", "auth"),
+    ("browser", "browser"),
     ("components", "tree"),
     ("extractors", "extract"),
     ("links", "links"),

@@ -28,7 +28,8 @@
 //!
 //! Start with the [tutorial](manual::tutorial) and the [concepts](manual::concepts). Each module's
 //! page is its guide, and the [`manual`] has the rest, with the list of
-//! [Cargo features](manual::features). No feature is on by default, and `full` turns on all.
+//! [Cargo features](manual::features). No feature is on by default, and `full` turns on all but
+//! `scripts`.
 
 #![forbid(unsafe_code)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -68,6 +69,10 @@ pub mod assets;
 /// Tokens, passwords, API keys and guards.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("auth"))]
 pub mod auth;
+/// TypeScript, islands and reloading on save.
+#[cfg_attr(any(not(doctest), all(feature = "full", feature = "scripts")), doc = page!("browser"))]
+#[cfg(feature = "view")]
+pub mod browser;
 /// A handler's arguments.
 #[cfg_attr(any(not(doctest), feature = "full"), doc = page!("extractors"))]
 pub mod extract;
@@ -123,7 +128,7 @@ pub mod view;
 #[cfg(feature = "websocket")]
 pub mod websocket;
 
-#[cfg(any(doc, all(doctest, feature = "full")))]
+#[cfg(any(doc, all(doctest, feature = "full", feature = "scripts")))]
 #[doc = page!("index")]
 pub mod manual {
     include!(concat!(env!("OUT_DIR"), "/manual.rs"));

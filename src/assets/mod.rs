@@ -168,6 +168,10 @@ fn respond(
         }
     }
     let Entry::File(file, metadata) = entry else { return Ok(None) };
+    #[cfg(feature = "view")]
+    if let Some(served) = request.extensions().get::<crate::support::edits::ServedFiles>() {
+        served.note(names.iter().fold(files.folder.clone(), |path, name| path.join(name)));
+    }
     let mut contents = Contents::new(file, metadata.len())?;
     if files.hides_private_keys && contents.has_private_key() {
         return Ok(None);

@@ -69,6 +69,8 @@ pub(crate) struct Layer {
     pub(crate) node: NodeId,
     pub(crate) function: MiddlewareFn,
     pub(crate) name: &'static str,
+    /// How many segments the routes around it have.
+    pub(crate) route_segments: u16,
     /// Requests for other paths pass it by.
     pub(crate) prefix: Option<Arc<Pattern>>,
     /// The contexts that the function's extractors asked for.

@@ -45,10 +45,14 @@ impl Needs {
     }
 
     /// The middleware that has been asked for, as layers of the node that asked.
-    pub(crate) fn into_layers(self, node: NodeId) -> impl Iterator<Item = Layer> {
+    pub(crate) fn into_layers(
+        self,
+        node: NodeId,
+        route_segments: u16,
+    ) -> impl Iterator<Item = Layer> {
         self.layers.into_iter().map(move |(name, function)| {
             let (prefix, contexts, annotations) = Default::default();
-            Layer { node, function, name, prefix, contexts, annotations }
+            Layer { node, function, name, route_segments, prefix, contexts, annotations }
         })
     }
 

@@ -60,6 +60,23 @@ impl Next {
         })
     }
 
+    /// How many segments of a request's path belong to the routes around this middleware. With it, a
+    /// component can build URLs without being told where it is mounted.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// async fn below(request: Request, next: Next) -> String {
+    ///     request.segments().skip(next.route_segments()).collect::<Vec<_>>().join("/")
+    /// }
+    ///
+    /// // It answers `/shop/acme/cart` with `cart`.
+    /// let shop = route("/shop/:name").child(middleware(below)).child(get("/cart", || async {}));
+    /// ```
+    pub fn route_segments(&self) -> usize {
+        self.endpoint.pipeline.layers.get(self.layer()).map_or(0, |own| own.route_segments.into())
+    }
+
     /// The position in the chain of the middleware that was given this.
     pub(super) fn layer(&self) -> usize {
         self.position - 1

@@ -149,7 +149,8 @@ impl Env {
             return Err(Error::new(ErrorKind::Invalid, message, "make the two domains siblings"));
         }
         let (prefix, contexts, annotations) = Default::default();
-        layers.push(Layer { node, function, name, prefix, contexts, annotations });
+        let route_segments = self.prefix.segment_count();
+        layers.push(Layer { node, function, name, route_segments, prefix, contexts, annotations });
         self.inherited += 1;
         Ok(())
     }
@@ -196,11 +197,14 @@ impl Env {
             node: id,
             function: props.function.clone(),
             name: props.name,
+            route_segments: self.prefix.segment_count(),
             prefix: prefix.map(Arc::new),
             contexts: (!contexts.is_empty()).then(|| Contexts(contexts.into())),
             annotations: props.annotations.clone(),
         };
-        let asked = needs.into_layers(id).map(|it| Layer { prefix: layer.prefix.clone(), ..it });
+        let asked = needs
+            .into_layers(id, layer.route_segments)
+            .map(|it| Layer { prefix: layer.prefix.clone(), ..it });
         layers.splice(index..index, asked.chain([layer.clone()]));
         Ok(())
     }

@@ -129,7 +129,7 @@ impl Stage {
         let mut needs = Needs::new();
         handler.declare(&mut needs);
         let contexts = tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?;
-        for layer in needs.into_layers(id) {
+        for layer in needs.into_layers(id, env.prefix.segment_count()) {
             Arc::make_mut(&mut pipeline).layers.push(layer);
         }
         let mut providers = SmallVec::<[_; 4]>::new();

@@ -96,6 +96,11 @@ impl Pattern {
         &self.key
     }
 
+    pub(crate) fn segment_count(&self) -> u16 {
+        // `MAX_BYTES` keeps it within 16 bits.
+        self.text.bytes().filter(|&byte| byte == b'/').count() as u16
+    }
+
     /// The key that matches this pattern and every path below it.
     pub(crate) fn prefix_key(&self) -> Vec<u8> {
         let mut key = self.key.clone();

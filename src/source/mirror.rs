@@ -20,6 +20,8 @@ pub(super) struct Report {
     /// The entries that the root has not been given. The collection lists those that it refused.
     pub(super) errors: BTreeMap<String, SourceError>,
     pub(super) outage: Option<SourceError>,
+    /// How many changes have gone live.
+    pub(super) saves: u64,
 }
 
 pub(super) struct Mirror<V> {
@@ -149,7 +151,11 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             match refused.as_ref().map(|refused| refused.get(name)) {
                 Err(error) => self.hold_back(name, rejection(error)),
                 Ok(Some(error)) => self.log(name, &rejection(error)),
-                Ok(None) => drop((self.failed.remove(name), self.attempts.remove(name))),
+                Ok(None) => {
+                    self.report.lock().saves += 1;
+                    self.failed.remove(name);
+                    self.attempts.remove(name);
+                }
             }
             if let (Some((_, offered)), Edit::Put(value)) = (self.attempts.get_mut(name), edit) {
                 *offered = Some(value.clone());

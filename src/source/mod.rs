@@ -53,7 +53,7 @@ mod redis;
 #[cfg(any(feature = "redis", feature = "watch"))]
 mod retry;
 mod store;
-mod text;
+pub(crate) mod text;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -268,6 +268,11 @@ fn source<V>(cx: &mut Scope, source: &Source<V>) -> Element
 where
     V: Clone + PartialEq + Send + Sync + 'static,
 {
+    #[cfg(feature = "view")]
+    crate::support::edits::use_report(cx, source, |source| {
+        let saves = source.0.report.lock().saves;
+        (saves, source.errors())
+    });
     let source = source.clone();
     cx.use_effect(source.clone(), move || source.start());
     Element::default()

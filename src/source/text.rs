@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-pub(super) const MAX_BYTES: usize = 16 << 20;
+pub(crate) const MAX_BYTES: usize = 16 << 20;
 
 /// Gives it without a byte-order mark, and with `\n` for every kind of line end.
-pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     let text = match bytes {
         _ if bytes.len() > MAX_BYTES => return Err(format!("it is longer than {MAX_BYTES} bytes")),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => return Err(resave("it is in UTF-32")),

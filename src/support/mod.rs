@@ -8,8 +8,14 @@ pub(crate) mod builder;
 pub(crate) mod callback;
 #[cfg(any(feature = "acme", feature = "proxy"))]
 pub(crate) mod causes;
+#[cfg(feature = "view")]
+pub(crate) mod edits;
 pub(crate) mod headers;
 #[cfg(any(feature = "acme", feature = "jwt", feature = "proxy"))]
 pub(crate) mod roots;
+#[cfg(any(feature = "view", feature = "watch"))]
+pub(crate) mod stamp;
 pub(crate) mod trusted_proxies;
+#[cfg(feature = "view")]
+pub(crate) mod versioned;
 pub(crate) mod wildcard;

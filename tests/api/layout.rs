@@ -9,6 +9,7 @@ const LAYERS: [&[&str]; 9] = [
         "acme",
         "assets",
         "auth",
+        "browser",
         "extract",
         "macros",
         "markdown",

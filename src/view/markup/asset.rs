@@ -30,9 +30,9 @@ impl Tags<'_> {
     }
 
     /// Once in a page: in its head, or before the streamed part that needs it.
-    pub(crate) fn link(&mut self, relation: &'static str, url: &str) {
+    pub(crate) fn link(&mut self, attributes: &'static str, url: &str) {
         if self.is_first(url) {
-            self.head.extend(["<link rel=\"", relation, "\" href=\""]);
+            self.head.extend(["<link ", attributes, " href=\""]);
             escape(url, self.head);
             self.head.extend(self.nonce.into_iter().flat_map(|nonce| ["\" nonce=\"", nonce]));
             self.head.push_str("\">");

@@ -1,0 +1,247 @@
+//! From TypeScript, JSX or JavaScript to a module that a browser runs, with oxc.
+
+use oxc::allocator::{Allocator, FromIn};
+use oxc::ast::ast::{
+    ExportAllDeclaration, ExportFromDeclaration, Expression, ImportDeclaration, ImportExpression,
+    Program, StringLiteral,
+};
+use oxc::ast_visit::{VisitMut, walk_mut};
+use oxc::codegen::{Codegen, CodegenOptions, CommentOptions, LegalComment};
+use oxc::diagnostics::Diagnostics;
+use oxc::minifier::{CompressOptions, Minifier, MinifierOptions};
+use oxc::parser::Parser;
+use oxc::semantic::{Scoping, SemanticBuilder};
+use oxc::span::{SourceType, Span};
+use oxc::str::Str;
+use oxc::transformer::{EngineTargets, JsxRuntime, TransformOptions, Transformer};
+use oxc::transformer_plugins::{ReplaceGlobalDefines, ReplaceGlobalDefinesConfig};
+use oxc_resolver::TsConfig;
+
+use super::module::{Compilation, Import};
+use super::resolve::{COMMONJS, is_url};
+use super::target::{Kind, is_in_package};
+
+/// Far below what the compiler's stack holds.
+const MAX_NESTING: usize = 4000;
+
+pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, String> {
+    let (allocator, path, lines) = (Allocator::default(), &*own.target.real, Lines::of(text));
+    check_nesting(text)?;
+    let source_type = SourceType::from_path(path).map_err(|error| error.to_string())?;
+    let is_packaged = is_in_package(path);
+    let source_type = source_type.with_module(true);
+    let source_type = source_type.with_jsx(source_type.is_jsx() || source_type.is_javascript());
+    let parsed = Parser::new(&allocator, text, source_type).parse();
+    let mut program = parsed.program;
+    let checked = SemanticBuilder::new_compiler().with_check_syntax_error(true);
+    let checked = checked.with_enum_eval(true).build(&program);
+    let scoping = checked.semantic.into_scoping();
+    // Before the errors, since CommonJS often has code that is not allowed in a module.
+    if !parsed.module_record.has_module_syntax && uses_commonjs(&scoping) {
+        return Err(format!("it {COMMONJS}"));
+    }
+    lines.check(&parsed.diagnostics)?;
+    lines.check(&checked.diagnostics)?;
+
+    let options = transform_options(own.resolver.tsconfig(path)?.as_deref());
+    let transformer = Transformer::new(&allocator, path, &options);
+    lines.check(&transformer.build_with_scoping(scoping, &mut program).diagnostics)?;
+    define_mode(&allocator, &mut program, own.is_production)?;
+
+    let mut imports = Imports { allocator: &allocator, own, lines: &lines, error: None };
+    imports.visit_program(&mut program);
+    imports.error.map_or(Ok(()), Err)?;
+    if own.is_production {
+        return minified(&allocator, &mut program);
+    }
+    let file_name = path.file_name().filter(|_| !is_packaged);
+    let options =
+        CodegenOptions { source_map_path: file_name.map(Into::into), ..Default::default() };
+    let printed = Codegen::new().with_options(options).build(&program);
+    let map = printed.map.map(|map| format!("//# sourceMappingURL={}\n", map.to_data_url()));
+    Ok(printed.code + &map.unwrap_or_default())
+}
+
+/// Brackets in strings count too, which the limit leaves room for.
+fn check_nesting(text: &str) -> Result<(), String> {
+    let mut depths = text.bytes().scan(0_usize, |depth, byte| {
+        *depth = (*depth + usize::from(b"([{".contains(&byte)))
+            .saturating_sub(b")]}".contains(&byte).into());
+        Some(*depth)
+    });
+    let too_deep = depths.position(|depth| depth > MAX_NESTING);
+    too_deep.map_or(Ok(()), |at| {
+        Err(format!("line {}: brackets nest more than {MAX_NESTING} deep", Lines::of(text).at(at)))
+    })
+}
+
+fn uses_commonjs(scoping: &Scoping) -> bool {
+    let mut globals = scoping.root_unresolved_references().keys();
+    globals.any(|name| matches!(name.as_str(), "exports" | "module" | "require"))
+}
+
+fn transform_options(tsconfig: Option<&TsConfig>) -> TransformOptions {
+    let mut options = TransformOptions::default();
+    options.jsx.display_name_plugin = false;
+    options.jsx.throw_if_namespace = false;
+    let Some(TsConfig { compiler_options: given, .. }) = tsconfig else { return options };
+    if given.jsx.as_deref().is_some_and(|jsx| jsx.eq_ignore_ascii_case("react")) {
+        options.jsx.runtime = JsxRuntime::Classic;
+        options.jsx.pragma.clone_from(&given.jsx_factory);
+        options.jsx.pragma_frag.clone_from(&given.jsx_fragment_factory);
+        let typescript = &mut options.typescript;
+        given.jsx_factory.clone().map(|name| typescript.jsx_pragma = name.into());
+        given.jsx_fragment_factory.clone().map(|name| typescript.jsx_pragma_frag = name.into());
+    } else {
+        options.jsx.import_source.clone_from(&given.jsx_import_source);
+    }
+    options.typescript.only_remove_type_imports = given.verbatim_module_syntax == Some(true);
+    options.decorator.legacy = given.experimental_decorators == Some(true);
+    if given.use_define_for_class_fields == Some(false) {
+        options.assumptions.set_public_class_fields = true;
+        options.typescript.remove_class_fields_without_initializer = true;
+    }
+    options
+}
+
+/// Many packages read `process.env.NODE_ENV`, and leave it to a bundler to replace.
+fn define_mode<'a>(
+    allocator: &'a Allocator,
+    program: &mut Program<'a>,
+    is_production: bool,
+) -> Result<(), String> {
+    if !program.source_text.contains("NODE_ENV") {
+        return Ok(());
+    }
+    let mode = if is_production { "'production'" } else { "'development'" };
+    let defines = ReplaceGlobalDefinesConfig::new(&[("process.env.NODE_ENV", mode)]);
+    let defines = defines.map_err(|_| "the compiler cannot replace `process.env.NODE_ENV`")?;
+    let scoping = SemanticBuilder::new().build(program).semantic.into_scoping();
+    let _ = ReplaceGlobalDefines::new(allocator, defines).build(scoping, program);
+    Ok(())
+}
+
+/// Licence comments stay.
+fn minified<'a>(allocator: &'a Allocator, program: &mut Program<'a>) -> Result<String, String> {
+    // It may shorten code to any syntax up to this, so the output needs no newer browser than the source.
+    let target = EngineTargets::from_target("es2020")?;
+    let compress = Some(CompressOptions { target, ..CompressOptions::default() });
+    let options = MinifierOptions { compress, ..MinifierOptions::default() };
+    let names = Minifier::new(options).minify(allocator, program);
+    let comments = CommentOptions { legal: LegalComment::Inline, ..CommentOptions::disabled() };
+    let printer =
+        Codegen::new().with_options(CodegenOptions { comments, ..CodegenOptions::minify() });
+    let printer = printer.with_scoping(names.scoping);
+    Ok(printer.with_private_member_mappings(names.class_private_mappings).build(program).code)
+}
+
+/// Where each line ends.
+struct Lines(Vec<usize>);
+
+impl Lines {
+    fn of(text: &str) -> Self {
+        Self(text.match_indices('\n').map(|(at, _)| at).collect())
+    }
+
+    fn at(&self, offset: usize) -> usize {
+        self.0.partition_point(|&end| end < offset) + 1
+    }
+
+    fn check(&self, diagnostics: &Diagnostics) -> Result<(), String> {
+        let Some(error) = diagnostics.errors().next() else { return Ok(()) };
+        // Of a declaration and its repeat, or a bracket and what stands for its end, the later is wrong.
+        let offset = error.labels.iter().map(|label| label.offset() as usize).max();
+        let line = offset.map(|offset| format!("line {}: ", self.at(offset))).unwrap_or_default();
+        let help = error.help.as_ref().map(|help| format!(" ({help})")).unwrap_or_default();
+        Err(format!("{line}{}{help}", error.message))
+    }
+}
+
+/// Rewrites each import to the URL of what it leads to.
+struct Imports<'a, 'r, 'c> {
+    allocator: &'a Allocator,
+    own: &'r mut Compilation<'c>,
+    lines: &'r Lines,
+    error: Option<String>,
+}
+
+impl<'a> Imports<'a, '_, '_> {
+    /// The new URL, unless the import stays as it is.
+    fn url(&mut self, specifier: &str, span: Span, is_lazy: bool) -> Option<Str<'a>> {
+        if is_url(specifier) {
+            return None;
+        }
+        let (from, line) = (self.own.target, self.lines.at(span.start as usize));
+        match self.own.resolver.script_import(from, specifier) {
+            Ok(target) => Some(Str::from_in(
+                self.own.import(Import { target, line, is_lazy }),
+                self.allocator,
+            )),
+            // A package may ask for a part of Node on a path that no browser takes.
+            Err(_) if is_lazy && is_in_package(&from.real) => None,
+            Err(problem) => {
+                // The compiler's own imports are nowhere in the source.
+                self.error.get_or_insert(match specifier.ends_with("/jsx-runtime") {
+                    _ if !span.is_empty() => format!("line {line}: {problem}"),
+                    true => format!("its JSX needs a package that `jsxImportSource` in tsconfig.json names: {problem}"),
+                    false => format!("its compiled form needs a helper: {problem}"),
+                });
+                None
+            }
+        }
+    }
+
+    /// Whether it was rewritten. It then leads to JavaScript, so any `with { type }` has to go.
+    fn rewrite(&mut self, source: &mut StringLiteral<'a>, is_lazy: bool) -> bool {
+        let url = self.url(source.value.as_str(), source.span, is_lazy);
+        url.map(|url| (source.value, source.raw) = (url, None)).is_some()
+    }
+}
+
+impl<'a> VisitMut<'a> for Imports<'a, '_, '_> {
+    fn visit_import_declaration(&mut self, import: &mut ImportDeclaration<'a>) {
+        let (specifier, span) = (import.source.value, import.source.span);
+        let takes_names = import.specifiers.as_ref().is_some_and(|names| !names.is_empty());
+        let found =
+            takes_names.then(|| self.own.resolver.script_import(self.own.target, &specifier));
+        if found.and_then(Result::ok).is_some_and(|target| target.kind == Kind::StylesheetLoader) {
+            let line = self.lines.at(span.start as usize);
+            self.error.get_or_insert(format!(
+                "line {line}: a stylesheet exports nothing; write `import {:?}`",
+                specifier.as_str()
+            ));
+        }
+        if self.rewrite(&mut import.source, false) {
+            import.with_clause = None;
+        }
+    }
+
+    fn visit_export_from_declaration(&mut self, export: &mut ExportFromDeclaration<'a>) {
+        if self.rewrite(&mut export.source, false) {
+            export.with_clause = None;
+        }
+    }
+
+    fn visit_export_all_declaration(&mut self, export: &mut ExportAllDeclaration<'a>) {
+        if self.rewrite(&mut export.source, false) {
+            export.with_clause = None;
+        }
+    }
+
+    fn visit_import_expression(&mut self, import: &mut ImportExpression<'a>) {
+        let is_rewritten = match &mut import.source {
+            Expression::StringLiteral(source) => self.rewrite(source, true),
+            Expression::TemplateLiteral(source) if let Some(specifier) = source.single_quasi() => {
+                let url = self.url(specifier.as_str(), source.span, true);
+                let text = url.zip(source.quasis.first_mut());
+                text.map(|(url, text)| (text.value.raw, text.value.cooked) = (url, Some(url)))
+                    .is_some()
+            }
+            _ => false,
+        };
+        if is_rewritten {
+            import.options = None;
+        }
+        walk_mut::walk_import_expression(self, import);
+    }
+}
