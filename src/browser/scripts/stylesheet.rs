@@ -114,7 +114,7 @@ impl Printer<'_, '_> {
             }
             Ok(_) => self.css.push(end),
             Err(_) => {
-                drop(self.error.get_or_insert(format!("line {line}: brackets nest too deep")))
+                self.error.get_or_insert(format!("line {line}: brackets nest too deep"));
             }
         }
     }
