@@ -87,7 +87,8 @@ pub use self::markup::{Raw, Render, View, json, raw};
 pub use self::memo::Memo;
 pub use self::nonce::{Nonce, content_security_policy};
 pub use self::style::{
-    Color, Css, Length, Stylesheet, Theme, Token, TokenValue, script, stylesheet, themes,
+    CLASSLESS, Color, Css, Length, RESET, Stylesheet, Theme, Token, TokenValue, script, stylesheet,
+    themes,
 };
 
 /// What the macros expand to. It is no part of the API, and changes with them.

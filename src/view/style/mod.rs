@@ -1,5 +1,6 @@
 //! CSS and scripts that travel with the components that need them.
 
+mod base;
 mod sheet;
 mod styled;
 mod theme;
@@ -7,6 +8,7 @@ mod theme;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+pub use self::base::{CLASSLESS, RESET};
 pub(super) use self::sheet::Linked;
 pub use self::sheet::{Stylesheet, stylesheet};
 pub use self::styled::{Attributes, Definition, Styled};
