@@ -4,6 +4,7 @@
 //! that it came from, so that the compiler's own errors point into the user's markup.
 
 mod component;
+mod file_routes;
 mod html;
 mod jsx;
 mod link;
@@ -25,6 +26,12 @@ pub fn routes(input: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn html(input: TokenStream) -> TokenStream {
     expression(jsx::parse(input.into()).and_then(|nodes| html::expand(&nodes)))
+}
+
+/// Part of `trellis-http`.
+#[proc_macro]
+pub fn file_routes(input: TokenStream) -> TokenStream {
+    expression(syn::parse(input).and_then(file_routes::expand))
 }
 
 /// Part of `trellis-http`.

@@ -16,6 +16,21 @@ mod style;
 
 /// Declares the tokens of a theme: one CSS variable for each field. See [`themes`].
 pub use trellis_http_macros::Theme;
+/// Mounts a folder of Rust files as routes, and gives an [`Element`](crate::Element).
+///
+/// The folder is relative to the package's `Cargo.toml`. `index.rs` is `/`, and `blog/[slug].rs` is
+/// `/blog/{slug}`. Each file has a `pub async fn get`, or one for another method. A `_layout.rs`
+/// wraps its folder's pages, and other names that start with `_` are private. Routes in code win.
+///
+/// Cargo needs a line in `build.rs` to notice a new file; see [the guide](crate::manual::file_routes).
+///
+/// ```
+/// use trellis_http::prelude::*;
+/// use trellis_http::view::file_routes;
+///
+/// let app = server().child(file_routes!("tests/view/pages"));
+/// ```
+pub use trellis_http_macros::file_routes;
 /// Builds a [`View`] from JSX.
 ///
 /// Text stands in quotes, and `{..}` holds anything that is [`Render`]. Both are escaped. `if`,

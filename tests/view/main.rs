@@ -3,6 +3,7 @@
 mod components;
 mod documents;
 mod edges;
+mod file_routes;
 mod markup;
 mod streaming;
 mod styles;

@@ -251,8 +251,10 @@ fn fingerprint(root: &Styled) -> String {
     };
     if references.any(|name| is_component(name) && !is_own(name)) && proc_macro::is_available() {
         let span = root.name.span().unwrap();
-        // The folders above `src` differ from one machine to the next.
-        let file = span.file().replace('\\', "/");
+        // The folders above `src`, or above the package, differ from one machine to the next.
+        let (file, package) =
+            (span.file(), std::env::var("CARGO_MANIFEST_DIR").unwrap_or_default());
+        let file = file.strip_prefix(&package).unwrap_or(&file).replace('\\', "/");
         text += &format!("{}:{}", file.rsplit("src/").next().unwrap_or_default(), span.line());
     }
     let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);

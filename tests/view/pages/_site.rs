@@ -1,0 +1,5 @@
+pub const NAME: &str = "Garden";
+
+pub async fn get() -> &'static str {
+    "Contact: mailto:security@example.com"
+}

@@ -1,0 +1,5 @@
+use trellis_http::view::{View, html};
+
+pub(super) async fn get() -> View {
+    html! { "Posts" }
+}
