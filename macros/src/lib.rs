@@ -48,7 +48,7 @@ pub fn view(arguments: TokenStream, function: TokenStream) -> TokenStream {
 }
 
 /// Part of `trellis-http`.
-#[proc_macro_derive(Theme)]
+#[proc_macro_derive(Theme, attributes(theme))]
 pub fn theme(input: TokenStream) -> TokenStream {
     items(syn::parse(input).and_then(theme::expand))
 }

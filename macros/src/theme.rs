@@ -1,10 +1,10 @@
-//! `#[derive(Theme)]`: a CSS variable and a token for each field.
+//! `#[derive(Theme)]`: a CSS variable and a token for each field, and those of the themes it extends.
 
 use proc_macro2::{Ident, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
-use syn::{Error, Fields, ItemStruct, Result};
+use syn::{Attribute, Error, Field, Fields, ItemStruct, Result};
 
 use crate::names::snake_case;
 
@@ -17,9 +17,12 @@ pub(crate) fn expand(theme: ItemStruct) -> Result<TokenStream> {
         ));
     }
     let (mut tokens, mut declarations) = (Vec::new(), Vec::new());
-    for (field, kind) in
-        theme.fields.iter().filter_map(|field| Some((field.ident.as_ref()?, &field.ty)))
-    {
+    for Field { ident, ty: kind, attrs, .. } in &theme.fields {
+        let Some(field) = ident else { continue };
+        if is_base(attrs)? {
+            declarations.push(quote_spanned!(kind.span()=> <#kind as ::trellis_http::view::Theme>::declarations(&self.#field)));
+            continue;
+        }
         let plain = field.unraw().to_string();
         let variable = format!("--{}-{plain}", snake_case(&name.to_string())).replace('_', "-");
         let (constant, doc) =
@@ -45,4 +48,18 @@ pub(crate) fn expand(theme: ItemStruct) -> Result<TokenStream> {
             }
         }
     })
+}
+
+/// Whether the field is marked `#[theme(extends)]`.
+fn is_base(attributes: &[Attribute]) -> Result<bool> {
+    let Some(mark) = attributes.iter().find(|mark| mark.path().is_ident("theme")) else {
+        return Ok(false);
+    };
+    match mark.parse_args::<Ident>() {
+        Ok(word) if word == "extends" => Ok(true),
+        _ => Err(Error::new_spanned(
+            &mark.meta,
+            "write `#[theme(extends)]`, on a field that is a theme",
+        )),
+    }
 }

@@ -121,3 +121,44 @@ fn themes_are_variables_by_name_and_a_name_stays_text() {
     );
     assert_eq!(themes([("a\"]", LIGHT), ("dark", dark)]).as_str(), expected);
 }
+
+#[test]
+fn a_theme_has_the_variables_of_all_that_it_extends() {
+    #[derive(Theme)]
+    struct Shop {
+        #[theme(extends)]
+        brand: BrandLook,
+        gap: Length,
+    }
+    #[derive(Theme)]
+    struct Outlet {
+        #[theme(extends)]
+        shop: Shop,
+        columns: u32,
+    }
+    let shop = Shop { brand: BrandLook { gap: Length::px(1.0), ..LIGHT }, gap: Length::px(2.0) };
+    assert_eq!(
+        between(themes([("a", Outlet { shop, columns: 3 })]).as_str(), "{", "}"),
+        "--brand-look-text-color:#111111;--brand-look-gap:1px;--shop-gap:2px;--outlet-columns:3;"
+    );
+    assert_eq!(Shop::GAP.to_string(), "var(--shop-gap)");
+}
+
+#[tokio::test]
+async fn a_parts_variant_reaches_that_element_alone() {
+    styled! {
+        Menu = <ul> {
+            part Item = <li> { variant mood: Mood = Calm { Calm {} Loud { "top: 1px" } } }
+            part Action = <button> { variant disabled { "top: 2px" } }
+            variant disabled { "top: 3px" }
+        }
+    }
+    let menu =
+        html! { <Menu><Menu.Item /><Menu.Item mood={Mood::Loud} /><Menu.Action disabled /></Menu> };
+    assert_eq!(
+        text(menu).await.replace(&Menu.to_string()[1..], "M"),
+        "<style>.M--disabled{top: 3px;}.M-Item--mood-Loud{top: 1px;}.M-Action--disabled{top: 2px;}</style>\
+         <ul class=\"M\"><li class=\"M-Item M-Item--mood-Calm\"></li><li class=\"M-Item M-Item--mood-Loud\"></li>\
+         <button class=\"M-Action M-Action--disabled\" disabled></button></ul>"
+    );
+}

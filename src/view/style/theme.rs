@@ -6,6 +6,8 @@ use super::{Css, Text};
 
 /// A struct whose fields are CSS variables. Derive it, and see [`themes`].
 ///
+/// A field marked `#[theme(extends)]` is another theme, whose variables keep their own names.
+///
 /// ```
 /// use trellis_http::view::{Color, Theme};
 ///
@@ -14,8 +16,20 @@ use super::{Css, Text};
 ///     ink: Color,
 /// }
 ///
-/// assert!(Look { ink: Color::hex(0x222222) }.declarations().starts_with("--look-ink:"));
+/// #[derive(Theme)]
+/// struct Shop {
+///     #[theme(extends)]
+///     look: Look,
+///     sale: Color,
+/// }
+///
+/// let shop = Shop { look: Look { ink: Color::hex(0x222222) }, sale: Color::hex(0xcc0000) };
+/// assert_eq!(shop.declarations(), "--look-ink:#222222;--shop-sale:#cc0000;");
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a theme",
+    note = "add `#[derive(Theme)]` to it"
+)]
 pub trait Theme {
     /// Its variables as declarations: `--look-ink:#111111;`.
     fn declarations(&self) -> String;
@@ -109,7 +123,8 @@ impl fmt::Display for Token {
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a theme's token",
-    note = "use `Color`, `Length`, a number or a `&'static str`"
+    note = "use `Color`, `Length`, a number or a `&'static str`",
+    note = "if it is a theme, mark the field `#[theme(extends)]`"
 )]
 pub trait TokenValue: fmt::Display {}
 
