@@ -13,6 +13,8 @@ struct Prop {
     name: Ident,
     kind: Type,
     default: Option<TokenStream>,
+    /// It receives the attributes that are not props.
+    is_rest: bool,
 }
 
 pub(crate) fn expand(mut function: ItemFn) -> Result<TokenStream> {
@@ -59,7 +61,25 @@ pub(crate) fn expand(mut function: ItemFn) -> Result<TokenStream> {
         None => quote_spanned!(span=> #private::call(__view, move || #name(#(#names),*))),
     };
     let builder = format_ident!("__{name}");
-    let setters = props.iter().map(|prop| prop.setter(&props, &types, visibility, &builder));
+    let (rest, named): (Vec<_>, Vec<_>) = props.iter().partition(|prop| prop.is_rest);
+    if let Some(second) = rest.get(1) {
+        return Err(Error::new(second.name.span(), "only one prop can be `#[rest]`"));
+    }
+    let setters = named.iter().map(|prop| prop.setter(&props, &types, visibility, &builder));
+    let html_props = rest.first().map(|Prop { name, kind, .. }| {
+        let builder_value = quote!(self);
+        let field = quote_spanned!(kind.span()=> &mut #builder_value.#name);
+        quote! {
+            impl<#(#declared,)* #(#slots),*> #private::HtmlProps for #builder<#(#types,)* #(#slots),*>
+            where
+                #(#bounds,)*
+            {
+                fn __attributes(&mut self) -> &mut ::trellis_http::view::Attributes {
+                    #field
+                }
+            }
+        }
+    });
     Ok(quote! {
         #[allow(non_snake_case, clippy::too_many_arguments)]
         #function
@@ -86,6 +106,7 @@ pub(crate) fn expand(mut function: ItemFn) -> Result<TokenStream> {
             }
 
             #(#checks)*
+            #html_props
 
             impl<#(#declared,)* #(#slots),*> #builder<#(#types,)* #(#slots),*> where #(#bounds,)* {
                 #(#setters)*
@@ -112,8 +133,11 @@ fn prop(argument: &mut FnArg) -> Result<Prop> {
     };
     check_type(argument.ty.to_token_stream())?;
     let marked = argument.attrs.extract_if(.., |mark| mark.path().is_ident("default")).last();
-    let is_optional =
-        name.ident == "children" || is(&argument.ty, "bool") || is(&argument.ty, "Option");
+    let is_rest = argument.attrs.extract_if(.., |mark| mark.path().is_ident("rest")).count() > 0;
+    let is_optional = is_rest
+        || name.ident == "children"
+        || is(&argument.ty, "bool")
+        || is(&argument.ty, "Option");
     let default = match marked {
         Some(mark) if is(&argument.ty, "String") => {
             let text: TokenStream = mark.parse_args()?;
@@ -122,7 +146,7 @@ fn prop(argument: &mut FnArg) -> Result<Prop> {
         Some(mark) => Some(mark.parse_args()?),
         None => is_optional.then(|| quote!(::core::default::Default::default())),
     };
-    Ok(Prop { name: name.ident.clone(), kind: (*argument.ty).clone(), default })
+    Ok(Prop { name: name.ident.clone(), kind: (*argument.ty).clone(), default, is_rest })
 }
 
 /// The compiler's own errors for these would point into the builder.
@@ -207,7 +231,7 @@ impl Prop {
         visibility: &syn::Visibility,
         builder: &Ident,
     ) -> TokenStream {
-        let Self { name, kind, default } = self;
+        let Self { name, kind, default, .. } = self;
         let (given, converted) = self.conversion();
         let others = all.iter().map(|other| &other.name).filter(|other| *other != name);
         let slots = all.iter().filter(|prop| prop.default.is_none());

@@ -1,5 +1,7 @@
 //! JSX on rstml, with Rust's `if`, `for` and `match` as nodes of their own.
 
+use std::collections::HashSet;
+
 use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
 use rstml::node::{CustomNode, KeyedAttributeValue, NodeAttribute, NodeBlock, NodeName};
@@ -140,9 +142,25 @@ impl Attribute {
     }
 }
 
-/// `{owner}` is `owner={owner}`. Also gives the `base` of a `{..base}`.
-pub(crate) fn attributes(tag: &[NodeAttribute]) -> Result<(Vec<Attribute>, Option<Expr>)> {
-    let (mut found, mut base) = (Vec::new(), None);
+/// What stands in a start tag.
+pub(crate) enum Given {
+    Named(Attribute),
+    /// The `rest` of `{..rest}`.
+    Spread(Expr),
+}
+
+impl Given {
+    pub(crate) fn named(&self) -> Option<&Attribute> {
+        match self {
+            Self::Named(attribute) => Some(attribute),
+            Self::Spread(_) => None,
+        }
+    }
+}
+
+/// In order. `{owner}` is `owner={owner}`.
+fn given(tag: &[NodeAttribute]) -> Result<Vec<Given>> {
+    let mut found = Vec::new();
     for attribute in tag {
         match attribute {
             NodeAttribute::Attribute(keyed) => {
@@ -154,13 +172,17 @@ pub(crate) fn attributes(tag: &[NodeAttribute]) -> Result<(Vec<Attribute>, Optio
                     (None, KeyedAttributeValue::None) => None,
                     _ => return Err(Error::new_spanned(keyed, "expected `name={value}`")),
                 };
-                found.push(Attribute { name: name(&keyed.key)?, span: keyed.key.span(), value });
+                let (name, span) = (name(&keyed.key)?, keyed.key.span());
+                found.push(Given::Named(Attribute { name, span, value }));
             }
             NodeAttribute::Block(block) => match syn::parse2(code(block))? {
-                Expr::Range(range) if range.start.is_none() => base = range.end.map(|end| *end),
+                Expr::Range(range) if range.start.is_none() => {
+                    found.extend(range.end.map(|end| Given::Spread(*end)));
+                }
                 Expr::Path(ref path) if let Some(ident) = path.path.get_ident() => {
                     let (name, span) = (ident.unraw().to_string(), ident.span());
-                    found.push(Attribute { name, span, value: Some(Expr::Path(path.clone())) });
+                    let value = Some(Expr::Path(path.clone()));
+                    found.push(Given::Named(Attribute { name, span, value }));
                 }
                 other => {
                     let message =
@@ -170,24 +192,28 @@ pub(crate) fn attributes(tag: &[NodeAttribute]) -> Result<(Vec<Attribute>, Optio
             },
         }
     }
-    Ok((found, base))
-}
-
-/// For a tag that takes each name once, and no `{..base}`.
-pub(crate) fn distinct_attributes(tag: &[NodeAttribute]) -> Result<Vec<Attribute>> {
-    let (found, base) = attributes(tag)?;
-    refuse_base(base)?;
-    for (index, attribute) in found.iter().enumerate() {
-        if found[..index].iter().any(|earlier| earlier.name == attribute.name) {
-            return Err(Error::new(attribute.span, format!("`{}` is given twice", attribute.name)));
-        }
-    }
     Ok(found)
 }
 
-pub(crate) fn refuse_base(base: Option<Expr>) -> Result<()> {
-    let message = "`{..base}` works only on a component of your own in `routes!`";
-    base.map_or(Ok(()), |base| Err(Error::new_spanned(base, message)))
+/// For a tag of the route tree. Also gives the `base` of a `{..base}`.
+pub(crate) fn attributes(tag: &[NodeAttribute]) -> Result<(Vec<Attribute>, Option<Expr>)> {
+    let (mut found, mut base) = (Vec::new(), None);
+    for given in given(tag)? {
+        match given {
+            Given::Named(attribute) => found.push(attribute),
+            Given::Spread(value) => base = Some(value),
+        }
+    }
+    Ok((found, base))
+}
+
+/// For a tag of a view, in which each name is written once.
+pub(crate) fn distinct_attributes(tag: &[NodeAttribute]) -> Result<Vec<Given>> {
+    let (found, mut names) = (given(tag)?, HashSet::new());
+    match found.iter().filter_map(Given::named).find(|attribute| !names.insert(&attribute.name)) {
+        Some(again) => Err(Error::new(again.span, format!("`{}` is given twice", again.name))),
+        None => Ok(found),
+    }
 }
 
 pub(crate) fn name(name: &NodeName) -> Result<String> {

@@ -76,7 +76,8 @@ pub use trellis_http_macros::styled;
 ///
 /// It may be `async`, and returns a [`View`] or a `Result` of one. It runs when the page is
 /// rendered, so its props are owned. A `bool`, an `Option`, `children` and a prop marked
-/// `#[default(value)]` may be left out.
+/// `#[default(value)]` may be left out. A prop marked `#[rest]` receives the HTML [`Attributes`] that
+/// are not props.
 ///
 /// ```
 /// use trellis_http::view::{View, html, view};
@@ -96,9 +97,9 @@ pub use self::hooks::{
 };
 pub use self::layout::{Layout, layout};
 pub(crate) use self::markup::{Asset, Tags, TrustedValue};
+pub use self::markup::{Attributes, Raw, Render, View, json, raw};
 #[cfg(feature = "markdown")]
 pub(crate) use self::markup::{BLOCKED, is_safe_url};
-pub use self::markup::{Raw, Render, View, json, raw};
 pub use self::memo::Memo;
 pub use self::nonce::{Nonce, content_security_policy};
 pub use self::style::{
@@ -110,8 +111,9 @@ pub use self::style::{
 #[doc(hidden)]
 pub mod __private {
     pub use super::markup::{
-        Anchor, Code, IntoProp, anchor, attribute, call, call_async, capacity, code,
-        code_attribute, is_url, markup,
+        Anchor, Code, HtmlProps, IntoProp, anchor, attribute, call, call_async, capacity, code,
+        code_attribute, gather, is_url, markup, spread, spread_on, write_attributes,
+        write_root_attributes,
     };
-    pub use super::style::{Attributes, Definition, Styled, token};
+    pub use super::style::{Definition, Styled, token};
 }

@@ -5,6 +5,7 @@ mod documents;
 mod edges;
 mod file_routes;
 mod markup;
+mod spread;
 mod streaming;
 mod styles;
 #[path = "../support/mod.rs"]

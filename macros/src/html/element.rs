@@ -6,14 +6,14 @@ use syn::spanned::Spanned;
 use syn::{Error, Expr, Result};
 
 use super::{Writer, variable};
-use crate::jsx::{self, Attribute, Element, Node, VOID};
+use crate::jsx::{self, Attribute, Element, Given, Node, VOID};
 
 impl Writer {
     pub(super) fn element(&mut self, element: &Element) -> Result<()> {
         let name = jsx::name(element.name())?;
-        let (kind, attributes) =
-            (name.to_lowercase(), jsx::distinct_attributes(element.attributes())?);
-        let is_description = |given: &Attribute| {
+        let (kind, given) = (name.to_lowercase(), jsx::distinct_attributes(element.attributes())?);
+        let attributes: Vec<_> = given.iter().filter_map(Given::named).collect();
+        let is_description = |given: &&Attribute| {
             given.name == "name" && given.text().is_some_and(|text| text == "description")
         };
         let field = match &*kind {
@@ -22,7 +22,13 @@ impl Writer {
             _ => None,
         };
         field.inspect(|field| self.anchor(field));
-        self.start_tag(&name, &attributes);
+        self.text += &format!("<{name}");
+        if attributes.len() == given.len() {
+            self.attributes(&name, &attributes);
+        } else {
+            self.gathered_attributes(&name, &given);
+        }
+        self.text.push('>');
         if !VOID.contains(&&*name) {
             self.content(element, &kind)?;
             self.text += &format!("</{name}>");
@@ -31,12 +37,11 @@ impl Writer {
         Ok(())
     }
 
-    fn start_tag(&mut self, name: &str, attributes: &[Attribute]) {
+    fn attributes(&mut self, name: &str, attributes: &[&Attribute]) {
         let fields: &[_] = match name {
             "html" => &[("lang", "Lang"), ("data-theme", "Theme")],
             _ => &[],
         };
-        self.text += &format!("<{name}");
         for attribute in attributes {
             let field = fields.iter().find(|(field, _)| attribute.name == *field);
             field.inspect(|(_, anchor)| self.anchor(anchor));
@@ -49,7 +54,28 @@ impl Writer {
                 self.anchor("FieldEnd");
             }
         }
-        self.text.push('>');
+    }
+
+    /// With a spread, only the run time can tell which attributes stand.
+    fn gathered_attributes(&mut self, tag: &str, given: &[Given]) {
+        let (view, list) = (variable(), Ident::new("attributes", Span::mixed_site()));
+        let private = quote!(::trellis_http::view::__private);
+        let additions = given.iter().map(|given| match given {
+            Given::Named(attribute) => {
+                let mut alone = Self::default();
+                alone.attribute(tag, attribute);
+                let (name, markup) = (&attribute.name, alone.finish());
+                quote!(#private::gather(&mut #list, #name, #markup);)
+            }
+            Given::Spread(more) => quote!(#private::spread(&mut #list, #more);),
+        });
+        let write =
+            if tag == "html" { quote!(write_root_attributes) } else { quote!(write_attributes) };
+        self.statement(quote!({
+            let mut #list = ::trellis_http::view::Attributes::new();
+            #(#additions)*
+            #private::#write(&mut #view, #list);
+        }));
     }
 
     fn content(&mut self, element: &Element, kind: &str) -> Result<()> {

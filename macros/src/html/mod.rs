@@ -11,7 +11,7 @@ use syn::spanned::Spanned;
 use syn::{Error, Result};
 
 pub(crate) use self::element::{escape, fixed_attribute};
-use crate::jsx::{self, Element, Flow, Node};
+use crate::jsx::{self, Element, Flow, Given, Node};
 use crate::names::identifier;
 
 /// A guess at the length of a value, to size the buffer by.
@@ -20,14 +20,8 @@ const VALUE_BYTES: usize = 16;
 /// An expression of type `View`.
 pub(crate) fn expand(nodes: &[Node]) -> Result<TokenStream> {
     let mut writer = Writer::default();
-    let statements = writer.block(nodes)?;
-    let (view, bytes) = (variable(), writer.bytes);
-    Ok(quote!({
-        #[allow(unused_mut)]
-        let mut #view = ::trellis_http::view::__private::capacity(#bytes);
-        #statements
-        #view
-    }))
+    writer.nodes(nodes)?;
+    Ok(writer.finish())
 }
 
 /// Hidden from the user's own code.
@@ -44,6 +38,18 @@ struct Writer {
 }
 
 impl Writer {
+    /// An expression for a view of all that has been written.
+    fn finish(mut self) -> TokenStream {
+        self.flush();
+        let (view, Self { statements, bytes, .. }) = (variable(), self);
+        quote!({
+            #[allow(unused_mut)]
+            let mut #view = ::trellis_http::view::__private::capacity(#bytes);
+            #statements
+            #view
+        })
+    }
+
     /// The statements for `nodes` alone.
     fn block(&mut self, nodes: &[Node]) -> Result<TokenStream> {
         self.flush();
@@ -124,9 +130,16 @@ impl Writer {
             }
             _ => return Err(Error::new(span, "a custom element's name has no capitals")),
         };
-        for attribute in jsx::distinct_attributes(element.attributes())? {
+        for given in jsx::distinct_attributes(element.attributes())? {
+            let attribute = match given {
+                Given::Named(attribute) => attribute,
+                Given::Spread(more) => {
+                    call = quote_spanned!(span=> ::trellis_http::view::__private::spread_on(#call, #more));
+                    continue;
+                }
+            };
             let (name, value) = (&attribute.name, attribute.code());
-            // SVG's names, such as `viewBox`. Those that hold code stay unknown props.
+            // SVG's names, such as `viewBox`. Those that hold code are props, which check their values.
             let lower = name.to_lowercase();
             let is_camel = lower != *name && !lower.starts_with("on") && lower != "srcdoc";
             call = if is_camel || name.contains(['-', ':', '.']) {
@@ -145,7 +158,7 @@ impl Writer {
         let call = quote_spanned!(span=> #call.__render(&mut #view););
         self.statement(quote!({
             #[allow(unused_imports)]
-            use ::trellis_http::view::__private::Attributes as _;
+            use ::trellis_http::view::__private::HtmlProps as _;
             #call
         }));
         Ok(())

@@ -63,10 +63,11 @@ fn tag(element: &Element) -> Result<TokenStream> {
     let (mut attributes, base) = jsx::attributes(element.attributes())?;
     let key = take(&mut attributes, "key").map(|key| key.code());
     let builder = match (tags::find(&name), element.name()) {
-        (Some(known), _) => {
-            jsx::refuse_base(base)?;
-            library_tag(element, &name, &known, attributes)?
+        (Some(_), _) if let Some(base) = &base => {
+            let message = "in `routes!`, `{..base}` works only on a component of your own";
+            return Err(Error::new_spanned(base, message));
         }
+        (Some(known), _) => library_tag(element, &name, &known, attributes)?,
         (None, NodeName::Path(path)) if jsx::is_component(&name) => {
             own_component(element, &path.path, &attributes, base)?
         }

@@ -147,7 +147,7 @@ impl Styled {
         let (names, kinds): (Vec<_>, Vec<_>) = self.variants.iter().map(Variant::field).unzip();
         let mirrored = self.variants.iter().map(|variant| match variant {
             Variant::Flag { name, .. } if FLAGS.iter().any(|flag| name == flag) => {
-                quote!(let is_on = self.#name; self = #view::__private::Attributes::#name(self, is_on);)
+                quote!(let is_on = self.#name; self = #view::__private::HtmlProps::#name(self, is_on);)
             }
             _ => quote!(),
         });
@@ -160,9 +160,9 @@ impl Styled {
                 #(#names: #kinds,)*
             }
 
-            impl #view::__private::Attributes for #builder {
-                fn styled(&mut self) -> &mut #view::__private::Styled {
-                    &mut self.__styled
+            impl #view::__private::HtmlProps for #builder {
+                fn __attributes(&mut self) -> &mut #view::Attributes {
+                    &mut self.__styled.attributes
                 }
             }
 

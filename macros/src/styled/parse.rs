@@ -7,7 +7,7 @@ use syn::token::Brace;
 use syn::{Attribute, Error, LitStr, Result, Token, Visibility, braced};
 
 use crate::html::fixed_attribute;
-use crate::jsx::{self, Node};
+use crate::jsx::{self, Given, Node};
 
 pub(crate) struct Components(pub(super) Vec<(Visibility, Styled)>);
 
@@ -100,7 +100,11 @@ fn base(input: ParseStream) -> Result<Base> {
         ));
     }
     let mut base = Base { tag, class: None, attributes: Vec::new() };
-    for attribute in jsx::distinct_attributes(element.attributes())? {
+    for given in jsx::distinct_attributes(element.attributes())? {
+        let attribute = match given {
+            Given::Named(attribute) => attribute,
+            Given::Spread(value) => return Err(Error::new_spanned(value, message)),
+        };
         let markup =
             fixed_attribute(&attribute).ok_or_else(|| Error::new(attribute.span, message))?;
         match &*attribute.name {

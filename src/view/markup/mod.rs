@@ -2,10 +2,13 @@
 
 mod asset;
 mod attribute;
+mod attributes;
 mod content;
 mod escape;
+mod html_props;
 mod props;
 mod raw;
+mod spread;
 
 use std::any::Any;
 use std::fmt;
@@ -14,15 +17,18 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::asset::{Asset, Tags};
-pub(super) use self::attribute::AttributeValue;
+use self::attribute::AttributeValue;
 pub(crate) use self::attribute::TrustedValue;
 #[cfg(feature = "markdown")]
 pub(crate) use self::attribute::{BLOCKED, is_safe_url};
 pub use self::attribute::{attribute, code_attribute, is_url};
+pub use self::attributes::{Attributes, gather, write_attributes, write_root_attributes};
 pub use self::content::Render;
 pub(super) use self::escape::{escape, write_code};
+pub use self::html_props::{HtmlProps, spread_on};
 pub use self::props::{IntoProp, call, call_async};
 pub use self::raw::{Code, Raw, code, json, raw};
+pub use self::spread::spread;
 use super::memo::Keep;
 use super::style::Css;
 use crate::{BoxError, Contexts, HttpError};

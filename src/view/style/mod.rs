@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub use self::base::{CLASSLESS, RESET};
 pub(super) use self::sheet::Linked;
 pub use self::sheet::{Stylesheet, stylesheet};
-pub use self::styled::{Attributes, Definition, Styled};
+pub use self::styled::{Definition, Styled};
 pub use self::theme::{Color, Length, Theme, Token, TokenValue, themes, token};
 use super::markup::{Note, Slot};
 use super::{Render, View};
