@@ -5,10 +5,13 @@ mod bindings;
 #[allow(dead_code, reason = "these tests use a part of it")]
 #[path = "../programs/browser.rs"]
 mod browser;
+mod example;
 mod imports;
 mod islands;
 mod modules;
 mod pages;
+#[path = "../support/process.rs"]
+mod process;
 mod production;
 mod project;
 mod reload;

@@ -14,6 +14,7 @@ async fn a_script_is_a_module_by_its_own_name_and_with_js() {
     let project = Project::new(&[
         ("client/a.ts", "enum E { A = 2 }\nexport const a: number = E.A;"),
         ("client/sub/my café {x}.js", "export default 1;"),
+        ("client/B.TS", "let b: 1"),
         ("client/types.d.ts", "declare const x: 1;"),
         ("client/secret.json", "{}"),
         ("client/notes.txt", ""),
@@ -21,7 +22,7 @@ async fn a_script_is_a_module_by_its_own_name_and_with_js() {
         ("client/node_modules/x/index.js", "export {}"),
     ]);
     let (root, client) = project.serve(false).await;
-    assert_eq!(paths(&root), ["/a.js", "/a.ts", "/sub/my%20café%20%7Bx%7D.js"]);
+    assert_eq!(paths(&root), ["/B.TS", "/B.js", "/a.js", "/a.ts", "/sub/my%20café%20%7Bx%7D.js"]);
     let (own, plain) = (call(&root, "GET /a.ts").await, call(&root, "GET /a.js").await);
     assert_eq!(own.header("content-type"), "text/javascript; charset=utf-8");
     assert!(own.text.contains("export const a = ") && !own.text.contains("enum"), "{}", own.text);
@@ -66,11 +67,13 @@ async fn a_mistake_names_file_and_line_and_keeps_the_last_good_version() {
     let project = Project::new(&[("client/a.ts", "f(1)"), ("client/b.ts", "f(1)")]);
     let (root, client) = project.serve(false).await;
     let deep = "[".repeat(4001);
-    let cases: [(&[u8], _); 6] = [
+    let cases: [(&[u8], _); 8] = [
         (b"f(2);\nlet = = 3;", "line 2: Unexpected token"),
         (b"let a;\n\nlet a;", "line 3: Identifier `a` has already been declared"),
         (b"f(2);\r\nf('\xe9')", "line 2: the text is not UTF-8"),
         (b"\nimport './gone';", "line 2: cannot find \"./gone\""),
+        (b"class A {\n@d m() {} }", "line 2: a decorator needs `experimentalDecorators`"),
+        (b"class A { accessor a = 1 }", "line 1: browsers do not know `accessor`"),
         (b"module.exports = 1", "it is CommonJS"),
         (deep.as_bytes(), "line 1: brackets nest more than 4000 deep"),
     ];

@@ -13,24 +13,27 @@ use crate::support::*;
 
 /// Builds an example, unless `cargo test` has already.
 pub(crate) fn example(name: &str) -> PathBuf {
+    built("--example", name)
+}
+
+/// The same for a program that is a package of its own.
+pub(crate) fn program(name: &str) -> PathBuf {
+    built("--bin", name)
+}
+
+fn built(kind: &str, name: &str) -> PathBuf {
     let output = std::process::Command::new(env!("CARGO"))
-        .args([
-            "build",
-            "--quiet",
-            "--workspace",
-            "--all-features",
-            "--message-format=json",
-            "--example",
-            name,
-        ])
+        .args(["build", "--quiet", "--workspace", "--all-features", "--message-format=json"])
+        // With any example, cargo turns on the dependencies' features as it does for tests, and reuses them.
+        .args(["--example", "hello", kind, name])
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let messages =
         serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
     messages
-        .filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()))
-        .last()
+        .filter_map(|message| Some(PathBuf::from(message.ok()?["executable"].as_str()?)))
+        .find(|path| path.ends_with(name))
         .unwrap()
 }
 

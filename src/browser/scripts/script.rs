@@ -2,8 +2,8 @@
 
 use oxc::allocator::{Allocator, FromIn};
 use oxc::ast::ast::{
-    ExportAllDeclaration, ExportFromDeclaration, Expression, ImportDeclaration, ImportExpression,
-    Program, StringLiteral,
+    AccessorProperty, Decorator, ExportAllDeclaration, ExportFromDeclaration, Expression,
+    ImportDeclaration, ImportExpression, Program, StringLiteral,
 };
 use oxc::ast_visit::{VisitMut, walk_mut};
 use oxc::codegen::{Codegen, CodegenOptions, CommentOptions, LegalComment};
@@ -19,7 +19,7 @@ use oxc_resolver::TsConfig;
 
 use super::module::{Compilation, Import};
 use super::resolve::{COMMONJS, is_url};
-use super::target::{Kind, is_in_package};
+use super::target::{Kind, Target, is_in_package};
 
 /// Far below what the compiler's stack holds.
 const MAX_NESTING: usize = 4000;
@@ -27,9 +27,8 @@ const MAX_NESTING: usize = 4000;
 pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, String> {
     let (allocator, path, lines) = (Allocator::default(), &*own.target.real, Lines::of(text));
     check_nesting(text)?;
-    let source_type = SourceType::from_path(path).map_err(|error| error.to_string())?;
-    let is_packaged = is_in_package(path);
-    let source_type = source_type.with_module(true);
+    let source_type = SourceType::from_path(own.target.name.to_ascii_lowercase());
+    let source_type = source_type.map_err(|error| error.to_string())?.with_module(true);
     let source_type = source_type.with_jsx(source_type.is_jsx() || source_type.is_javascript());
     let parsed = Parser::new(&allocator, text, source_type).parse();
     let mut program = parsed.program;
@@ -54,7 +53,7 @@ pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, S
     if own.is_production {
         return minified(&allocator, &mut program);
     }
-    let file_name = path.file_name().filter(|_| !is_packaged);
+    let file_name = path.file_name().filter(|_| !is_in_package(path));
     let options =
         CodegenOptions { source_map_path: file_name.map(Into::into), ..Default::default() };
     let printed = Codegen::new().with_options(options).build(&program);
@@ -157,7 +156,7 @@ impl Lines {
     }
 }
 
-/// Rewrites each import to the URL of what it leads to.
+/// Rewrites each import to the URL of what it leads to, and refuses what no browser would run.
 struct Imports<'a, 'r, 'c> {
     allocator: &'a Allocator,
     own: &'r mut Compilation<'c>,
@@ -191,6 +190,11 @@ impl<'a> Imports<'a, '_, '_> {
         }
     }
 
+    fn refuse(&mut self, span: Span, problem: &str) {
+        let line = self.lines.at(span.start as usize);
+        self.error.get_or_insert_with(|| format!("line {line}: {problem}"));
+    }
+
     /// Whether it was rewritten. It then leads to JavaScript, so any `with { type }` has to go.
     fn rewrite(&mut self, source: &mut StringLiteral<'a>, is_lazy: bool) -> bool {
         let url = self.url(source.value.as_str(), source.span, is_lazy);
@@ -200,16 +204,13 @@ impl<'a> Imports<'a, '_, '_> {
 
 impl<'a> VisitMut<'a> for Imports<'a, '_, '_> {
     fn visit_import_declaration(&mut self, import: &mut ImportDeclaration<'a>) {
-        let (specifier, span) = (import.source.value, import.source.span);
-        let takes_names = import.specifiers.as_ref().is_some_and(|names| !names.is_empty());
-        let found =
-            takes_names.then(|| self.own.resolver.script_import(self.own.target, &specifier));
-        if found.and_then(Result::ok).is_some_and(|target| target.kind == Kind::StylesheetLoader) {
-            let line = self.lines.at(span.start as usize);
-            self.error.get_or_insert(format!(
-                "line {line}: a stylesheet exports nothing; write `import {:?}`",
-                specifier.as_str()
-            ));
+        let (specifier, from) = (import.source.value.as_str(), self.own.target);
+        if import.specifiers.as_ref().is_some_and(|names| !names.is_empty())
+            && let Ok(Target { kind: Kind::StylesheetLoader, .. }) =
+                self.own.resolver.script_import(from, specifier)
+        {
+            let problem = format!("a stylesheet exports nothing; write `import {specifier:?}`");
+            self.refuse(import.span, &problem);
         }
         if self.rewrite(&mut import.source, false) {
             import.with_clause = None;
@@ -226,6 +227,14 @@ impl<'a> VisitMut<'a> for Imports<'a, '_, '_> {
         if self.rewrite(&mut export.source, false) {
             export.with_clause = None;
         }
+    }
+
+    fn visit_decorator(&mut self, decorator: &mut Decorator<'a>) {
+        self.refuse(decorator.span, "a decorator needs `experimentalDecorators` in tsconfig.json");
+    }
+
+    fn visit_accessor_property(&mut self, property: &mut AccessorProperty<'a>) {
+        self.refuse(property.span, "browsers do not know `accessor`; write a plain field");
     }
 
     fn visit_import_expression(&mut self, import: &mut ImportExpression<'a>) {

@@ -38,7 +38,7 @@ pub(super) enum Kind {
 
 impl Kind {
     pub(super) fn of(path: &Path) -> Option<Self> {
-        let name = path.file_name()?.to_str()?;
+        let name = path.file_name()?.to_str()?.to_ascii_lowercase();
         let (stem, extension) = name.rsplit_once('.')?;
         match extension {
             "ts" | "mts" if stem.ends_with(".d") => None,
@@ -46,7 +46,7 @@ impl Kind {
             "json" => Some(Self::Json),
             "css" => Some(Self::Stylesheet),
             _ => {
-                let found = MEDIA.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
+                let found = MEDIA.iter().find(|(known, _)| *known == extension);
                 found.map(|(_, media_type)| Self::Media(media_type))
             }
         }
@@ -74,10 +74,11 @@ pub(super) struct Target {
 
 impl Target {
     pub(super) fn new(kind: Kind, real: PathBuf, name: String) -> Self {
-        let path = match (kind, name.rsplit_once('.')) {
-            (Kind::Stylesheet | Kind::Media(_), _) | (_, Some((_, "js" | "mjs"))) => name.clone(),
-            (_, Some((stem, "ts" | "tsx" | "jsx"))) => format!("{stem}.js"),
-            (_, Some((stem, "mts"))) => format!("{stem}.mjs"),
+        let (stem, extension) = name.rsplit_once('.').unwrap_or_default();
+        let path = match (kind, &*extension.to_ascii_lowercase()) {
+            (Kind::Stylesheet | Kind::Media(_), _) | (_, "js" | "mjs") => name.clone(),
+            (_, "ts" | "tsx" | "jsx") => format!("{stem}.js"),
+            (_, "mts") => format!("{stem}.mjs"),
             _ => format!("{name}.js"),
         };
         Self { kind, real, name, path }
