@@ -94,6 +94,25 @@ pub fn use_nonce() -> Option<String> {
     Position::current()?.page.nonce().map(Nonce::to_string)
 }
 
+/// A new id for an element, to tie it to a label or a description.
+///
+/// It is unique in the page, and differs from those of any other response, such as a fragment that
+/// is fetched into the page. A [`Memo`](super::Memo)'s part has new ids each time that it is used.
+/// It needs no escaping in a selector or a URL.
+///
+/// ```
+/// use trellis_http::view::{View, html, use_id, view};
+///
+/// #[view]
+/// fn Field(label: String) -> View {
+///     let id = use_id();
+///     html! { <label for={id}>{label}</label> <input {id}> }
+/// }
+/// ```
+pub fn use_id() -> String {
+    Position::current().unwrap_or_default().page.ids.next()
+}
+
 /// There is no value to return, so the component is left as if it had panicked.
 fn give_up(reason: String) -> ! {
     if Position::current().is_none() {

@@ -36,16 +36,45 @@ pub struct Memo(Arc<Inner>);
 
 struct Inner {
     /// By a secret hash, so that an entry's size does not depend on its key's.
-    parts: Cache<[u64; 2], Arc<Flat>, ByLength, RandomState>,
+    parts: Cache<[u64; 2], Arc<Kept>, ByLength, RandomState>,
     hashers: [RandomState; 2],
+}
+
+struct Kept {
+    flat: Flat,
+    /// What its ids start with, if it has any.
+    id_prefix: Option<String>,
+}
+
+impl Kept {
+    /// Its text, with ids that belong to the page at `place`.
+    fn placed(&self, place: &Position) -> Flat {
+        match &self.id_prefix {
+            Some(prefix) => self.flat.with_ids(prefix, &place.page.ids.next()),
+            None => self.flat.clone(),
+        }
+    }
+
+    fn view(self: Arc<Self>) -> View {
+        if self.id_prefix.is_none() {
+            return self.flat.view();
+        }
+        // Only the page that it ends up in can give it ids, and that may be another part.
+        let placed = move || self.placed(&Position::current().unwrap_or_default()).view();
+        View::of(Slot::Call(Box::new(placed)))
+    }
 }
 
 #[derive(Clone)]
 struct ByLength;
 
-impl<K> Weighter<K, Arc<Flat>> for ByLength {
-    fn weight(&self, _: &K, part: &Arc<Flat>) -> u64 {
-        (OVERHEAD + part.html.len() + part.notes.len() * size_of::<(usize, Note)>()) as u64
+impl<K> Weighter<K, Arc<Kept>> for ByLength {
+    fn weight(&self, _: &K, part: &Arc<Kept>) -> u64 {
+        let notes = part.flat.notes.iter().map(|(_, note)| match note {
+            Note::Instance(instance) => size_of::<(usize, Note)>() + instance.data.len(),
+            _ => size_of::<(usize, Note)>(),
+        });
+        (OVERHEAD + part.flat.html.len() + notes.sum::<usize>()) as u64
     }
 }
 
@@ -74,11 +103,11 @@ impl Memo {
         let key = (Location::caller(), key);
         let key = self.0.hashers.each_ref().map(|hasher| hasher.hash_one(&key));
         if let Some(part) = self.0.parts.get(&key) {
-            let slots = part.notes.iter().map(|(at, note)| (*at, Slot::Note(note.clone())));
-            return View { html: part.html.clone(), slots: slots.collect(), is_bare: false };
+            return part.view();
         }
-        let view = Position::default().run(|| View::of(render()));
-        view.inside(Wrapper::Memo(Keep { memo: self.clone(), key }))
+        let alone = Position::default();
+        let view = alone.run(|| View::of(render()));
+        view.inside(Wrapper::Memo(Keep { memo: self.clone(), key, alone }))
     }
 
     /// Forgets every part.
@@ -91,11 +120,19 @@ impl Memo {
 pub(super) struct Keep {
     memo: Memo,
     key: [u64; 2],
+    /// The page of its own that it is rendered in.
+    pub(super) alone: Position,
 }
 
 impl Keep {
-    pub(super) fn store(self, part: Flat) {
-        self.memo.0.parts.insert(self.key, Arc::new(part));
+    /// Stores it unless something in it failed, and gives it as it stands at `place`.
+    pub(super) fn finish(self, flat: Flat, has_failed: bool, place: &Position) -> Flat {
+        let part = Kept { flat, id_prefix: self.alone.page.ids.prefix().map(str::to_owned) };
+        let placed = part.placed(place);
+        if !has_failed {
+            self.memo.0.parts.insert(self.key, Arc::new(part));
+        }
+        placed
     }
 }
 

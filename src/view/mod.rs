@@ -6,6 +6,7 @@
 
 mod builtin;
 mod hooks;
+mod indented;
 mod layout;
 mod markup;
 mod memo;
@@ -93,8 +94,9 @@ pub use trellis_http_macros::view;
 
 pub use self::builtin::{ErrorBoundary, Head, Provide, Suspense};
 pub use self::hooks::{
-    ResponseHead, try_use_context, use_context, use_nonce, use_request, use_response,
+    ResponseHead, try_use_context, use_context, use_id, use_nonce, use_request, use_response,
 };
+pub use self::indented::indented;
 pub use self::layout::{Layout, layout};
 pub(crate) use self::markup::{Asset, Tags, TrustedValue};
 pub use self::markup::{Attributes, Raw, Render, View, json, raw};
@@ -103,8 +105,8 @@ pub(crate) use self::markup::{BLOCKED, is_safe_url};
 pub use self::memo::Memo;
 pub use self::nonce::{Nonce, content_security_policy};
 pub use self::style::{
-    CLASSLESS, Color, Css, Length, RESET, Stylesheet, Theme, Token, TokenValue, script, stylesheet,
-    themes,
+    CLASSLESS, Color, Css, Length, RESET, Stylesheet, Theme, Token, TokenValue, script,
+    script_with, stylesheet, themes,
 };
 
 /// What the macros expand to. It is no part of the API, and changes with them.

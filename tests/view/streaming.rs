@@ -2,63 +2,12 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use http_body_util::BodyExt;
-use tokio::sync::Semaphore;
 use trellis_http::prelude::*;
 use trellis_http::view::*;
 
-use crate::support::{call, next_data, request};
+use crate::gates::{Fails, Gated, Gates, Stream};
+use crate::support::call;
 use crate::{between, body, site};
-
-type Gates = Arc<[Semaphore; 3]>;
-
-#[view]
-async fn Gated(gates: Gates, gate: usize, children: View) -> View {
-    drop(gates[gate].acquire().await);
-    children
-}
-
-#[view]
-fn Fails() -> Result<View, &'static str> {
-    Err("no")
-}
-
-struct Stream {
-    gates: Gates,
-    body: Body,
-    _root: Root,
-}
-
-impl Stream {
-    async fn open(
-        outer: impl Into<Element>,
-        open: &[usize],
-        page: fn(&dyn Fn() -> Gates) -> View,
-    ) -> (Self, Response) {
-        let gates: Gates = Arc::new([0; 3].map(Semaphore::new));
-        open.iter().for_each(|&gate| gates[gate].add_permits(1));
-        let weak = Arc::downgrade(&gates);
-        let root = site(outer, move || page(&|| weak.upgrade().unwrap())).await;
-        let mut response = root.request(request("GET /", "")).await;
-        (Self { gates, body: std::mem::take(response.body_mut()), _root: root }, response)
-    }
-
-    async fn next(&mut self) -> String {
-        String::from_utf8(next_data(&mut self.body).await.unwrap().to_vec()).unwrap()
-    }
-
-    /// Opens a gate, and gives the chunk that follows as `region:content`.
-    async fn fill(&mut self, gate: usize) -> String {
-        self.gates[gate].add_permits(1);
-        let chunk = self.next().await;
-        let region = chunk.rsplit("trellisFill(").next().unwrap().split(')').next().unwrap();
-        format!("{region}:{}", between(&chunk, "<template>", "</template>"))
-    }
-
-    async fn ends(mut self) {
-        assert_eq!(self.next().await, "</body></html>");
-        assert_eq!(next_data(&mut self.body).await, None);
-    }
-}
 
 #[tokio::test]
 async fn the_shell_comes_at_once_and_each_part_when_it_is_ready() {

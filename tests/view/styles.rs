@@ -1,6 +1,6 @@
 use trellis_http::view::*;
 
-use crate::support::call;
+use crate::support::{Reply, call};
 use crate::{between, body, site, text};
 
 #[derive(Theme)]
@@ -161,4 +161,24 @@ async fn a_parts_variant_reaches_that_element_alone() {
          <ul class=\"M\"><li class=\"M-Item M-Item--mood-Calm\"></li><li class=\"M-Item M-Item--mood-Loud\"></li>\
          <button class=\"M-Action M-Action--disabled\" disabled></button></ul>"
     );
+}
+
+#[tokio::test]
+async fn the_librarys_layer_is_named_before_any_other_css() {
+    const LAYER: &str = "<style>@layer trellis;</style>";
+    let link = || html! { <link rel="stylesheet" href="/a.css"> };
+    let pages = [
+        html! { <Head>{link()}</Head> {RESET} },
+        html! { <html><head>{link()}</head>{CLASSLESS}</html> },
+        html! { <html><Head>{link()}</Head>{CLASSLESS}{RESET}</html> },
+    ];
+    for page in pages {
+        let html = Reply::read(page).await.text;
+        assert!(
+            html.contains(&format!("{LAYER}<link")) && html.matches(LAYER).count() == 1,
+            "{html}"
+        );
+        assert!(!html.contains("!important"));
+    }
+    assert!(!text(html! { <Card /> }).await.contains("@layer"));
 }

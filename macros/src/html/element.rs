@@ -81,6 +81,7 @@ impl Writer {
     fn content(&mut self, element: &Element, kind: &str) -> Result<()> {
         match (kind, element.children().first()) {
             ("html", _) => self.anchor("Html"),
+            ("head", _) => self.anchor("HeadStart"),
             (_, None) | ("pre", Some(Node::Element(_))) => {}
             // A parser drops one line break here, which must not be the value's.
             ("textarea" | "pre", _) => self.text.push('\n'),

@@ -30,7 +30,7 @@ pub use self::props::{IntoProp, call, call_async};
 pub use self::raw::{Code, Raw, code, json, raw};
 pub use self::spread::spread;
 use super::memo::Keep;
-use super::style::Css;
+use super::style::{Css, Instance};
 use crate::{BoxError, Contexts, HttpError};
 
 /// A piece of HTML, made by [`html!`](super::html). A handler can return it.
@@ -83,6 +83,7 @@ pub(super) type Fallback = Box<dyn Fn(&HttpError) -> View + Send + Sync>;
 pub(super) enum Note {
     Css(Css),
     Script(&'static str),
+    Instance(Instance),
     Asset(Arc<dyn Asset>),
     /// With how deep in the layouts it stood. Its tags follow, up to the next `HeadDone`.
     Head(Arc<HeadFields>, usize),
@@ -113,6 +114,8 @@ pub enum Anchor {
     FieldEnd,
     /// After `<html>`.
     Html,
+    /// After `<head>`.
+    HeadStart,
     /// Before `</head>`.
     HeadEnd,
     /// Before `</body>`.

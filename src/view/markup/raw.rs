@@ -16,7 +16,7 @@ use super::{Render, View};
 /// let header = html! { <header>{logo()}</header> };
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Raw(pub(super) String);
+pub struct Raw(pub(in crate::view) String);
 
 /// Vouches for `text`, so never give it what a user wrote.
 ///

@@ -6,10 +6,12 @@ use std::mem;
 use std::sync::Arc;
 
 use super::Flat;
+use super::indent::Indenter;
 use super::place::Page;
 use crate::view::Css;
+use crate::view::indented::Indented;
 use crate::view::markup::{Anchor, HeadFields, Note, Tags, escape, write_code};
-use crate::view::style::Linked;
+use crate::view::style::{Instance, LAYER, Linked, is_in_layer};
 
 const FILL: &str = include_str!("fill.js");
 const METAS: &str = "<meta charset=\"utf-8\">\
@@ -24,6 +26,9 @@ pub(super) struct Document {
     addresses: HashSet<(usize, usize)>,
     linked: HashSet<Arc<str>>,
     assets: HashSet<String>,
+    /// What goes after the streamed parts.
+    tail: String,
+    indenter: Option<Box<Indenter>>,
 }
 
 /// A shell, taken apart.
@@ -37,13 +42,35 @@ struct Shell {
 
 impl Document {
     pub(super) fn new(page: &Arc<Page>) -> Self {
-        let (css, scripts, addresses, linked, assets) = Default::default();
-        Self { page: Arc::clone(page), css, scripts, addresses, linked, assets }
+        let (css, scripts, addresses, linked, assets, tail) = Default::default();
+        let indenter = page.extension::<Indented>().map(|_| Box::default());
+        Self { page: Arc::clone(page), css, scripts, addresses, linked, assets, tail, indenter }
     }
 
-    /// Gives what goes before the streamed parts, and what goes after them.
-    pub(super) fn open(&mut self, flat: Flat, is_bare: bool) -> (String, String) {
+    /// Gives what goes before the streamed parts.
+    pub(super) fn open(&mut self, flat: Flat, is_bare: bool) -> String {
+        let first;
+        (first, self.tail) = self.assemble(flat, is_bare);
+        self.indented(first)
+    }
+
+    /// Gives what goes after them.
+    pub(super) fn close(&mut self, instances: &[Instance]) -> String {
+        let mut last = mem::take(&mut self.tail);
+        last.insert_str(0, &Instance::scripts(instances, self.nonce()));
+        self.indented(last)
+    }
+
+    fn indented(&mut self, html: String) -> String {
+        match &mut self.indenter {
+            Some(indenter) => indenter.page(&html),
+            None => html,
+        }
+    }
+
+    fn assemble(&mut self, flat: Flat, is_bare: bool) -> (String, String) {
         let (styles, scripts) = self.new_assets(&flat.notes);
+        let layer = self.layer();
         let shell = Shell::of(flat);
         let attribute = |name, value: Option<&str>| wrapped(&format!(" {name}=\""), value, "\"");
         let lang = attribute("lang", shell.field(|head| head.lang.as_deref()));
@@ -51,22 +78,27 @@ impl Document {
         let head = shell.head() + &styles;
 
         if shell.anchors.iter().any(|(_, anchor)| *anchor == Anchor::Html) {
-            return shell.complete([&lang, &theme, &head, &scripts]);
+            return shell.complete([&lang, &theme, &layer, &head, &scripts]);
         } else if is_bare {
             return (
-                if head.is_empty() { shell.body } else { head + &shell.body } + &scripts,
+                if head.is_empty() { shell.body } else { layer + &head + &shell.body } + &scripts,
                 String::new(),
             );
         }
         let doctype = shell.field(|head| head.doctype).unwrap_or("<!DOCTYPE html>");
-        let parts = [doctype, "<html", &lang, &theme, "><head>", METAS, &head, "</head><body>"];
+        let parts =
+            [doctype, "<html", &lang, &theme, "><head>", METAS, &layer, &head, "</head><body>"];
         ([&parts[..], &[&shell.body, &scripts]].concat().concat(), "</body></html>".into())
     }
 
     /// The chunk that replaces a region. Head tags that come this late stay where they are.
     pub(super) fn fill(&mut self, region: usize, flat: Flat) -> String {
         let (mut html, scripts) = self.new_assets(&flat.notes);
-        html.extend(["<template>", &flat.html, "</template>"]);
+        let content = match &mut self.indenter {
+            Some(indenter) => indenter.region(region, &flat.html),
+            None => flat.html,
+        };
+        html.extend(["<template>", &content, "</template>"]);
         let definition = if self.scripts.insert(FILL) { FILL } else { "" };
         write_code(
             "script",
@@ -83,6 +115,9 @@ impl Document {
         for (_, note) in notes {
             match note {
                 Note::Css(css) if self.is_new(css.as_str()) && self.css.insert(css.clone()) => {
+                    if let Some(indenter) = &mut self.indenter {
+                        indenter.read(css);
+                    }
                     match self.page.extension::<Linked>().and_then(|linked| linked.href(css)) {
                         Some(href) if self.linked.insert(Arc::clone(href)) => {
                             styles +=
@@ -112,6 +147,15 @@ impl Document {
         // A text that was made at run time may be freed, and its address used again.
         self.addresses.clear();
         (styles, scripts)
+    }
+
+    /// The layer that is named first loses to all others, so this goes first in the head.
+    fn layer(&self) -> String {
+        let mut html = String::new();
+        if self.css.iter().any(is_in_layer) {
+            write_code("style", self.nonce(), LAYER, &mut html);
+        }
+        html
     }
 
     fn is_new(&mut self, text: &str) -> bool {
@@ -144,7 +188,7 @@ impl Shell {
                 }
                 Note::HeadDone => nesting -= 1,
                 Note::Anchor(anchor) => shell.anchors.push((shell.body.len(), anchor)),
-                Note::Css(_) | Note::Script(_) | Note::Asset(_) => {}
+                Note::Css(_) | Note::Script(_) | Note::Instance(_) | Note::Asset(_) => {}
             }
         }
         shell.body.push_str(&html[copied..]);
@@ -169,9 +213,9 @@ impl Shell {
     }
 
     /// For a view with an `<html>` of its own, which may leave out its `<head>` or its `<body>`.
-    fn complete(&self, [lang, theme, head, scripts]: [&str; 4]) -> (String, String) {
+    fn complete(&self, [lang, theme, layer, head, scripts]: [&str; 5]) -> (String, String) {
         let has_head = self.anchors.iter().any(|(_, anchor)| *anchor == Anchor::HeadEnd);
-        let mut head = Some(head);
+        let (mut layer, mut head) = (Some(layer), Some(head));
         let doctype = self.field(|head| head.doctype).filter(|_| !self.body.starts_with("<!"));
         let (mut html, mut copied) = (doctype.unwrap_or_default().to_owned(), 0);
         let (mut end, mut is_replaced) = (self.body.len(), false);
@@ -191,7 +235,10 @@ impl Shell {
                 Anchor::Description => is_replaced = has_description,
                 Anchor::FieldEnd => is_replaced = false,
                 Anchor::Html if has_head => {}
-                Anchor::Html | Anchor::HeadEnd => html.extend(head.take()),
+                Anchor::HeadStart => html.extend(layer.take()),
+                Anchor::Html | Anchor::HeadEnd => {
+                    html.extend(layer.take().into_iter().chain(head.take()))
+                }
                 Anchor::BodyEnd => {
                     end = at;
                     break;

@@ -139,15 +139,13 @@ impl Part {
                 });
             }
             Wrapper::Memo(keep) => {
-                let alone = Position::default().with(|alone| alone.level = place.level);
-                let (content, page) = (expanded(view, &alone, depth)?, Arc::clone(&place.page));
+                let alone = keep.alone.with(|alone| alone.level = place.level);
+                let (content, place) = (expanded(view, &alone, depth)?, place.clone());
                 self.wait(async move {
                     let flat = Streamer::new(&alone).flatten(settle(content).await?);
-                    if alone.page.has_failed.load(Relaxed) {
-                        page.has_failed.store(true, Relaxed);
-                    } else {
-                        keep.store(flat.clone());
-                    }
+                    let has_failed = alone.page.has_failed.load(Relaxed);
+                    place.page.has_failed.fetch_or(has_failed, Relaxed);
+                    let flat = keep.finish(flat, has_failed, &place);
                     let marks = flat.notes.into_iter().map(|(at, note)| (at, Mark::Note(note)));
                     Ok(Self { html: flat.html, marks: marks.collect() })
                 });

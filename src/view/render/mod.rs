@@ -5,13 +5,15 @@
 
 mod document;
 mod expand;
+mod ids;
+mod indent;
 mod place;
 mod stream;
 mod table;
 
 use std::convert::Infallible;
+use std::mem;
 use std::pin::pin;
-use std::task::Poll;
 
 use futures_util::StreamExt;
 
@@ -20,7 +22,7 @@ use self::expand::resolve;
 pub(super) use self::place::Position;
 use self::stream::Streamer;
 use super::View;
-use super::markup::Note;
+use super::markup::{Note, Slot};
 use crate::{Body, HttpError};
 
 /// Text with nothing left to run.
@@ -30,13 +32,19 @@ pub(super) struct Flat {
     pub(super) notes: Vec<(usize, Note)>,
 }
 
+impl Flat {
+    pub(super) fn view(&self) -> View {
+        let slots = self.notes.iter().map(|(at, note)| (*at, Slot::Note(note.clone())));
+        View { html: self.html.clone(), slots: slots.collect(), is_bare: false }
+    }
+}
+
 pub(super) async fn to_string(view: View) -> Result<String, HttpError> {
     let place = Position::default();
     let part = resolve(view, &place).await?;
-    let (mut html, tail) =
-        Document::new(&place.page).open(Streamer::new(&place).flatten(part), true);
-    html.push_str(&tail);
-    Ok(html)
+    let (mut document, mut streamer) = (Document::new(&place.page), Streamer::new(&place));
+    let html = document.open(streamer.flatten(part), true);
+    Ok(html + &document.close(&streamer.take_instances()))
 }
 
 /// Waits for the shell, which is all that stands outside every `Suspense`.
@@ -52,16 +60,17 @@ pub(super) async fn to_body(view: View, place: Position) -> Result<Body, HttpErr
         with_the_rest.await?
     };
     let mut document = Document::new(&place.page);
-    let (mut first, tail) = document.open(streamer.flatten(shell), is_bare);
+    let first = document.open(streamer.flatten(shell), is_bare);
     if streamer.is_done() {
-        first.push_str(&tail);
-        return Ok(first.into());
+        return Ok((first + &document.close(&streamer.take_instances())).into());
     }
-    let mut tail = Some(tail);
-    let rest = futures_util::stream::poll_fn(move |cx| match streamer.poll_fill(cx) {
-        Poll::Ready(Some((target, content))) => Poll::Ready(Some(document.fill(target, content))),
-        Poll::Ready(None) => Poll::Ready(tail.take()),
-        Poll::Pending => Poll::Pending,
+    let mut is_closed = false;
+    let rest = futures_util::stream::poll_fn(move |cx| {
+        streamer.poll_fill(cx).map(|fill| match fill {
+            Some((target, content)) => Some(document.fill(target, content)),
+            None if mem::replace(&mut is_closed, true) => None,
+            None => Some(document.close(&streamer.take_instances())),
+        })
     });
     Ok(Body::from_stream(futures_util::stream::iter([first]).chain(rest).map(Ok::<_, Infallible>)))
 }

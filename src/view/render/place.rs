@@ -8,6 +8,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
 use super::expand::Arrival;
+use super::ids::Ids;
 use crate::view::markup::Fallback;
 use crate::view::{Nonce, ResponseHead};
 use crate::{Contexts, Request, Shared};
@@ -22,6 +23,7 @@ tokio::task_local! {
 pub(in crate::view) struct Page {
     pub(in crate::view) request: Option<Shared<Request>>,
     pub(in crate::view) response: ResponseHead,
+    pub(in crate::view) ids: Ids,
     /// The contents of suspenses, on their way to the streamer.
     pub(super) started: Mutex<Vec<BoxFuture<'static, Arrival>>>,
     pub(super) has_failed: AtomicBool,

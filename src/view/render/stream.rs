@@ -16,6 +16,8 @@ use super::Flat;
 use super::expand::{Arrival, Mark, Part};
 use super::place::{Page, Position};
 use super::table::Expects;
+use crate::view::markup::Note;
+use crate::view::style::Instance;
 
 pub(super) struct Streamer {
     page: Arc<Page>,
@@ -26,18 +28,26 @@ pub(super) struct Streamer {
     open: HashSet<usize>,
     /// Open holes that have arrived, oldest first.
     due: VecDeque<usize>,
-    /// The regions that the client has directly inside each one.
-    inside: HashMap<usize, Vec<usize>>,
+    /// What the client has directly inside each region, in order.
+    inside: HashMap<usize, Vec<Content>>,
+    /// The same for what is in no region.
+    outermost: Vec<Content>,
     /// What the browser expects at the start of each region that it has.
     places: HashMap<usize, Expects>,
     /// How far the text that is being written has been read, and what is expected there.
     scanned: (usize, Expects),
 }
 
+enum Content {
+    Region(usize),
+    Instance(Instance),
+}
+
 impl Streamer {
     pub(super) fn new(place: &Position) -> Self {
-        let (running, arrived, open, due, inside, places, scanned) = Default::default();
-        Self { page: Arc::clone(&place.page), running, arrived, open, due, inside, places, scanned }
+        let (running, arrived, open, due, inside, outermost, places, scanned) = Default::default();
+        let page = Arc::clone(&place.page);
+        Self { page, running, arrived, open, due, inside, outermost, places, scanned }
     }
 
     /// Lets every suspense's content get as far as it can.
@@ -76,6 +86,21 @@ impl Streamer {
         if self.is_done() { Poll::Ready(None) } else { Poll::Pending }
     }
 
+    /// Those that the client has once nothing more will be replaced, in the order of the page.
+    pub(super) fn take_instances(&mut self) -> Vec<Instance> {
+        let (mut instances, mut left) = (Vec::new(), mem::take(&mut self.outermost));
+        while let Some(last) = left.pop() {
+            match last {
+                Content::Region(region) => {
+                    left.extend(self.inside.remove(&region).unwrap_or_default())
+                }
+                Content::Instance(instance) => instances.push(instance),
+            }
+        }
+        instances.reverse();
+        instances
+    }
+
     pub(super) fn flatten(&mut self, part: Part) -> Flat {
         if part.marks.is_empty() {
             return Flat { html: part.html, notes: Vec::new() };
@@ -91,7 +116,12 @@ impl Streamer {
         for (at, mark) in part.marks {
             flat.html.push_str(&part.html[mem::replace(&mut copied, at)..at]);
             match mark {
-                Mark::Note(note) => flat.notes.push((flat.html.len(), note)),
+                Mark::Note(note) => {
+                    if let Note::Instance(instance) = &note {
+                        self.contents(within).push(Content::Instance(instance.clone()));
+                    }
+                    flat.notes.push((flat.html.len(), note));
+                }
                 Mark::Pending(_) => {}
                 Mark::LimitedBody(region, content) if has_holes(&content) => {
                     self.write_region(region, content, within, flat);
@@ -117,9 +147,7 @@ impl Streamer {
     }
 
     fn write_region(&mut self, region: usize, part: Part, within: Option<usize>, flat: &mut Flat) {
-        if let Some(outer) = within {
-            self.inside.entry(outer).or_default().push(region);
-        }
+        self.contents(within).push(Content::Region(region));
         flat.html += &format!("<!--[{region}-->");
         let (expects, start) = (self.expects(flat), flat.html.len());
         self.places.insert(region, expects);
@@ -135,10 +163,16 @@ impl Streamer {
         self.scanned.1
     }
 
+    fn contents(&mut self, region: Option<usize>) -> &mut Vec<Content> {
+        region.map_or(&mut self.outermost, |region| self.inside.entry(region).or_default())
+    }
+
     fn forget_inside(&mut self, region: usize) {
-        for inner in self.inside.remove(&region).unwrap_or_default() {
-            self.open.remove(&inner);
-            self.forget_inside(inner);
+        for content in self.inside.remove(&region).unwrap_or_default() {
+            if let Content::Region(inner) = content {
+                self.open.remove(&inner);
+                self.forget_inside(inner);
+            }
         }
     }
 }

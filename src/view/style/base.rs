@@ -4,6 +4,13 @@
 
 use super::Css;
 
+/// The statement that names their layer.
+pub(in crate::view) const LAYER: &str = "@layer trellis;";
+
+pub(in crate::view) fn is_in_layer(css: &Css) -> bool {
+    css.as_str().starts_with("@layer trellis.")
+}
+
 /// Removes the browser's margins, sizes boxes by their borders, keeps media within their container,
 /// and gives controls the page's font. Any CSS of yours wins over it.
 ///

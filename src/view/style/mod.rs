@@ -1,6 +1,7 @@
 //! CSS and scripts that travel with the components that need them.
 
 mod base;
+mod script;
 mod sheet;
 mod styled;
 mod theme;
@@ -9,6 +10,9 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 pub use self::base::{CLASSLESS, RESET};
+pub(super) use self::base::{LAYER, is_in_layer};
+pub(super) use self::script::Instance;
+pub use self::script::{script, script_with};
 pub(super) use self::sheet::Linked;
 pub use self::sheet::{Stylesheet, stylesheet};
 pub use self::styled::{Definition, Styled};
@@ -68,19 +72,4 @@ impl Render for Css {
     fn render(self, view: &mut View) {
         view.push(Slot::Note(Note::Css(self)));
     }
-}
-
-/// A script that runs once in a page that uses it, however often: after the shell, or after the
-/// streamed part that first uses it. To serve elements that come later, listen on `document`.
-///
-/// ```
-/// use trellis_http::view::{html, script};
-///
-/// let button = html! {
-///     <button data-print>"Print"</button>
-///     {script("addEventListener('click', e => e.target.matches('[data-print]') && print())")}
-/// };
-/// ```
-pub fn script(code: &'static str) -> View {
-    View::of(Slot::Note(Note::Script(code)))
 }
