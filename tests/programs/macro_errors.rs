@@ -1,5 +1,9 @@
 //! Mistakes in the macros: what the compiler says, and which token it points at.
 
+use std::fs;
+
+use tempfile::TempDir;
+
 use crate::downstream::build;
 
 const PRELUDE: &str = r#"#![allow(unused)] use trellis_http::{Link, prelude::*, view::*};
@@ -7,13 +11,14 @@ async fn hi() {}
 #[derive(PartialEq)] struct Preview { owner: u8 }
 fn preview(_: &mut Scope, _: &Preview) -> Element { todo!() }
 #[view] fn Card(title: String, size: Option<u8>) -> View { todo!() }
+#[view] fn Field(#[rest] rest: Attributes) -> View { todo!() }
 #[derive(Link, PartialEq)] #[url("/:id")] struct User { id: u8 }
 #[derive(Theme)] struct Look { ink: Color }
 styled! { Button = <button> { variant tone: Tone { Calm {} } } Rule = <hr> {} }
 "#;
 
 /// The error has to be at the token after `§`.
-const CASES: [(&str, &str); 40] = [
+const CASES: [(&str, &str); 53] = [
     ("routes! { <§Get path=\"/\" /> }", "`<Get>` needs the attribute `handler`"),
     ("routes! { <Server §prot=1 /> }", "no method named `prot`"),
     ("routes! { <Server port=§\"x\" /> }", "expected `u16`"),
@@ -43,6 +48,19 @@ const CASES: [(&str, &str); 40] = [
     ("html! { <Button tone={Tone::§Loud} /> }", "named `Loud`"),
     ("html! { <Button.§Icon /> }", "named `Icon`"),
     ("html! { <Rule>§\"x\"</Rule> }", "no method named `children`"),
+    ("html! { <p {..§1} /> }", "cannot be spread as attributes"),
+    ("html! { <Button {..§\"a\"} /> }", "cannot be spread as attributes"),
+    ("html! { <§Card title=\"a\" {..[(\"a\", 1)]} /> }", "`#[rest] attributes: Attributes`"),
+    ("html! { <Field §plaecholder=\"a\" /> }", "no method named `plaecholder`"),
+    ("html! { <Field onclick={§String::new()} /> }", "this attribute holds code"),
+    ("html! { <Field §onClick={String::new()} /> }", "no method named `onClick`"),
+    ("html! { <Button srcdoc={§String::new()} /> }", "this attribute holds code"),
+    ("routes! { <Server {..§hi} /> }", "only on a component of your own"),
+    ("#[view] fn A(#[rest] a: Attributes, #[rest] §b: Attributes) {}", "only one prop"),
+    ("#[view] fn A(#[rest] a: §String) {}", "expected `&mut Attributes`"),
+    ("#[derive(Theme)] struct A { #[theme(extends)] a: §u8 }", "`u8` is not a theme"),
+    ("#[derive(Theme)] struct A { #[§theme(base)] a: Look }", "write `#[theme(extends)]`"),
+    ("file_routes!(§\"nowhere\")", "relative to the package's `Cargo.toml`"),
     ("#[view] fn A(name: §&str) -> View { todo!() }", "it owns its props"),
     ("#[view] fn §lower() -> View { todo!() }", "starts with a capital"),
     ("styled! { A = <p> { §\"a { top: 0\" } }", "this CSS lacks a `}`"),
@@ -71,4 +89,39 @@ fn each_mistake_is_named_at_its_token() {
         }
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n\n"));
+}
+
+#[test]
+fn a_mistake_in_a_folder_of_routes_names_its_file_and_the_fix() {
+    const PAGE: &str = "pub async fn get() {}";
+    let cases: [(&[&str], &str, &str); 17] = [
+        (&["a.txt"], "", "has no pages; add an `index.rs`"),
+        (&["a.rs"], "pub fn page() {}", "a.rs` has no handler; add a `pub async fn get`"),
+        (&["a.rs"], "async fn get() {}", "a.rs` `pub`, or give it another name"),
+        (&["a.rs"], "pub fn get() {}", "page_a::get"),
+        (&["a.rs"], "pub async fn get() { let }", "a.rs:1:26"),
+        (&["_layout.rs"], PAGE, "_layout.rs` needs a `pub fn layout(page: View) -> View`"),
+        (&["_a-b.rs"], "", "_a-b.rs` becomes a module"),
+        (&["mod.rs"], PAGE, "a folder's own page is `index.rs`"),
+        (&[":id.rs"], PAGE, ":id.rs`: a parameter stands in square brackets"),
+        (&["[id/a.rs"], PAGE, "[id`: a `[` is not closed"),
+        (&["[].rs"], PAGE, "a parameter's name has letters"),
+        (&["[a][b].rs"], PAGE, "put some text between two parameters"),
+        (&["[...a]/b.rs"], PAGE, "a wildcard is the whole name of a file"),
+        (&["a?.rs"], PAGE, "and no '?'"),
+        (&["Aux.json.rs"], PAGE, "Windows reserves the name `aux`"),
+        (&["a./b.rs"], PAGE, "cannot end in a dot"),
+        (&["[a].rs", "[b]/index.rs"], PAGE, "index.rs` both have `get` for the same paths"),
+    ];
+    for (files, code, message) in cases {
+        let folder = TempDir::new().unwrap();
+        for file in files.iter().map(|file| folder.path().join(file)) {
+            fs::create_dir_all(file.parent().unwrap()).unwrap();
+            fs::write(file, code).unwrap();
+        }
+        let source =
+            format!("fn main() {{ trellis_http::view::file_routes!({:?}); }}", folder.path());
+        let errors = build("file_routes_error", &source).expect_err(message);
+        assert!(errors.contains(message), "{files:?}: {errors}");
+    }
 }

@@ -127,7 +127,7 @@ async fn a_todo_form_that_fails_is_a_page_that_says_why() {
 }
 
 #[view]
-async fn Gated(gate: Arc<Semaphore>, children: View) -> View {
+pub(crate) async fn Gated(gate: Arc<Semaphore>, children: View) -> View {
     gate.acquire().await.unwrap().forget();
     children
 }
