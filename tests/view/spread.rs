@@ -122,3 +122,30 @@ async fn a_head_replaces_what_is_spread_on_the_root() {
     let view = html! { <html lang="fr" {..given}><Head lang="en" /></html> };
     assert_eq!(text(view).await, r#"<html dir="ltr" lang="en" data-theme="dark"></html>"#);
 }
+
+#[cfg(feature = "scripts")]
+#[tokio::test]
+async fn a_call_brings_its_script_or_its_failure_however_it_reaches_the_tag() {
+    use trellis_http::browser::{Call, call};
+
+    use crate::{between, site, support};
+
+    async fn serve(page: fn(Call) -> View) -> support::Reply {
+        let root = site(trellis_http::fragment(), move || page(call("a.ts", "b").arg(1))).await;
+        support::call(&root, "GET /").await
+    }
+    let tag = serve(|call| html! { <a onclick={call} /> }).await.text;
+    let expected = between(&tag, "<body><a", "</body>");
+    assert!(expected.starts_with(" data-onclick=") && expected.contains("<script"), "{tag}");
+    let pages: [fn(Call) -> View; 4] = [
+        |call| html! { <Link onclick={call} /> },
+        |call| html! { <Field title="" onclick={call} /> },
+        |call| html! { <a onclick={call} {..Attributes::new()} /> },
+        |call| html! { <Link onclick={raw("old()")} {..&Attributes::new().on("CLICK", call)} /> },
+    ];
+    for page in pages {
+        let html = serve(page).await.text;
+        assert!(html.contains(expected) && !html.contains("old()"), "{html}");
+    }
+    assert_eq!(serve(|call| html! { <Field title="" srcdoc={call} /> }).await.status, 500);
+}

@@ -122,6 +122,12 @@ impl Attributes {
         }
     }
 
+    pub(super) fn add_class(&mut self, value: &impl AttributeValue) {
+        self.classes.push(' ');
+        value.write_value(&mut self.classes);
+        self.classes.truncate(self.classes.trim_end().len());
+    }
+
     pub(super) fn append(&mut self, later: &Self) {
         let start = self.html.len();
         self.classes += &later.classes;

@@ -19,9 +19,15 @@ pub trait HtmlProps: Sized {
         self
     }
 
+    /// Adds classes to its own.
+    fn class(mut self, value: impl AttributeValue) -> Self {
+        self.__attributes().add_class(&value);
+        self
+    }
+
     attributes! {
         abbr accept accesskey action allow allowfullscreen alt autocapitalize autocomplete
-        autocorrect autofocus autoplay capture checked cite class closedby cols colspan command commandfor
+        autocorrect autofocus autoplay capture checked cite closedby cols colspan command commandfor
         contenteditable controls coords crossorigin data datetime decoding default dir dirname
         disabled download draggable enctype enterkeyhint fetchpriority r#for form formaction
         formenctype formmethod formnovalidate formtarget headers height hidden high href hreflang id
