@@ -4,11 +4,9 @@ use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use http::StatusCode;
-use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
-
 use super::Css;
-use crate::{Bytes, Element, IntoResponse, Next, Request, Response, fragment, get, middleware};
+use crate::support::versioned;
+use crate::{Bytes, Element, Next, Request, fragment, get, middleware};
 
 /// Serves `css` as one file at `path`. Pages in its scope link to that, and carry only the CSS
 /// that it lacks.
@@ -87,27 +85,17 @@ impl From<Stylesheet> for Element {
             request.extensions_mut().get_or_insert_default::<Linked>().0.push(file);
             next.run(request)
         };
-        let serve = move |request: Request| async move { served.answer(&request) };
+        let serve = move |request: Request| async move {
+            versioned::answer(
+                &request,
+                &served.hash,
+                "text/css; charset=utf-8",
+                served.text.clone(),
+            )
+        };
         fragment()
             .child(middleware(link).name("stylesheet").deps(Arc::clone(&sheet)))
             .child(get(sheet.path.clone(), serve).deps(sheet))
             .into()
-    }
-}
-
-impl File {
-    fn answer(&self, request: &Request) -> Response {
-        // During a deployment, a page may ask another version's replica for its file.
-        let is_named =
-            request.query().and_then(|query| query.strip_prefix("v=")) == Some(&self.hash);
-        let caching = if is_named { "max-age=31536000, immutable" } else { "no-cache" };
-        let tag = format!("\"{}\"", self.hash);
-        let mut held = request.headers().get_all(IF_NONE_MATCH).iter();
-        let is_fresh = held.any(|tags| tags.to_str().is_ok_and(|tags| tags.contains(&tag)));
-        let headers = [(CACHE_CONTROL, caching), (ETAG, &tag)];
-        if is_fresh {
-            return (headers, StatusCode::NOT_MODIFIED).into_response();
-        }
-        (headers, ([(CONTENT_TYPE, "text/css; charset=utf-8")], self.text.clone())).into_response()
     }
 }
