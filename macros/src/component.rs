@@ -3,7 +3,7 @@
 //! The builder has a type parameter for each required prop, which is `()` until that is given. A
 //! trait for each words the error when one is missing.
 
-use proc_macro2::{Ident, TokenStream, TokenTree};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
@@ -67,8 +67,7 @@ pub(crate) fn expand(mut function: ItemFn) -> Result<TokenStream> {
     }
     let setters = named.iter().map(|prop| prop.setter(&props, &types, visibility, &builder));
     let html_props = rest.first().map(|Prop { name, kind, .. }| {
-        let builder_value = quote!(self);
-        let field = quote_spanned!(kind.span()=> &mut #builder_value.#name);
+        let field = quote_spanned!(Span::call_site().located_at(kind.span())=> &mut self.#name);
         quote! {
             impl<#(#declared,)* #(#slots),*> #private::HtmlProps for #builder<#(#types,)* #(#slots),*>
             where
