@@ -141,7 +141,7 @@ async fn a_call_brings_its_script_or_its_failure_however_it_reaches_the_tag() {
         |call| html! { <Link onclick={call} /> },
         |call| html! { <Field title="" onclick={call} /> },
         |call| html! { <a onclick={call} {..Attributes::new()} /> },
-        |call| html! { <Link onclick={raw("old()")} {..&Attributes::new().on("CLICK", call)} /> },
+        |call| html! { <Link onclick={raw("old()")} {..Attributes::new().on("CLICK", call)} /> },
     ];
     for page in pages {
         let html = serve(page).await.text;

@@ -1,5 +1,7 @@
 //! What may follow the dots in `{..attributes}`.
 
+use std::borrow::Borrow;
+
 use super::{AttributeValue, Attributes};
 
 #[diagnostic::on_unimplemented(
@@ -46,15 +48,9 @@ impl<K: AsRef<str>, V: AttributeValue> SpreadItem for &(K, V) {
     }
 }
 
-impl SpreadItem for Attributes {
+impl<T: Borrow<Attributes>> SpreadItem for T {
     fn add_to(self, attributes: &mut Attributes) {
-        attributes.append(&self);
-    }
-}
-
-impl SpreadItem for &Attributes {
-    fn add_to(self, attributes: &mut Attributes) {
-        attributes.append(self);
+        attributes.append(self.borrow());
     }
 }
 
