@@ -88,9 +88,11 @@ fn transform_options(tsconfig: Option<&TsConfig>) -> TransformOptions {
         options.jsx.runtime = JsxRuntime::Classic;
         options.jsx.pragma.clone_from(&given.jsx_factory);
         options.jsx.pragma_frag.clone_from(&given.jsx_fragment_factory);
+        let or = |name: &Option<String>, default| name.clone().map_or(default, Into::into);
         let typescript = &mut options.typescript;
-        given.jsx_factory.clone().map(|name| typescript.jsx_pragma = name.into());
-        given.jsx_fragment_factory.clone().map(|name| typescript.jsx_pragma_frag = name.into());
+        typescript.jsx_pragma = or(&given.jsx_factory, typescript.jsx_pragma.clone());
+        typescript.jsx_pragma_frag =
+            or(&given.jsx_fragment_factory, typescript.jsx_pragma_frag.clone());
     } else {
         options.jsx.import_source.clone_from(&given.jsx_import_source);
     }

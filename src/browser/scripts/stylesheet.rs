@@ -11,16 +11,16 @@ use super::target::is_in_package;
 
 pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, String> {
     let mut printer = Printer { own, css: String::with_capacity(text.len()), error: None };
-    printer.tokens(&mut Parser::new(text), Strings::AreText);
+    printer.tokens(&mut Parser::new(text), Strings::Text);
     printer.error.map_or(Ok(printer.css), Err)
 }
 
 /// What a string means where it stands.
 #[derive(Clone, Copy, PartialEq)]
 enum Strings {
-    AreText,
-    AreMedia,
-    AreImports,
+    Text,
+    Media,
+    Imports,
 }
 
 struct Printer<'r, 'c> {
@@ -60,7 +60,7 @@ impl Printer<'_, '_> {
                     }
                     self.token(&token, parser.slice_from(start), strings, line, parser);
                     let is_import = matches!(&token, Token::AtKeyword(name) if name.eq_ignore_ascii_case("import"));
-                    strings = if is_import { Strings::AreImports } else { usual };
+                    strings = if is_import { Strings::Imports } else { usual };
                     (is_apart, has_blank, has_comment) = (is_mark, false, false);
                 }
             }
@@ -78,10 +78,10 @@ impl Printer<'_, '_> {
         line: usize,
         parser: &mut Parser<'_>,
     ) {
-        let as_url = if strings == Strings::AreImports { strings } else { Strings::AreMedia };
+        let as_url = if strings == Strings::Imports { strings } else { Strings::Media };
         let rewritten = match token {
             Token::UnquotedUrl(url) => self.url(url, as_url, line).map(|url| format!("url({url})")),
-            Token::QuotedString(url) if strings != Strings::AreText => self.url(url, strings, line),
+            Token::QuotedString(url) if strings != Strings::Text => self.url(url, strings, line),
             _ => None,
         };
         self.css += rewritten.as_deref().unwrap_or(text);
@@ -89,11 +89,11 @@ impl Printer<'_, '_> {
             Token::Function(name) => {
                 let name = name.to_ascii_lowercase();
                 let holds_urls = name == "url" || name.ends_with("image-set");
-                self.block(parser, if holds_urls { as_url } else { Strings::AreText }, ')', line);
+                self.block(parser, if holds_urls { as_url } else { Strings::Text }, ')', line);
             }
-            Token::ParenthesisBlock => self.block(parser, Strings::AreText, ')', line),
-            Token::SquareBracketBlock => self.block(parser, Strings::AreText, ']', line),
-            Token::CurlyBracketBlock => self.block(parser, Strings::AreText, '}', line),
+            Token::ParenthesisBlock => self.block(parser, Strings::Text, ')', line),
+            Token::SquareBracketBlock => self.block(parser, Strings::Text, ']', line),
+            Token::CurlyBracketBlock => self.block(parser, Strings::Text, '}', line),
             Token::BadString(_) => self.mistake(line, "a string has no closing quote"),
             Token::BadUrl(_) => self.mistake(line, "a `url(..)` needs quotes"),
             _ if token.is_parse_error() => {
@@ -127,7 +127,7 @@ impl Printer<'_, '_> {
         }
         let (path, Compilation { resolver, target: from, .. }) =
             (percent_decode_str(path).decode_utf8_lossy(), &*self.own);
-        let target = if strings == Strings::AreImports {
+        let target = if strings == Strings::Imports {
             let found = resolver.stylesheet_import(from, &path);
             found
                 .map_err(|problem| self.error.get_or_insert(format!("line {line}: {problem}")))
@@ -135,7 +135,7 @@ impl Printer<'_, '_> {
         } else {
             resolver.media(from, &path)
         };
-        let is_lazy = strings != Strings::AreImports;
+        let is_lazy = strings != Strings::Imports;
         let url = self.own.import(Import { target: target?, line, is_lazy });
         let (fragment, mut quoted) =
             (suffix.find('#').map_or("", |at| &suffix[at..]), String::new());
