@@ -87,7 +87,7 @@ fn endpoint(Rule { method, path, conditions, action }: &Rule, position: usize) -
         Action::Proxy(url, forwarding) => forwarded(proxy(url), forwarding),
         Action::Upstream(name, forwarding) => forwarded(forward(name), forwarding),
         Action::Files(folder) => {
-            route(prefix).child(static_files(folder).hide_private_keys()).into()
+            route(prefix).child(static_files(folder).hide_private_keys().stat_inline()).into()
         }
     };
     let key = method.as_ref().map_or_else(|| path.clone(), |method| format!("{method} {path}"));

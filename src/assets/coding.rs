@@ -21,13 +21,14 @@ const CODINGS: [Coding; 3] = [
 impl Coding {
     /// The most wanted first, and none that is wanted less than the plain file.
     pub(super) fn accepted(headers: &HeaderMap) -> impl Iterator<Item = Self> {
-        let (any, plain) = (weight(headers, "*"), weight(headers, "identity").unwrap_or(0.0));
-        let mut weighted =
-            CODINGS.map(|coding| (weight(headers, coding.name).or(any).unwrap_or(0.0), coding));
-        weighted.sort_by(|one, other| other.0.total_cmp(&one.0));
-        let wanted =
-            weighted.into_iter().filter(move |&(weight, _)| weight > 0.0 && weight >= plain);
-        wanted.map(|(_, coding)| coding)
+        let ranked = headers.contains_key(ACCEPT_ENCODING).then(|| {
+            let (any, plain) = (weight(headers, "*"), weight(headers, "identity").unwrap_or(0.0));
+            let mut weighted =
+                CODINGS.map(|coding| (weight(headers, coding.name).or(any).unwrap_or(0.0), coding));
+            weighted.sort_by(|one, other| other.0.total_cmp(&one.0));
+            weighted.into_iter().filter(move |&(weight, _)| weight > 0.0 && weight >= plain)
+        });
+        ranked.into_iter().flatten().map(|(_, coding)| coding)
     }
 }
 

@@ -15,13 +15,17 @@ use cap_fs_ext::{
 use cap_std::ambient_authority;
 use cap_std::fs::{Dir, OpenOptions};
 
+use super::version::Stamp;
+
 pub(super) struct Folder<'a> {
     path: &'a Path,
     handle: Dir,
 }
 
 pub(super) enum Entry {
-    File(File, Box<Metadata>),
+    Open(File, Box<Metadata>),
+    /// A file that has only been looked at.
+    Unopened(Option<Stamp>),
     Folder,
     /// Or anything else that is not served.
     Missing,
@@ -81,7 +85,7 @@ impl<'a> Folder<'a> {
             Err(error) => return Err(error),
         };
         Ok(match file.metadata()? {
-            found if found.is_file() => Entry::File(file, Box::new(found)),
+            found if found.is_file() => Entry::Open(file, Box::new(found)),
             found if found.is_dir() => Entry::Folder,
             _ => Entry::Missing,
         })

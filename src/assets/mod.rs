@@ -1,31 +1,27 @@
-// Serving a folder. Which file is meant is decided here, `folder` opens it, `version` gives it
-// validators, and `conditions` says how much of it the client needs.
+// Serving a folder. `lookup` decides which file is meant, and `folder` opens it. A `file` gets its
+// validators from `version`, and is kept in the `cache`. `conditions` says how much of it a client needs.
 
 mod body;
+mod cache;
 mod coding;
 mod conditions;
+mod file;
 mod folder;
+mod lookup;
 mod media_type;
 mod version;
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use http::header::{
-    ACCEPT, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE,
-    CONTENT_TYPE, ETAG, LAST_MODIFIED, VARY,
-};
 use http::{HeaderValue, StatusCode};
 
-use self::body::Contents;
 pub(crate) use self::body::body;
-use self::coding::Coding;
-use self::conditions::Outcome;
-use self::folder::{Entry, Folder, is_public};
-use self::version::Version;
-use crate::support::wildcard::{raw_segments, wildcard_position};
-use crate::{Body, Element, HttpError, IntoResponse, Redirect, Request, Response, fail, get};
+use self::folder::{Folder, is_public};
+use self::lookup::Lookup;
+use crate::{Element, HttpError, Request, Response, fail, get};
 
 /// Serves the files in `folder` under the enclosing route, to GET and HEAD.
 ///
@@ -46,6 +42,7 @@ pub fn static_files(folder: impl Into<PathBuf>) -> StaticFiles {
         spa: None,
         cache_control: "no-cache".into(),
         hides_private_keys: false,
+        stats_inline: false,
     }
 }
 
@@ -62,6 +59,7 @@ pub struct StaticFiles {
     spa: Option<String>,
     cache_control: String,
     hides_private_keys: bool,
+    stats_inline: bool,
 }
 
 impl StaticFiles {
@@ -89,6 +87,16 @@ impl StaticFiles {
         self.hides_private_keys = true;
         self
     }
+
+    /// Checks a cached file with a `stat` on the request's own thread, as nginx does. That takes a
+    /// fraction of the time of opening it on a blocking thread.
+    ///
+    /// Leave it off for a network or FUSE file system. There a `stat` can stall every request on that
+    /// thread, and may not show another machine's change yet.
+    pub fn stat_inline(mut self) -> Self {
+        self.stats_inline = true;
+        self
+    }
 }
 
 impl From<StaticFiles> for Element {
@@ -102,124 +110,47 @@ impl From<StaticFiles> for Element {
             return fail(format!(
                 "static_files: {name:?} is not the name of a file that is served"
             ));
-        } else if files.cache_control.parse::<HeaderValue>().is_err() {
+        }
+        let Ok(cache_control) = files.cache_control.parse() else {
             return fail("static_files: `cache_control` is not valid in a header");
-        }
-        let files = Arc::new(files);
-        let deps = Arc::clone(&files);
-        get("/*", move |request| answer(files, request)).deps(deps).into()
+        };
+        static MOUNTS: AtomicU64 = AtomicU64::new(0);
+        let id = MOUNTS.fetch_add(1, Relaxed);
+        let mounted = Arc::new(Mounted { settings: files, id, cache_control });
+        let deps = Arc::clone(&mounted);
+        get("/*", move |request| answer(mounted, request)).deps(deps).into()
     }
 }
 
-async fn answer(files: Arc<StaticFiles>, request: Request) -> Result<Response, HttpError> {
-    let answering = tokio::task::spawn_blocking(move || files.answer(&request));
-    let answer = answering.await.map_err(HttpError::internal)?.map_err(HttpError::internal)?;
-    answer.ok_or_else(|| StatusCode::NOT_FOUND.into())
+struct Mounted {
+    settings: StaticFiles,
+    /// Its own part of the cache.
+    id: u64,
+    cache_control: HeaderValue,
 }
 
-/// All of this blocks. `None` is a 404.
-impl StaticFiles {
-    fn answer(&self, request: &Request) -> io::Result<Option<Response>> {
-        let mut names: Vec<_> = request.segments().skip(wildcard_position(request)).collect();
-        if !names.iter().all(|name| is_public(name)) {
-            return Ok(None);
-        }
-        let Some(folder) = Folder::open(&self.folder)? else { return Ok(None) };
-        let is_page = names.last().is_none_or(|name| !name.contains('.')) || accepts_html(request);
-        let mut entry = folder.find(&names)?;
-        if let (Entry::Folder, Some(index)) = (&entry, &self.index) {
-            if !request.path().ends_with('/') {
-                return Ok(Some(with_slash(request).into_response()));
-            }
-            names.push(index);
-            entry = folder.find(&names)?;
-        }
-        match (respond(self, &folder, &names, entry, &self.cache_control, request)?, &self.spa) {
-            (None, Some(page)) if is_page => {
-                let names: Vec<_> = page.split('/').collect();
-                respond(self, &folder, &names, folder.find(&names)?, "no-cache", request)
-            }
-            (response, _) => Ok(response),
-        }
+impl PartialEq for Mounted {
+    fn eq(&self, other: &Self) -> bool {
+        self.settings == other.settings
     }
 }
 
-/// `plain` is what `names` lead to. It may be missing, and a precompressed copy be sent all the same.
-fn respond(
-    files: &StaticFiles,
-    folder: &Folder<'_>,
-    names: &[&str],
-    plain: Entry,
-    cache_control: &str,
-    request: &Request,
-) -> io::Result<Option<Response>> {
-    let Some((name, parents)) = names.split_last() else { return Ok(None) };
-    let (mut entry, mut coding) = (plain, None);
-    for accepted in Coding::accepted(request.headers()) {
-        let copy = format!("{name}.{}", accepted.extension);
-        if let found @ Entry::File(..) = folder.find(&[parents, &[&copy]].concat())? {
-            if let (true, Entry::File(file, metadata)) = (files.hides_private_keys, entry)
-                && Contents::new(file, metadata.len())?.has_private_key()
-            {
-                return Ok(None);
-            }
-            (entry, coding) = (found, Some(accepted.name));
-            break;
-        }
-    }
-    let Entry::File(file, metadata) = entry else { return Ok(None) };
-    #[cfg(feature = "view")]
-    if let Some(served) = request.extensions().get::<crate::support::edits::ServedFiles>() {
-        served.note(names.iter().fold(files.folder.clone(), |path, name| path.join(name)));
-    }
-    let mut contents = Contents::new(file, metadata.len())?;
-    if files.hides_private_keys && contents.has_private_key() {
-        return Ok(None);
-    }
-    let (version, length) = (Version::of(&metadata, &mut contents)?, contents.len());
-
-    let mut response = http::Response::builder().header(VARY, "accept-encoding");
-    let (status, part) = match conditions::evaluate(request, &version, length) {
-        Outcome::Whole => (StatusCode::OK, 0..length),
-        // With its content, so that middleware gives it the headers of the 200. The server drops it.
-        Outcome::NotModified => (StatusCode::NOT_MODIFIED, 0..length),
-        Outcome::Part(part) => {
-            let range = format!("bytes {}-{}/{length}", part.start, part.end - 1);
-            response = response.header(CONTENT_RANGE, range);
-            (StatusCode::PARTIAL_CONTENT, part)
-        }
-        Outcome::Refused(status) => {
-            if status == StatusCode::RANGE_NOT_SATISFIABLE {
-                response = response.header(CONTENT_RANGE, format!("bytes */{length}"));
-            }
-            return response.status(status).body(Body::empty()).map(Some).map_err(io::Error::other);
+async fn answer(mounted: Arc<Mounted>, request: Request) -> Result<Response, HttpError> {
+    let lookup = || Lookup { mounted: &mounted, request: &request, folder: None }.answer();
+    let inline = mounted.settings.stats_inline.then(lookup);
+    let answer = match inline
+        .filter(|it| !it.as_ref().is_err_and(|it| it.kind() == ErrorKind::WouldBlock))
+    {
+        Some(answer) => answer,
+        None => {
+            let opening = tokio::task::spawn_blocking(move || open(&mounted, &request));
+            opening.await.map_err(HttpError::internal)?
         }
     };
-    let headers = [
-        (CONTENT_TYPE, Some(media_type::of(name))),
-        (CONTENT_ENCODING, coding.map(str::to_owned)),
-        // Middleware would otherwise take an empty 304 for one that has left its content out.
-        (CONTENT_LENGTH, (length == 0).then(|| "0".to_owned())),
-        (CACHE_CONTROL, Some(cache_control.to_owned())),
-        (ACCEPT_RANGES, Some("bytes".to_owned())),
-        (ETAG, version.tag),
-        (LAST_MODIFIED, version.date.map(|date| date.to_string())),
-    ];
-    for (name, value) in headers.into_iter().filter_map(|(name, value)| Some((name, value?))) {
-        response = response.header(name, value);
-    }
-    response.status(status).body(contents.into_body(part)?).map(Some).map_err(io::Error::other)
+    answer.map_err(HttpError::internal)?.ok_or_else(|| StatusCode::NOT_FOUND.into())
 }
 
-fn accepts_html(request: &Request) -> bool {
-    let accept = request.headers().get(ACCEPT).and_then(|value| value.to_str().ok());
-    accept.is_some_and(|accept| accept.contains("text/html"))
-}
-
-/// Relative links in an index file need the slash. Empty segments are dropped, since `//host/`
-/// would be another origin.
-fn with_slash(request: &Request) -> Redirect {
-    let path: String = raw_segments(request).map(|segment| format!("{segment}/")).collect();
-    let query = request.query().map(|query| format!("?{query}")).unwrap_or_default();
-    Redirect::temporary(format!("/{path}{query}"))
+fn open(mounted: &Mounted, request: &Request) -> io::Result<Option<Response>> {
+    let Some(folder) = Folder::open(&mounted.settings.folder)? else { return Ok(None) };
+    Lookup { mounted, request, folder: Some(folder) }.answer()
 }

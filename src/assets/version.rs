@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use http::HeaderValue;
 use httpdate::HttpDate;
 use quick_cache::sync::Cache;
 use sha2::{Digest, Sha256};
@@ -25,17 +26,17 @@ const EARLIEST: Duration = Duration::from_secs(347_155_200);
 const LATEST: Duration = Duration::from_secs(253_402_300_800);
 
 /// The tags of large files, so that each is hashed once.
-static TAGS: LazyLock<Cache<Stamp, String>> = LazyLock::new(|| Cache::new(4096));
+static TAGS: LazyLock<Cache<Stamp, HeaderValue>> = LazyLock::new(|| Cache::new(4096));
 
 pub(super) struct Version {
     /// A strong one, in its quotes.
-    pub(super) tag: Option<String>,
+    pub(super) tag: Option<HeaderValue>,
     pub(super) date: Option<HttpDate>,
 }
 
-/// Differs for any two contents that a file has had.
+/// Once it is trusted, it differs from that of any later contents of the file.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Stamp {
+pub(super) struct Stamp {
     /// The device and the inode.
     identity: (u64, u64),
     /// Since 1970.
@@ -45,38 +46,42 @@ struct Stamp {
 
 impl Version {
     /// It blocks.
-    pub(super) fn of(metadata: &Metadata, contents: &mut Contents) -> io::Result<Self> {
-        let stamp = Stamp::of(metadata, SystemTime::now());
-        let tag = match stamp {
-            _ if contents.len() > LONGEST_HASHED => stamp.map(Stamp::tag),
-            Some(stamp) if matches!(contents, Contents::Large { .. }) => {
+    pub(super) fn of(trusted: Option<Stamp>, contents: &Contents) -> io::Result<Self> {
+        let tag = match trusted {
+            _ if contents.len() > LONGEST_HASHED => trusted.map(Stamp::tag).transpose()?,
+            Some(stamp) if !contents.is_small() => {
                 Some(TAGS.get_or_insert_with(&stamp, || hash(contents))?)
             }
             _ => Some(hash(contents)?),
         };
-        Ok(Self { tag, date: stamp.map(|stamp| (UNIX_EPOCH + stamp.changed).into()) })
+        Ok(Self { tag, date: trusted.map(|stamp| (UNIX_EPOCH + stamp.changed).into()) })
     }
 }
 
-fn hash(contents: &mut Contents) -> io::Result<String> {
+fn hash(contents: &Contents) -> io::Result<HeaderValue> {
     let mut hasher = Sha256::new();
     contents.for_each_chunk(|chunk| hasher.update(chunk))?;
-    Ok(quoted(hasher))
+    quoted(hasher)
 }
 
-fn quoted(hasher: Sha256) -> String {
-    format!("\"{}\"", BASE64_URL_SAFE_NO_PAD.encode(&hasher.finalize()[..18]))
+fn quoted(hasher: Sha256) -> io::Result<HeaderValue> {
+    let tag = format!("\"{}\"", BASE64_URL_SAFE_NO_PAD.encode(&hasher.finalize()[..18]));
+    tag.try_into().map_err(io::Error::other)
 }
 
 impl Stamp {
-    /// `None` if the file's time cannot be trusted to move with its next change.
-    fn of(metadata: &Metadata, now: SystemTime) -> Option<Self> {
+    pub(super) fn of(metadata: &Metadata) -> Option<Self> {
         let (identity, changed) = last_change(metadata)?;
-        is_trusted(changed, now).then_some(Self { identity, changed, length: metadata.len() })
+        Some(Self { identity, changed, length: metadata.len() })
+    }
+
+    /// `None` if the file's time cannot be trusted to move with its next change.
+    pub(super) fn trusted(metadata: &Metadata) -> Option<Self> {
+        Self::of(metadata).filter(|stamp| is_trusted(stamp.changed, SystemTime::now()))
     }
 
     /// Hashed, so that it does not tell of the machine.
-    fn tag(self) -> String {
+    fn tag(self) -> io::Result<HeaderValue> {
         let Self { identity: (_, inode), changed, length } = self;
         quoted(Sha256::new_with_prefix(format!("{inode} {changed:?} {length}")))
     }

@@ -37,7 +37,7 @@ where
     });
 }
 
-/// As a request's extension, it asks `static_files` which file it serves. All of it blocks.
+/// As a request's extension, it asks `static_files` which file it serves. Each method calls `stat`.
 #[derive(Clone, Default)]
 pub(crate) struct ServedFiles(Arc<Mutex<HashMap<PathBuf, Option<Stamp>>>>);
 

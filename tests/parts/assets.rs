@@ -302,3 +302,81 @@ async fn a_link_that_is_swapped_in_during_a_request_leads_nowhere() {
     drop(stop);
     swapping.join().unwrap();
 }
+
+/// Waits until the site's files are old enough to be cached.
+async fn settle(root: &Root, path: &str) {
+    until(async || fetch(root, path).await.headers.contains_key("last-modified")).await;
+}
+
+#[tokio::test]
+async fn an_inline_stat_gives_the_same_answers_from_the_cache() {
+    let (opening, outer) = site(|files| files.spa("index.html").hide_private_keys()).await;
+    let public = outer.path().join("public");
+    fs::write(public.join("key"), "-----END PRIVATE KEY-----").unwrap();
+    fs::write(public.join("key.br"), "packed").unwrap();
+    fs::write(public.join("only.css.gz"), "packed").unwrap();
+    let files = static_files(public).spa("index.html").hide_private_keys().stat_inline();
+    let inline = mount(route("/:site/src").child(files)).await.unwrap();
+    settle(&opening, "/only.css.gz").await;
+
+    let paths = "/ /dir /dir/ /empty/ /empty/note /digits.txt /digits.txt/x /app.js /app.js.br /gone /gone.js /.env \
+        /out/secret.txt /leak /env /alias.txt /absolute/ /loop /pipe /socket /key /only.css /only.css.gz /a%5Cb";
+    let heads = ["", "\naccept-encoding: gzip, br", "\nrange: bytes=1-2", "\nif-none-match: *"];
+    for (path, head) in
+        paths.split(' ').flat_map(|path| heads.repeat(2).into_iter().map(move |it| (path, it)))
+    {
+        let target = format!("{path}{head}");
+        let (expected, reply) = (fetch(&opening, &target).await, fetch(&inline, &target).await);
+        assert_eq!(
+            (reply.summary(), reply.headers),
+            (expected.summary(), expected.headers),
+            "{target}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_very_next_request_sees_what_became_of_a_cached_file() {
+    type Change = fn(&Path) -> std::io::Result<()>;
+    let changes: [(Change, _); 7] = [
+        (|public| fs::write(public.join("dir/index.html"), "other"), "200 other"),
+        (|public| fs::rename(public.join("app.js"), public.join("dir/index.html")), "200 plain"),
+        (|public| fs::write(public.join("dir/index.html.br"), "packed"), "200 packed"),
+        (|public| fs::remove_file(public.join("dir/index.html")), NOT_FOUND),
+        (|public| fs::rename(public.join("dir"), public.join("moved")), NOT_FOUND),
+        (|public| fs::rename(public, public.with_extension("old")), NOT_FOUND),
+        // The same file, which has not changed, but is now outside the folder.
+        (
+            |public| {
+                fs::rename(public.join("dir"), public.join("../dir"))?;
+                symlink("../dir", public.join("dir"))
+            },
+            NOT_FOUND,
+        ),
+    ];
+    let check = async |configure, (change, expected): (Change, &str)| {
+        let ((root, outer), target) =
+            (site(configure).await, "/dir/index.html\naccept-encoding: br");
+        settle(&root, "/app.js.br").await;
+        settle(&root, target).await;
+        assert_eq!(fetch(&root, target).await.summary(), "200 inner");
+        change(&outer.path().join("public")).unwrap();
+        assert_eq!(fetch(&root, target).await.summary(), expected);
+    };
+    let ways: [fn(StaticFiles) -> StaticFiles; 2] = [|files| files, StaticFiles::stat_inline];
+    futures_util::future::join_all(ways.iter().flat_map(|way| changes.map(|it| check(*way, it))))
+        .await;
+}
+
+#[test]
+fn a_cached_file_needs_no_blocking_thread() {
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    runtime.enable_all().max_blocking_threads(1).build().unwrap().block_on(async {
+        let (root, _outer) = site(StaticFiles::stat_inline).await;
+        settle(&root, "/dir/").await;
+        let (_release, held) = std::sync::mpsc::channel::<()>();
+        tokio::task::spawn_blocking(move || held.recv());
+        assert_eq!(soon(fetch(&root, "/dir/")).await.summary(), "200 inner");
+        assert_eq!(soon(fetch(&root, "/gone")).await.summary(), NOT_FOUND);
+    });
+}
