@@ -41,16 +41,18 @@ impl ServerRoutes {
 }
 
 impl<'t> Lookup<'t, '_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn route(
         self,
         method: &Method,
         captures: &mut Captures,
     ) -> Option<&'t Arc<Endpoint>> {
+        let asked = self.asked;
         self.search(
             |routes| &routes.endpoints,
             captures,
-            |leaf| leaf.for_method(method, self.asked),
+            #[inline(always)]
+            move |leaf| leaf.for_method(method, asked),
         )
     }
 

@@ -5,6 +5,7 @@
 //!
 //! Imports only `error`.
 
+mod captures;
 mod domain;
 #[cfg(feature = "links")]
 mod fill;
@@ -12,19 +13,20 @@ mod mixed;
 mod path;
 mod pattern;
 mod search;
+mod shapes;
 mod swar;
 mod trie;
 
 #[cfg(test)]
 mod tests;
 
+pub(crate) use captures::Captures;
 #[cfg(feature = "tls")]
 pub(crate) use domain::host_name;
 pub(crate) use domain::{Domain, host_key};
 pub(crate) use path::DecodedPath;
 pub(crate) use pattern::Pattern;
 pub use pattern::literal;
-pub(crate) use search::Captures;
 pub(crate) use trie::Trie;
 
 /// A `%` that is text. Raw paths keep theirs, so they miss until they have been decoded.

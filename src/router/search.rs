@@ -5,34 +5,16 @@
 //! needs decoding, or should be refused, therefore matches nothing, and only a miss pays for
 //! [`DecodedPath`](super::DecodedPath).
 //!
-//! A node is reached at one offset only, so even with backtracking none is visited twice.
+//! Nearly every path is found by taking the best branch at each node, which is a plain loop. Only if
+//! that fails is the trie searched again with backtracking. A node is reached at one offset only, so
+//! that search visits none twice.
 
-use std::ops::Range;
-
-use smallvec::SmallVec;
-
+use super::Captures;
 use super::swar::WordReader;
-use super::trie::{Node, Rare, Trie};
-use super::{PARAMETER, mixed};
+use super::trie::{Node, Trie};
 
-/// Where the values of a match's parameters lie in its path.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Captures(SmallVec<[(u32, u32); 6]>);
-
-impl Captures {
-    /// `text` is the raw path that matched, or the text of the decoded one.
-    pub(crate) fn values<'a>(&self, text: &'a str) -> impl Iterator<Item = &'a str> + Clone {
-        let value = |&(start, end): &(u32, u32)| text.get(start as usize..end as usize);
-        self.0.iter().map(move |span| value(span).unwrap_or(""))
-    }
-
-    #[inline]
-    fn push(&mut self, span: Range<usize>) {
-        self.0.push((span.start as u32, span.end as u32));
-    }
-}
-
-struct Search<F> {
+struct Search<'p, F> {
+    path: WordReader<'p>,
     select: F,
     /// Whether the path needs no decoding, once a wildcard has read it to its end. What lies before
     /// any node has matched, so the answer holds for every other wildcard.
@@ -40,114 +22,171 @@ struct Search<F> {
 }
 
 impl<V> Trie<V> {
-    /// Offers `select` each value whose pattern matches, best first, until it takes one.
+    /// Offers `select` each value whose pattern matches, best first, until it takes one. The first
+    /// may be offered twice.
     ///
     /// `path` is a raw path or the key of a decoded one. `captures` has to be empty, and is again after a miss.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn search<'t, T>(
+        &'t self,
+        path: &[u8],
+        captures: &mut Captures,
+        mut select: impl FnMut(&'t V) -> Option<T>,
+    ) -> Option<T> {
+        if path.first() != Some(&b'/') || u32::try_from(path.len()).is_err() {
+            return None;
+        }
+        match follow_best(&self.root, path, captures).and_then(&mut select) {
+            None => self.search_all(path, captures, select),
+            found => found,
+        }
+    }
+
+    #[inline(never)]
+    fn search_all<'t, T>(
         &'t self,
         path: &[u8],
         captures: &mut Captures,
         select: impl FnMut(&'t V) -> Option<T>,
     ) -> Option<T> {
-        if path.first() != Some(&b'/') || u32::try_from(path.len()).is_err() {
-            return None;
-        }
-        let search = &mut Search { select, is_sound: None };
-        let found = descend(&self.root, WordReader::new(path), 1, captures, search);
+        captures.truncate(0);
+        let mut search = Search { path: WordReader::new(path), select, is_sound: None };
+        let found = search.below(&self.root, 1, captures);
         if found.is_none() {
-            captures.0.clear();
+            captures.truncate(0);
         }
         found
     }
 }
 
-/// Recurses only where there is something to come back to. `at` can be one past the path's end.
-fn descend<'t, V, T>(
+/// `at` can be one past the path's end.
+#[inline(never)]
+fn follow_best<'t, V>(
     mut node: &'t Node<V>,
-    path: WordReader<'_>,
-    mut at: usize,
+    bytes: &[u8],
     captures: &mut Captures,
-    search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
-) -> Option<T> {
+) -> Option<&'t V> {
+    let (path, mut at) = (WordReader::new(bytes), 1);
     loop {
-        if at >= path.bytes.len()
-            && let Some(found) = node.value.as_ref().and_then(&mut search.select)
-        {
-            return Some(found);
+        if at >= path.bytes.len() && node.value.is_some() {
+            return node.value.as_ref();
         }
-        // A plain scan: the processor guesses the child, and goes on without waiting for the text.
         let word = path.word(at);
-        if let Some((_, child)) = node.literals.iter().find(|(first, _)| *first == word as u8)
-            && child.label.is_at(path, at, word)
-        {
-            let next = at + child.label.len();
-            if node.parameter.is_none() && node.rare.is_none() {
-                (node, at) = (child, next);
+        if let Some(child) = node.literal(path, at, word) {
+            (node, at) = (child, at + child.label.len());
+            continue;
+        }
+        let end = segment_end(path, at, word);
+        if let Some(rare) = &node.rare {
+            if rare.mixed.is_empty() && node.parameter.is_none() {
+                captures.push(rest(bytes, at));
+                return rare.wildcard.as_ref().filter(|_| is_sound(bytes, at));
+            }
+            let (end, mut shapes) = (end?, rare.mixed.as_list()?.iter());
+            if let Some((_, child)) =
+                shapes.find(|(shape, _)| shape.matches(path, at..end, captures))
+            {
+                (node, at) = (child, end + 1);
                 continue;
             }
-            let captured = captures.0.len();
-            if let Some(found) = descend(child, path, next, captures, search) {
-                return Some(found);
-            }
-            captures.0.truncate(captured);
-        }
-        if let Some(rare) = &node.rare {
-            return descend_rare(node, rare, path, at, captures, search);
         }
         node = node.parameter.as_ref()?;
-        let end = segment_end(path, at)?;
-        captures.push(at..end);
-        at = end + 1;
+        captures.push(at..end?);
+        at = end? + 1;
     }
+}
+
+impl<F> Search<'_, F> {
+    fn below<'t, V, T>(
+        &mut self,
+        node: &'t Node<V>,
+        at: usize,
+        captures: &mut Captures,
+    ) -> Option<T>
+    where
+        F: FnMut(&'t V) -> Option<T>,
+    {
+        let (path, captured) = (self.path, captures.len());
+        // Without recursion, since a long literal may have been split into thousands of nodes.
+        let (mut node, mut at) = (node, at);
+        let word = loop {
+            if at >= path.bytes.len()
+                && let found @ Some(_) = node.value.as_ref().and_then(&mut self.select)
+            {
+                return found;
+            }
+            let word = path.word(at);
+            let Some(child) = node.literal(path, at, word) else { break word };
+            if node.parameter.is_none() && node.rare.is_none() {
+                (node, at) = (child, at + child.label.len());
+            } else if let found @ Some(_) = self.below(child, at + child.label.len(), captures) {
+                return found;
+            } else {
+                break word;
+            }
+        };
+        if let Some(end) = segment_end(path, at, word) {
+            let mixed =
+                node.rare.iter().flat_map(|rare| rare.mixed.candidates(&path.bytes[at..end]));
+            for (shape, child) in mixed {
+                captures.truncate(captured);
+                if shape.matches(path, at..end, captures)
+                    && let found @ Some(_) = self.below(child, end + 1, captures)
+                {
+                    return found;
+                }
+            }
+            if let Some(child) = &node.parameter {
+                captures.truncate(captured);
+                captures.push(at..end);
+                if let found @ Some(_) = self.below(child, end + 1, captures) {
+                    return found;
+                }
+            }
+        }
+        let value = node.rare.as_ref()?.wildcard.as_ref()?;
+        captures.truncate(captured);
+        captures.push(rest(path.bytes, at));
+        self.is_sound
+            .get_or_insert_with(|| is_sound(path.bytes, at))
+            .then_some(value)
+            .and_then(&mut self.select)
+    }
+}
+
+impl<V> Node<V> {
+    /// The child whose label `path` has at `at`, where it reads `word`.
+    #[inline(always)]
+    fn literal(&self, path: WordReader<'_>, at: usize, word: u64) -> Option<&Self> {
+        // A plain scan: the processor guesses the child, and goes on without waiting for the text.
+        let (_, child) = self.literals.iter().find(|(first, _)| *first == word as u8)?;
+        child.label.is_at(path, at, word).then_some(child)
+    }
+}
+
+/// What a wildcard at `at` takes.
+#[inline]
+fn rest(path: &[u8], at: usize) -> std::ops::Range<usize> {
+    let start = at.min(path.len());
+    start..start.max(path.len() - usize::from(path.ends_with(b"/")))
 }
 
 #[inline(never)]
-fn descend_rare<'t, V, T>(
-    node: &'t Node<V>,
-    rare: &'t Rare<V>,
-    path: WordReader<'_>,
-    at: usize,
-    captures: &mut Captures,
-    search: &mut Search<impl FnMut(&'t V) -> Option<T>>,
-) -> Option<T> {
-    if let Some(end) = segment_end(path, at) {
-        let mixed = rare.mixed.iter().map(|(shape, child)| (&**shape, child));
-        let parameter = node.parameter.iter().map(|child| (&[PARAMETER][..], child));
-        let captured = captures.0.len();
-        for (shape, child) in mixed.chain(parameter) {
-            let capture = |span: Range<usize>| captures.push(at + span.start..at + span.end);
-            if mixed::matches(shape, &path.bytes[at..end], capture)
-                && let Some(found) = descend(child, path, end + 1, captures, search)
-            {
-                return Some(found);
-            }
-            captures.0.truncate(captured);
-        }
-    }
-    let value = rare.wildcard.as_ref()?;
-    let start = at.min(path.bytes.len());
-    let end = path.bytes.len() - usize::from(path.bytes.ends_with(b"/"));
-    if !*search.is_sound.get_or_insert_with(|| is_sound(path, start)) {
-        return None;
-    }
-    captures.push(start..end.max(start));
-    (search.select)(value)
-}
-
-fn is_sound(path: WordReader<'_>, mut at: usize) -> bool {
+fn is_sound(path: &[u8], mut at: usize) -> bool {
+    let path = WordReader::new(path);
     while at < path.bytes.len() {
-        let Some(end) = segment_end(path, at) else { return false };
+        let Some(end) = segment_end(path, at, path.word(at)) else { return false };
         at = end + 1;
     }
     true
 }
 
-/// Where the segment that starts at `at` ends, if it can be captured as it stands.
-#[inline]
-fn segment_end(path: WordReader<'_>, at: usize) -> Option<usize> {
-    let word = path.word(at);
-    let starts_with = |text: &[u8]| word.to_le_bytes().starts_with(text);
-    let (end, delimiter) = path.delimiter(at);
-    (delimiter == b'/' && end > at && !starts_with(b"./") && !starts_with(b"../")).then_some(end)
+/// Where the segment that starts with `word` at `at` ends, if it can be captured as it stands.
+#[inline(always)]
+fn segment_end(path: WordReader<'_>, at: usize, word: u64) -> Option<usize> {
+    const DOT: u16 = u16::from_le_bytes(*b"./");
+    const DOTS: u32 = u32::from_le_bytes(*b"../\0");
+    let (end, delimiter) = path.delimiter(at, word);
+    let is_dots = word as u16 == DOT || word as u32 & 0xFF_FFFF == DOTS;
+    (delimiter == b'/' && end > at && !is_dots).then_some(end)
 }

@@ -15,7 +15,7 @@ pub(super) struct WordReader<'a> {
 }
 
 impl<'a> WordReader<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(bytes: &'a [u8]) -> Self {
         let last = match bytes.last_chunk() {
             Some(last) => u64::from_le_bytes(*last),
@@ -24,19 +24,18 @@ impl<'a> WordReader<'a> {
         Self { bytes, tail: last >> 8 | u64::from(b'/') << 56 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn word(self, at: usize) -> u64 {
-        match self.bytes.get(at..at + 8).and_then(<[u8]>::as_array) {
+        match self.bytes.get(at..).and_then(<[u8]>::first_chunk) {
             Some(word) => u64::from_le_bytes(*word),
             None => self.tail.unbounded_shr((at + 7 - self.bytes.len()) as u32 * 8),
         }
     }
 
-    /// The offset and the value of the first `/`, `%` or NUL from `at` on.
-    #[inline]
-    pub(super) fn delimiter(self, mut at: usize) -> (usize, u8) {
+    /// The offset and the value of the first `/`, `%` or NUL from `at` on, where it reads `word`.
+    #[inline(always)]
+    pub(super) fn delimiter(self, mut at: usize, mut word: u64) -> (usize, u8) {
         loop {
-            let word = self.word(at);
             // Subtracting borrows through a zero byte, so only the lowest mark can be trusted.
             let equal = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
             let marks = (equal(b'/') | equal(b'%') | equal(0)) & !word & (ONES << 7);
@@ -45,6 +44,7 @@ impl<'a> WordReader<'a> {
                 return (at + index as usize, (word >> (index * 8)) as u8);
             }
             at += 8;
+            word = self.word(at);
         }
     }
 }
@@ -56,42 +56,44 @@ pub(super) struct Label {
     head: u64,
     mask: u64,
     len: usize,
-    /// Filled up with zeros to whole words.
-    swar: SmallVec<[[u8; 8]; 2]>,
+    /// The last eight, if there are more than eight.
+    last: u64,
+    bytes: SmallVec<[u8; 16]>,
 }
 
 impl Label {
     pub(super) fn new(bytes: &[u8]) -> Self {
-        let mut swar = SmallVec::from_elem([0; 8], bytes.len().div_ceil(8).max(1));
-        swar.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
-        Self { head: u64::from_le_bytes(swar[0]), mask: mask(bytes.len()), len: bytes.len(), swar }
+        let head = bytes.iter().take(8).rfold(0, |word, &byte| word << 8 | u64::from(byte));
+        let mask = !u64::MAX.unbounded_shl(bytes.len() as u32 * 8);
+        let last = bytes.last_chunk().copied().map_or(0, u64::from_le_bytes);
+        Self { head, mask, len: bytes.len(), last, bytes: bytes.into() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn len(&self) -> usize {
         self.len
     }
 
     /// Whether `path` has this label at `at`, where it reads `word`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_at(&self, path: WordReader<'_>, at: usize, word: u64) -> bool {
-        let is_next = |(index, own): (usize, &[u8; 8])| {
-            path.word(at + index * 8) & mask(self.len - index * 8) == u64::from_le_bytes(*own)
+        let has_middle = || {
+            let (mut offset, (words, _)) = (at, self.bytes[..self.len - 1].as_chunks());
+            words.iter().skip(1).all(|own| {
+                offset += 8;
+                path.word(offset) == u64::from_le_bytes(*own)
+            })
         };
         word & self.mask == self.head
-            && (self.len <= 8 || self.swar.iter().enumerate().skip(1).all(is_next))
+            && (self.len <= 8
+                || path.word(at + self.len - 8) == self.last && (self.len <= 16 || has_middle()))
     }
-}
-
-#[inline]
-fn mask(bytes: usize) -> u64 {
-    !u64::MAX.unbounded_shl(bytes as u32 * 8)
 }
 
 impl Deref for Label {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.swar.as_flattened()[..self.len]
+        &self.bytes
     }
 }

@@ -234,3 +234,57 @@ fn the_trie_agrees_with_a_linear_matcher_through_any_edits() {
         }
     }
 }
+
+#[test]
+fn many_mixed_segments_at_one_position_agree_with_a_linear_matcher() {
+    for seed in 0..60 {
+        let mut rng = Rng::with_seed(seed);
+        let word = |rng: &mut Rng, lengths: std::ops::Range<usize>| -> String {
+            (0..rng.usize(lengths)).map(|_| *rng.choice(&['a', 'b', '-']).unwrap()).collect()
+        };
+        let (mut trie, mut model) = (Trie::default(), BTreeMap::new());
+        for _ in 0..rng.usize(1..400) {
+            if let Some(text) = rng.choice(model.keys()).filter(|_| rng.u8(..4) == 0).cloned() {
+                model.remove(&text);
+                put(&mut trie, &String::clone(&text), false);
+                continue;
+            }
+            let inner: String = (0..rng.usize(..3)).map(|_| word(&mut rng, 1..4) + "{p}").collect();
+            let text = format!("/{}{{p}}{inner}{}", word(&mut rng, 0..3), word(&mut rng, 0..3));
+            put(&mut trie, &text, true);
+            model.insert(text, rng.u8(..3) == 0);
+        }
+        assert!(trie.values().eq(trie_of(model.keys()).values()), "seed {seed}");
+        for segment in (0..200).map(|_| word(&mut rng, 1..12)) {
+            let accepted = model.iter().filter(|(_, accepts)| **accepts);
+            let segments = [segment.clone()];
+            let best = accepted.filter_map(|(text, _)| Some((naive(text, &segments)?, text))).min();
+            let expected = best.map(|((_, values), text)| (text.clone(), values));
+            assert_eq!(
+                find_where(&trie, &format!("/{segment}"), |text| model[text]),
+                expected,
+                "seed {seed}"
+            );
+        }
+        model.keys().for_each(|text| put(&mut trie, text, false));
+        assert!(trie.is_empty());
+    }
+}
+
+#[test]
+fn a_lookup_meets_a_few_mixed_segments_however_many_there_are() {
+    for kind in ["t{n}-{p}", "{p}.t{n}", "{p}-t{n}-{p}"] {
+        let trie =
+            trie_of((0..10_000).map(|n| format!("/{}", kind.replace("{n}", &n.to_string()))));
+        let segment = kind.replace("{n}", "5678").replace("{p}", "x");
+        let met = trie.root.rare.as_ref().unwrap().mixed.candidates(segment.as_bytes()).len();
+        assert!((1..=8).contains(&met), "{kind}: {met}");
+    }
+}
+
+#[test]
+fn any_number_of_parameters_is_captured_after_backtracking() {
+    let trie = trie_of(["/:a/:b/:c/:d/:e/:f/7/:x/no", "/:a/:b/:c/:d/:e/:f/:g/:h/:i"]);
+    let (_, values) = find_where(&trie, "/1/2/3/4/5/6/7/8/9", |_| true).unwrap();
+    assert_eq!(values.concat(), "123456789");
+}

@@ -6,8 +6,9 @@
 use std::mem;
 use std::sync::Arc;
 
+use super::shapes::Shapes;
 use super::swar::Label;
-use super::{PARAMETER, WILDCARD, mixed};
+use super::{PARAMETER, WILDCARD};
 
 /// A map from pattern keys to values. A clone shares every node, and never sees later edits.
 #[derive(Clone)]
@@ -30,12 +31,9 @@ pub(super) struct Node<V> {
 /// What most nodes lack, kept out of line so that they stay small.
 #[derive(Clone)]
 pub(super) struct Rare<V> {
-    /// In order of precedence.
-    pub(super) mixed: Vec<(Shape, Arc<Node<V>>)>,
+    pub(super) mixed: Shapes<Arc<Node<V>>>,
     pub(super) wildcard: Option<V>,
 }
-
-type Shape = Arc<[u8]>;
 
 impl<V> Default for Trie<V> {
     fn default() -> Self {
@@ -99,9 +97,8 @@ impl<V: Clone> Trie<V> {
         let mut stack = vec![&*self.root];
         std::iter::from_fn(move || {
             let node = stack.pop()?;
-            let mixed = node.rare.iter().flat_map(|rare| &rare.mixed);
-            let children =
-                node.literals.iter().map(|(_, child)| child).chain(mixed.map(|(_, child)| child));
+            let mixed = node.rare.iter().flat_map(|rare| rare.mixed.all());
+            let children = node.literals.iter().map(|(_, child)| child).chain(mixed);
             stack.extend(children.chain(&node.parameter).rev().map(|child| &**child));
             Some(node)
         })
@@ -141,9 +138,9 @@ impl<V: Clone> Node<V> {
                 result
             }
             _ => {
-                let rare = self
-                    .rare
-                    .get_or_insert_with(|| Arc::new(Rare { mixed: Vec::new(), wildcard: None }));
+                let rare = self.rare.get_or_insert_with(|| {
+                    Arc::new(Rare { mixed: Shapes::default(), wildcard: None })
+                });
                 let result = Arc::make_mut(rare).edit(key, change);
                 self.rare.take_if(|rare| rare.mixed.is_empty() && rare.wildcard.is_none());
                 result
@@ -201,21 +198,12 @@ impl<V: Clone> Rare<V> {
         let Some(end) = key.iter().position(|&byte| byte == b'/') else {
             return change(&mut self.wildcard);
         };
-        let shape = &key[..end];
-        let index = self
-            .mixed
-            .binary_search_by(|(other, _)| mixed::precedence(other, shape))
-            .unwrap_or_else(|index| {
-                let child = Arc::new(Node::new(&[]));
-                self.mixed.insert(index, (shape.into(), child));
-                index
-            });
-        let child = Arc::make_mut(&mut self.mixed[index].1);
-        let result = child.edit(&key[end + 1..], change);
-        if child.is_empty() {
-            self.mixed.remove(index);
-        }
-        result
+        self.mixed.edit(&key[..end], |slot| {
+            let child = slot.get_or_insert_with(|| Arc::new(Node::new(&[])));
+            let result = Arc::make_mut(child).edit(&key[end + 1..], change);
+            slot.take_if(|child| child.is_empty());
+            result
+        })
     }
 }
 
