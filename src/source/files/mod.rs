@@ -7,7 +7,6 @@ mod debounce;
 mod naming;
 mod scan;
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -49,6 +48,24 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Source<V> {
         Self::watching(Naming::folder(folder.into(), extension, true), parse)
     }
 
+    /// The files in and below `folder` that `filter` accepts. Their names keep the extension, as in
+    /// `guide/setup.yaml`, and are what `filter` is given.
+    ///
+    /// ```
+    /// use trellis_http::{BoxError, source::Source};
+    ///
+    /// let is_yaml = |name: &str| name.ends_with(".yaml") || name.ends_with(".yml");
+    /// let sizes = Source::folder_matching("rules", is_yaml, |_, text| Ok::<_, BoxError>(text.len()));
+    /// ```
+    pub fn folder_matching<F, P, E>(folder: impl Into<PathBuf>, filter: F, parse: P) -> Self
+    where
+        F: Fn(&str) -> bool + Send + 'static,
+        P: Fn(&str, &str) -> Result<V, E> + Send + Sync + 'static,
+        E: Into<BoxError>,
+    {
+        Self::watching(Naming::matching(folder.into(), Box::new(filter)), parse)
+    }
+
     /// One file, as the only entry, under the file's name. If it goes missing, the entry stays.
     pub fn file<P, E>(path: impl AsRef<Path>, parse: P) -> Self
     where
@@ -79,11 +96,10 @@ struct Watched {
 impl Watched {
     async fn blocking<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Files) -> io::Result<T> + Send + 'static,
+        work: impl FnOnce(&mut Files) -> Result<T, BoxError> + Send + 'static,
     ) -> Result<T, BoxError> {
         let files = Arc::clone(&self.files);
-        let done = tokio::task::spawn_blocking(move || work(&mut files.lock())).await;
-        Ok(done??)
+        tokio::task::spawn_blocking(move || work(&mut files.lock())).await?
     }
 }
 
@@ -105,7 +121,7 @@ impl Store for Watched {
             look = if self.sweeps == 0 { Look::All } else { Look::Links };
         }
         let look = if at_once || is_first { Look::AllAtOnce } else { look };
-        self.blocking(move |files| files.read(look)).await
+        self.blocking(move |files| Ok(files.read(look)?)).await
     }
 
     async fn write(&mut self, name: &str, contents: Option<Bytes>) -> Result<bool, BoxError> {

@@ -8,10 +8,13 @@ use walkdir::WalkDir;
 
 use crate::source::{Entries, Names};
 
+type Filter = Box<dyn Fn(&str) -> bool + Send>;
+
 pub(super) struct Naming {
     pub(super) root: PathBuf,
     /// With its dot.
     suffix: String,
+    filter: Option<Filter>,
     pub(super) is_recursive: bool,
     pub(super) only: Option<PathBuf>,
 }
@@ -20,7 +23,11 @@ impl Naming {
     pub(super) fn folder(root: PathBuf, extension: &str, is_recursive: bool) -> Self {
         let extension = extension.trim_start_matches('.');
         let suffix = if extension.is_empty() { String::new() } else { format!(".{extension}") };
-        Self { root, suffix, is_recursive, only: None }
+        Self { root, suffix, filter: None, is_recursive, only: None }
+    }
+
+    pub(super) fn matching(root: PathBuf, filter: Filter) -> Self {
+        Self { filter: Some(filter), ..Self::folder(root, "", true) }
     }
 
     /// It is the folder that is watched, since an editor may replace the file.
@@ -45,6 +52,7 @@ impl Naming {
             None => {
                 path.as_os_str().as_encoded_bytes().ends_with(self.suffix.as_bytes())
                     && !path.iter().any(is_hidden)
+                    && self.filter.as_ref().is_none_or(|filter| filter(&self.name(path)))
             }
         }
     }

@@ -13,10 +13,10 @@ use notify::RecommendedWatcher;
 
 use super::debounce::Debouncer;
 use super::naming::Naming;
-use crate::SourceError;
 use crate::source::retry::Retry;
 use crate::source::{Changes, MAX_BYTES, check_name};
 use crate::state::Backoff;
+use crate::{BoxError, SourceError};
 
 const WATCH_BACKOFF: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
 
@@ -108,9 +108,13 @@ impl Files {
     }
 
     /// Replaces the file in one step, so that no reader and no crash finds half of it.
-    pub(super) fn write(&mut self, name: &str, contents: Option<&[u8]>) -> io::Result<bool> {
+    pub(super) fn write(&mut self, name: &str, contents: Option<&[u8]>) -> Result<bool, BoxError> {
         let relative = self.naming.path(name);
         let path = self.naming.root.join(&relative);
+        if !self.naming.is_entry(&relative) {
+            let reason = "the source's filter does not accept this name";
+            return Err(SourceError::invalid(path.display(), reason).into());
+        }
         let old = fs::metadata(&path);
         let folder = path.parent().unwrap_or(&self.naming.root);
         if let Some(contents) = contents {
@@ -121,11 +125,11 @@ impl Files {
                 file.as_file().set_permissions(old.permissions())?;
             }
             file.as_file().sync_all()?;
-            file.persist(&path)?;
+            file.persist(&path).map_err(io::Error::from)?;
         } else if let Err(error) = fs::remove_file(&path)
             && error.kind() != ErrorKind::NotFound
         {
-            return Err(error);
+            return Err(error.into());
         }
         self.written.push(relative);
         // A rename or a removal outlasts a power cut only once its folder is on disk. Not every
