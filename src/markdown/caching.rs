@@ -50,6 +50,6 @@ pub(super) async fn revalidate(
     Ok(response)
 }
 
-pub(super) fn digest(text: &str) -> String {
+fn digest(text: &str) -> String {
     BASE64_URL_SAFE_NO_PAD.encode(&Sha256::digest(text)[..18])
 }

@@ -1,101 +1,99 @@
-//! A loaded page, its endpoint, and its two forms.
+//! A rendered document, and the view that it makes for each request.
 
+use std::fmt;
+use std::mem;
 use std::sync::Arc;
 
-use http::StatusCode;
-use serde_json::json;
+use super::html::{Body, HIGHLIGHT_CSS, Part, escape};
+use super::links::Link;
+use super::mdx::Instance;
+use super::{Document, Renderer};
+use crate::view::{Render, View, html, raw, view};
 
-use super::accept::{self, Format};
-use super::{Document, Settings, caching, html, links};
-use crate::view::{Head, View, html, raw, use_nonce, view};
-use crate::{
-    BoxError, Element, HttpError, IntoResponse, Json, Needs, Request, Response, Scope, fragment,
-    get, literal,
-};
+/// A [`Document`] that a [`Renderer`] has rendered. It is cheap to clone and to show.
+///
+/// ```
+/// use trellis_http::markdown::Page;
+/// use trellis_http::view::{Head, View, html};
+///
+/// fn post(page: &Page) -> View {
+///     html! { <Head title={page.document().title()} /> <article>{page.view()}</article> }
+/// }
+/// ```
+#[derive(Clone)]
+pub struct Page(Arc<Inner>);
 
-#[derive(PartialEq)]
-pub(super) struct Page {
-    pub(super) document: Arc<Document>,
-    html: String,
-    /// Stands in `html` for the way to the top of the folder. As a hash of the text, it cannot be
-    /// part of that text.
-    base: String,
-    settings: Arc<Settings>,
+struct Inner {
+    document: Arc<Document>,
+    body: Body,
+    renderer: Renderer,
 }
 
 impl Page {
-    pub(super) fn load(name: &str, text: &str, settings: &Arc<Settings>) -> Result<Self, BoxError> {
-        let mut document = Document::parse(name, text)?;
-        settings.transforms.iter().try_for_each(|transform| transform(&mut document))?;
-        let base = caching::digest(&document.content);
-        let html = html::render(&document, &base, settings.allows_html);
-        Ok(Self {
-            document: Arc::new(document.sealed()),
-            html,
-            base,
-            settings: Arc::clone(settings),
-        })
+    /// What it was rendered from.
+    pub fn document(&self) -> &Document {
+        &self.0.document
     }
 
-    fn answer(self: Arc<Self>, request: &Request) -> Result<Form, HttpError> {
-        let Document { data, content, .. } = &*self.document;
-        match accept::choose(request.headers()) {
-            Some(Format::Json) => Ok(Form::Json(Json(json!({ "data": data, "content": content })))),
-            Some(Format::Html) => {
-                let depth = links::segments(self.document.name().split('/')).len();
-                let way_up = links::way_up(request.path(), depth);
-                Ok(Form::Html(html! { <Article page={self} {way_up} /> }))
+    /// Its HTML and its components. Links are as the author wrote them: only
+    /// [`Pages`](super::Pages) knows where a link to another file leads.
+    pub fn view(&self) -> View {
+        self.view_with(&|link| link.written.clone())
+    }
+
+    pub(super) fn new(mut document: Document, mut body: Body, renderer: Renderer) -> Self {
+        document.outline = Some(mem::take(&mut body.outline));
+        Self(Arc::new(Inner { document: Arc::new(document), body, renderer }))
+    }
+
+    pub(super) fn shared_document(&self) -> Arc<Document> {
+        Arc::clone(&self.0.document)
+    }
+
+    pub(super) fn body(&self) -> &Body {
+        &self.0.body
+    }
+
+    pub(super) fn view_with(&self, url: &dyn Fn(&Link) -> String) -> View {
+        let css = self.body().has_highlights.then_some(HIGHLIGHT_CSS);
+        html! { {css} {self.fill(&self.body().parts, url)} }
+    }
+
+    /// It recurses as deep as components nest, which `mdx` has bounded.
+    fn fill(&self, parts: &[Part], url: &dyn Fn(&Link) -> String) -> View {
+        let mut view = View::default();
+        for part in parts {
+            match part {
+                Part::Html(html) => raw(html).render(&mut view),
+                Part::Link(index) => {
+                    raw(escape(&url(&self.body().links[*index]))).render(&mut view)
+                }
+                Part::Component(instance, children) => {
+                    let (instance, children) = (Arc::clone(instance), self.fill(children, url));
+                    html! { <Component {instance}>{children}</Component> }.render(&mut view);
+                }
             }
-            None => Err(HttpError::new(StatusCode::NOT_ACCEPTABLE)
-                .with_message("a page is `text/html` or `application/json`")),
         }
+        view
     }
 }
 
-pub(super) fn page(_: &mut Scope, page: &Option<Arc<Page>>) -> Element {
-    let Some(page) = page else { return Element::default() };
-    let endpoint = |path: String| {
-        let page = Arc::clone(page);
-        get(path, move |request: Request| async move { page.answer(&request) }).overridable()
-    };
-    // A name whose accents are stored apart from their letters answers to both spellings.
-    let stored = links::segments(page.document.name().split('/'));
-    let is_composed = stored.iter().all(|segment| unicode_normalization::is_nfc(segment));
-    let stored = stored.into_iter().map(|segment| format!("/{}", literal(segment)));
-    fragment()
-        .child(endpoint(page.document.path()))
-        .child((!is_composed).then(|| endpoint(stored.collect())))
-        .into()
-}
-
+/// Runs in its place in the page, so that it sees the contexts and boundaries of those around it.
 #[view]
-fn Article(page: Arc<Page>, way_up: String) -> View {
-    let (Page { document, html, base, settings }, nonce) = (&*page, use_nonce());
-    let url =
-        |url: &String| if links::is_relative(url) { way_up.clone() + url } else { url.clone() };
-    html! {
-        <Head title={document.title()} description={document.description().map(str::to_owned)}>
-            for sheet in &settings.stylesheets { <link rel="stylesheet" href={url(sheet)} {nonce} /> }
-            for script in &settings.scripts { <script defer src={url(script)} {nonce} /> }
-        </Head>
-        {raw(html.replace(base, &way_up))}
+fn Component(instance: Instance, children: View) -> View {
+    instance(children)
+}
+
+/// By what it was made from.
+impl PartialEq for Page {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+            || self.document() == other.document() && self.0.renderer == other.0.renderer
     }
 }
 
-enum Form {
-    Html(View),
-    Json(Json<serde_json::Value>),
-}
-
-impl IntoResponse for Form {
-    fn into_response(self) -> Response {
-        match self {
-            Self::Html(view) => view.into_response(),
-            Self::Json(json) => json.into_response(),
-        }
-    }
-
-    fn declare(needs: &mut Needs) {
-        View::declare(needs);
+impl fmt::Debug for Page {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Page").field(&self.document().name()).finish()
     }
 }
