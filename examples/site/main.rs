@@ -1,66 +1,94 @@
 //! A folder of Markdown as a site, which reloads in the browser when a page is saved.
 //!
 //! `cargo run --features markdown --example site -- FOLDER`. The default is this project's manual.
+//! With the feature `scripts` too, MDX pages can use the islands in the folder's `_client`.
 
 #[path = "../common/mod.rs"]
 mod common;
+mod components;
+mod menu;
 mod shell;
 
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use trellis_http::BoxError;
-use trellis_http::markdown::{Pages, pages};
-use trellis_http::observe::Observer;
+use tokio::sync::broadcast::{Receiver, error::RecvError};
+use trellis_http::browser::live_reload;
+use trellis_http::markdown::{Pages, Renderer, pages};
 use trellis_http::prelude::*;
-use trellis_http::sse::{Sse, SseEvent};
 use trellis_http::view::{content_security_policy, layout};
+use trellis_http::{BoxError, Event};
 
 const USAGE: &str = "usage: site [FOLDER]
 With none, it serves the manual of trellis-http. PORT comes from the environment.";
-const POLICY: &str =
-    "default-src 'self'; script-src {nonce}; style-src 'unsafe-inline'; img-src * data:";
+const POLICY: &str = "default-src 'self'; script-src {nonce}; style-src 'self' 'unsafe-inline'; \
+                      img-src * data:; media-src *";
 
 async fn run() -> Result<(), BoxError> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let site = match &arguments[..] {
-        [] => pages(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")),
+    let folder = match &arguments[..] {
+        [] => PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")),
         [flag] if flag == "--help" || flag == "-h" => {
             println!("{USAGE}");
             return Ok(());
         }
-        [folder] => pages(folder),
+        [folder] => folder.into(),
         _ => return Err(USAGE.into()),
     };
-    let site = site.serve_files();
+    let renderer = Renderer::new()
+        .sanitize_html()
+        .highlight()
+        .component("Callout", components::callout)
+        .component("Island", components::island);
+    let site = pages(&folder).renderer(renderer).serve_files();
+    let menu = site.clone();
     let routes = route("/")
         .child(content_security_policy(POLICY))
+        .child(live_reload())
+        .child(middleware(move |request, next| open_on_a_page(menu.clone(), request, next)))
         .child(layout(shell::shell))
         .child(on_error(shell::problem))
         .child(site.clone());
-    let app = server()
-        .port(common::port(3003)?)
-        .child(provide(site.clone()).child(get("/_reload", revisions)).child(routes));
 
+    #[cfg(feature = "scripts")]
+    let client = Some(folder.join("_client")).filter(|client| client.is_dir());
+    #[cfg(feature = "scripts")]
+    let client = client.map(|client| trellis_http::browser::scripts(client).at("/_client"));
+    #[cfg(feature = "scripts")]
+    let routes = routes.child(client.clone());
+
+    let app = server().port(common::port(3003)?).child(provide(site.clone()).child(routes));
     let root = mount(app).await?;
     site.sync().await?;
+    #[cfg(feature = "scripts")]
+    if let Some(client) = client {
+        client.sync().await?;
+    }
+    tokio::spawn(log_broken_links(site, root.subscribe()));
     common::serve(&root).await
 }
 
-/// The site's revision, now and whenever it changes. It is polled, since a save that is refused
-/// makes no commit to hear of.
-async fn revisions(Context(observer): Context<Observer>, Context(site): Context<Pages>) -> Sse {
-    let ((revisions, stream), mut last) = (Sse::channel(1), String::new());
-    tokio::spawn(async move {
-        while !revisions.is_closed() {
-            let revision = shell::revision(&observer, &site);
-            if revision != last && revisions.send(SseEvent::text(&revision)).await.is_ok() {
-                last = revision;
-            }
-            tokio::time::sleep(Duration::from_millis(100)).await;
+/// A folder with neither an index nor a README opens on the first page of its menu.
+async fn open_on_a_page(site: Pages, request: Request, next: Next) -> Response {
+    let is_top = request.path() == "/";
+    let response = next.run(request).await;
+    let is_missing = is_top && response.status() == StatusCode::NOT_FOUND;
+    let first = is_missing.then(|| menu::Folder::of(&site).first_path()).flatten();
+    first.map_or(response, |path| Redirect::temporary(path).into_response())
+}
+
+/// Logs each link once, when it breaks. That may be at a change of the page that it leads to.
+async fn log_broken_links(site: Pages, mut commits: Receiver<Event>) {
+    let mut logged = BTreeSet::new();
+    loop {
+        let broken: BTreeSet<_> = site.broken_links().await.iter().map(ToString::to_string).collect();
+        broken.difference(&logged).for_each(|link| tracing::warn!("{link}"));
+        logged = broken;
+        if let Err(RecvError::Closed) = commits.recv().await {
+            return;
         }
-    });
-    stream
+    }
 }
 
 #[tokio::main]

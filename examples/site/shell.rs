@@ -1,50 +1,58 @@
-//! What stands around each page: the menu, the styles, and the script that reloads it.
+//! What stands around each page: the menu, the outline and the styles.
 
-use trellis_http::markdown::Pages;
-use trellis_http::observe::Observer;
+use trellis_http::markdown::{Document, Pages};
 use trellis_http::prelude::*;
-use trellis_http::view::{Css, Head, View, html, script, use_context, use_request, view};
+use trellis_http::view::{Css, Head, View, html, script, use_context, use_request};
 
-/// Differs whenever a page would look different.
-pub(crate) fn revision(observer: &Observer, site: &Pages) -> String {
-    format!("{} {:?}", observer.routes().version(), site.errors())
-}
+use crate::menu::{Folder, page_at};
 
+/// Brings the current page into view in a long menu, and closes the outline once it has been used.
+const SCRIPT: &str = r#"
+const menu = document.querySelector("nav.menu");
+menu.scrollTop = menu.querySelector("[aria-current]")?.offsetTop - menu.clientHeight / 2;
+addEventListener("click", ({ target }) => target.closest(".outline a")?.closest(":popover-open")?.hidePopover());
+"#;
+
+/// On a narrow screen the menu and the outline are popovers. Their ids have a colon, as no heading's has.
 pub(crate) fn shell(page: View) -> View {
-    let revision = revision(&use_context(), &use_context());
+    let site = use_context::<Pages>();
+    let here = page_at(&site, use_request().path());
+    let outline = here.as_deref().and_then(outline);
     html! {
         <Head lang="en"><link rel="icon" href="data:," /></Head>
         {Css::new(include_str!("look.css"))}
-        <Menu />
-        <main data-revision={revision}><Refusals />{page}</main>
-        {script(include_str!("reload.js"))}
-    }
-}
-
-#[view]
-fn Menu() -> View {
-    let (mut documents, request) = (use_context::<Pages>().documents(), use_request());
-    documents
-        .sort_by_cached_key(|document| (document.path() != "/", document.title().to_lowercase()));
-    let here = format!("/{}", request.path().trim_matches('/'));
-    html! {
-        <nav aria-label="Pages">
-            for document in documents {
-                <a href={document.path()} aria-current={(document.path() == here).then_some("page")}>
-                    {document.title()}
-                </a>
-            }
+        <header>
+            <button popovertarget="site:menu">"Menu"</button>
+            if outline.is_some() { <button popovertarget="site:outline">"On this page"</button> }
+        </header>
+        <nav id="site:menu" class="menu" popover="auto" aria-label="Pages">
+            {Folder::of(&site).menu(here.as_deref())}
         </nav>
+        <main>{page}</main>
+        {outline}
+        {script(SCRIPT)}
     }
 }
 
-#[view]
-fn Refusals() -> View {
-    html! {
-        for error in use_context::<Pages>().errors().values() {
-            <p role="alert">{error.to_string()}</p>
-        }
+fn outline(document: &Document) -> Option<View> {
+    let mut headings = document.outline();
+    if headings.first().is_some_and(|title| title.level == 1) {
+        headings.remove(0);
     }
+    let top = headings.iter().map(|heading| heading.level).min()?;
+    headings.retain(|heading| heading.level <= top + 1 && !heading.text.is_empty());
+    Some(html! {
+        <nav id="site:outline" class="outline" popover="auto" aria-label="On this page">
+            <p>"On this page"</p>
+            <ul>
+                for heading in headings {
+                    <li class={(heading.level > top).then_some("inner")}>
+                        <a href={format!("#{}", heading.id)}>{heading.text}</a>
+                    </li>
+                }
+            </ul>
+        </nav>
+    })
 }
 
 pub(crate) fn problem(error: HttpError) -> (StatusCode, View) {

@@ -11,7 +11,7 @@ use super::links::{self, Link};
 use super::{Document, Page, names};
 use crate::view::{Head, View, html, use_context, use_nonce, view};
 use crate::{
-    Element, HttpError, IntoResponse, Json, Needs, Request, Response, Scope, Source, any, fragment,
+    Element, HttpError, IntoResponse, Json, Needs, Request, Response, Scope, Source, any, error_boundary, fragment,
     get, literal,
 };
 
@@ -40,7 +40,9 @@ pub(super) fn endpoints(_: &mut Scope, page: &Page) -> Element {
         any(pattern, move |request: Request| async move { answer(page, depth, &request) })
             .overridable()
     });
-    own.chain(as_index).fold(fragment(), |all, endpoint| all.child(endpoint)).into()
+    // A folder may have both `README.md` and `readme.md`. Each keeps its own path then.
+    let as_index = folder.is_some().then(|| error_boundary(|_| fragment()).children(as_index));
+    fragment().children(own).child(as_index).into()
 }
 
 /// Each with its depth. A name whose accents are stored apart from their letters answers to both
