@@ -82,7 +82,8 @@ async fn open_on_a_page(site: Pages, request: Request, next: Next) -> Response {
 async fn log_broken_links(site: Pages, mut commits: Receiver<Event>) {
     let mut logged = BTreeSet::new();
     loop {
-        let broken: BTreeSet<_> = site.broken_links().await.iter().map(ToString::to_string).collect();
+        let broken: BTreeSet<_> =
+            site.broken_links().await.iter().map(ToString::to_string).collect();
         broken.difference(&logged).for_each(|link| tracing::warn!("{link}"));
         logged = broken;
         if let Err(RecvError::Closed) = commits.recv().await {

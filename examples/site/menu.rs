@@ -23,7 +23,8 @@ impl Folder {
         for document in documents {
             let mut names = document.name().split('/');
             names.next_back();
-            let folder = names.fold(&mut top, |at, name| at.folders.entry(name.into()).or_default());
+            let folder =
+                names.fold(&mut top, |at, name| at.folders.entry(name.into()).or_default());
             folder.pages.push(document);
         }
         top

@@ -11,8 +11,8 @@ use super::links::{self, Link};
 use super::{Document, Page, names};
 use crate::view::{Head, View, html, use_context, use_nonce, view};
 use crate::{
-    Element, HttpError, IntoResponse, Json, Needs, Request, Response, Scope, Source, any, error_boundary, fragment,
-    get, literal,
+    Element, HttpError, IntoResponse, Json, Needs, Request, Response, Scope, Source, any,
+    error_boundary, fragment, get, literal,
 };
 
 /// What the pages of one set share.

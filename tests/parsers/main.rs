@@ -59,4 +59,5 @@ tests! {
     the_upstream_sees_no_path_outside_its_prefix: "proxy" / 2,
     a_view_keeps_text_as_text: "view" / 1,
     a_markdown_file_is_refused_or_holds_only_our_markup: "markdown" / 5,
+    mdx_and_raw_html_are_refused_or_run_no_code: "mdx" / 2,
 }

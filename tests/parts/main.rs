@@ -10,6 +10,9 @@ mod extract {
     #[cfg(feature = "multipart")]
     mod uploads;
 }
+#[cfg(feature = "markdown")]
+#[path = "../support/folder.rs"]
+mod folder;
 #[cfg(feature = "links")]
 mod links;
 #[cfg(feature = "markdown")]

@@ -1,24 +1,21 @@
+mod front_matter;
+mod github;
+mod hostile;
+mod mdx;
+mod raw_html;
+mod sites;
+
 use std::fs;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::json;
-use tempfile::TempDir;
 use trellis_http::Event;
-use trellis_http::markdown::{Pages, pages};
+use trellis_http::markdown::{Document, Pages, Renderer, pages};
 use trellis_http::prelude::*;
 use trellis_http::view::{View, content_security_policy, html, layout};
 
+use crate::folder::folder;
 use crate::support::*;
-
-fn folder(files: &[(&str, &str)]) -> TempDir {
-    let folder = TempDir::new().unwrap();
-    for (name, text) in files {
-        let path = folder.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, text).unwrap();
-    }
-    folder
-}
 
 async fn serve(site: &Pages, around: trellis_http::Route) -> Root {
     let root = mount(around.child(site.clone())).await.unwrap();
@@ -30,6 +27,12 @@ async fn body(root: &Root, path: &str) -> String {
     let reply = call(root, &format!("GET {path}")).await;
     let (_, body) = reply.text.split_once("<body>").unwrap_or_else(|| panic!("{path}: {reply:?}"));
     body.split_once("</body>").unwrap().0.replace('\n', "")
+}
+
+/// Without its line breaks.
+async fn html_of(renderer: &Renderer, name: &str, text: &str) -> String {
+    let page = renderer.render(Document::parse(name, text).unwrap()).unwrap();
+    page.view().into_string().await.unwrap().replace('\n', "")
 }
 
 async fn rendered(markdown: &str, settings: fn(Pages) -> Pages) -> String {

@@ -4,6 +4,9 @@
 mod browser;
 mod downstream;
 mod examples;
+#[cfg(feature = "markdown")]
+#[path = "../support/folder.rs"]
+mod folder;
 #[cfg(feature = "full")]
 mod inspector;
 mod macro_errors;

@@ -10,7 +10,7 @@ mod components;
 mod jsx;
 mod scan;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ptr;
 
 use comrak::Arena;
@@ -90,7 +90,14 @@ impl<'a> Mdx<'a> {
         root: Node<'t>,
     ) -> Result<(), String> {
         let (mut parents, mut paragraphs) = (HashMap::new(), Vec::new());
+        // An image's description is written as text, with all that is inside it.
+        let mut described = HashSet::new();
         for node in root.descendants().collect::<Vec<_>>() {
+            let parent = node.parent().map(ptr::from_ref);
+            let is_description = described.contains(&parent);
+            if is_description || matches!(node.data().value, NodeValue::Image(_)) {
+                described.insert(Some(ptr::from_ref(node)));
+            }
             if self.has_only_tags(node) {
                 paragraphs.push(node);
             }
@@ -98,14 +105,15 @@ impl<'a> Mdx<'a> {
                 NodeValue::HtmlBlock(block) if block.literal.trim_start().starts_with(BLOCK) => {
                     (block.literal.clone(), true)
                 }
-                NodeValue::HtmlInline(html) if html.contains(&self.marker) => (html.clone(), false),
+                NodeValue::HtmlInline(html) if !is_description && html.contains(&self.marker) => {
+                    (html.clone(), false)
+                }
                 other => {
                     self.refuse_markers_in(other)?;
                     continue;
                 }
             };
             for (index, tag) in self.tags_in(&html) {
-                let parent = node.parent().map(ptr::from_ref);
                 let is_apart = *parents.entry(tag.opener).or_insert(parent) != parent;
                 let marker = &self.marker;
                 let value = match &tag.kind {
@@ -159,6 +167,7 @@ impl<'a> Mdx<'a> {
             NodeValue::Code(code) => [&*code.literal, ""],
             NodeValue::CodeBlock(block) => [&*block.literal, &block.info],
             NodeValue::HtmlBlock(block) => [&*block.literal, ""],
+            NodeValue::HtmlInline(html) => [html.as_str(), ""],
             NodeValue::Link(link) | NodeValue::Image(link) => [&*link.url, &link.title],
             NodeValue::Alert(alert) => [alert.title.as_deref().unwrap_or_default(), ""],
             other => [other.text().unwrap_or_default(), ""],

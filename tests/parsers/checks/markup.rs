@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use tempfile::TempDir;
-use trellis_http::markdown::{Pages, pages};
+use trellis_http::markdown::{Document, Pages, Renderer, pages};
 use trellis_http::prelude::*;
 use trellis_http::view::{html, json};
 
@@ -59,8 +59,8 @@ pub(super) const MARKDOWN: Check = Check {
         "|a|b|\n|-:|-|\n|`c`|[^d]|\n\n[^d]: - [x] ~~e~~\n\n```f\"g\nh\n```",
     ],
     run: |input| {
-        const TAGS: &str = "a blockquote br code del div em h1 h2 h3 h4 h5 h6 hr img input li ol p pre strong sup \
-                            table tbody td th thead tr ul";
+        const TAGS: &str = "a blockquote br code del div em h1 h2 h3 h4 h5 h6 hr img input li ol p pre section \
+                            strong sup table tbody td th thead tr ul";
         static SITE: LazyLock<(Root, Pages, TempDir)> = LazyLock::new(|| {
             let folder = TempDir::new().unwrap();
             let site = pages(folder.path());
@@ -83,6 +83,39 @@ pub(super) const MARKDOWN: Check = Check {
                 let is_url = pair[0].ends_with(" href=") || pair[0].ends_with(" src=");
                 assert!(!pair[0].contains(" on"), "{tag}");
                 assert!(!(is_url && runs_a_script(&unescaped(pair[1]))), "{tag}");
+            }
+        }
+    },
+};
+
+pub(super) const MDX: Check = Check {
+    samples: &[
+        "+++\ntitle = 'a'\n+++\nimport A from 'a'\n\n<A b=\"c\" d={[1, { e: `f` }]}>\n\t- `g` {'h'}\n\n  <A>i</A>\n</A>",
+        "# é {#a}\n<details open><summary>b</summary>\n```c\n<A>\n```\n</details> {/* d */}<!-- e -->[^f]\n\n[^f]: <A/>",
+        "<h1 onclick='a'><a href=\"javascript:b\" data-onclick=\"c\">d</a></h1><trellis-island></trellis-island>",
+        "<svg><style><img src=\"a.png\" onerror=\"b\" srcset=\"c 1x, é\"/></style></svg><table><A>e</A></table>",
+    ],
+    run: |input| {
+        let Ok(text) = str::from_utf8(input) else { return };
+        let component = |_: serde_json::Value, children| html! { <aside>{children}</aside> };
+        let renderer = Renderer::new().sanitize_html().component("A", component);
+        for name in ["a.md", "a.mdx"] {
+            let Ok(page) = Document::parse(name, text).and_then(|it| renderer.render(it)) else {
+                continue;
+            };
+            let html = block_on(page.view().into_string()).unwrap();
+            assert!(!html.contains("mdx-"), "a marker is shown: {html}");
+            for tag in html.split('<').skip(1).map(|rest| rest.split_once('>').unwrap().0) {
+                let name = tag.split(' ').next().unwrap();
+                assert!(
+                    !name.contains('-') && !["script", "style", "svg"].contains(&name),
+                    "{tag}"
+                );
+                for pair in tag.split('"').collect::<Vec<_>>().chunks_exact(2) {
+                    let is_url = pair[0].ends_with(" href=") || pair[0].ends_with(" src=");
+                    assert!(!pair[0].contains(" on") && !pair[0].contains(" data-"), "{tag}");
+                    assert!(!(is_url && runs_a_script(&unescaped(pair[1]))), "{tag}");
+                }
             }
         }
     },

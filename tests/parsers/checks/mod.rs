@@ -24,6 +24,7 @@ pub(crate) fn named(name: &str) -> Option<Check> {
         "proxy" => requests::PROXY,
         "view" => markup::VIEW,
         "markdown" => markup::MARKDOWN,
+        "mdx" => markup::MDX,
         _ => return None,
     })
 }
