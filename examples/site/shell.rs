@@ -9,7 +9,9 @@ use crate::menu::{Folder, page_at};
 /// Brings the current page into view in a long menu, and closes the outline once it has been used.
 const SCRIPT: &str = r#"
 const menu = document.querySelector("nav.menu");
-menu.scrollTop = menu.querySelector("[aria-current]")?.offsetTop - menu.clientHeight / 2;
+const centre = () => (menu.scrollTop = menu.querySelector("[aria-current]")?.offsetTop - menu.clientHeight / 2);
+menu.addEventListener("toggle", centre);
+centre();
 addEventListener("click", ({ target }) => target.closest(".outline a")?.closest(":popover-open")?.hidePopover());
 "#;
 

@@ -20,6 +20,11 @@ pub(super) fn edit(root: Node<'_>, raw_html: RawHtml) -> bool {
             NodeValue::ShortCode(short) if is_inside_word(node) => {
                 *value = NodeValue::Text(format!(":{}:", short.code).into());
             }
+            // An image's description is escaped when it is written.
+            NodeValue::HtmlInline(html) if node.parent().is_some_and(is_image) => {
+                let shown = if html.starts_with("<!--") { "" } else { html };
+                *value = NodeValue::Text(shown.to_owned().into());
+            }
             NodeValue::HtmlBlock(_) | NodeValue::HtmlInline(_) if raw_html != RawHtml::Escape => {
                 has_html = true;
             }
@@ -35,6 +40,10 @@ pub(super) fn edit(root: Node<'_>, raw_html: RawHtml) -> bool {
         }
     }
     has_html
+}
+
+fn is_image(node: Node<'_>) -> bool {
+    matches!(node.data().value, NodeValue::Image(_))
 }
 
 /// Escaped, and without its comments.

@@ -9,7 +9,7 @@ use comrak::options::Plugins;
 
 use super::highlight::Highlighter;
 use super::tags::escape;
-use crate::markdown::Heading;
+use crate::markdown::{Heading, names};
 
 struct State<'a> {
     headings: slice::Iter<'a, Heading>,
@@ -122,7 +122,7 @@ fn back_links(out: &mut Writer<'_, '_, '_>, note: Node<'_>) -> fmt::Result {
 
 /// Leaves the tag open.
 fn link_to(out: &mut Writer<'_, '_, '_>, prefix: &str, name: &str) -> fmt::Result {
-    write!(out, "<a href=\"#{prefix}{}\"", crate::markdown::names::encode(name))
+    write!(out, "<a href=\"#{prefix}{}\"", names::encode(name))
 }
 
 fn is_note(node: Node<'_>) -> bool {

@@ -79,6 +79,7 @@ async fn comments_are_dropped_wherever_they_stand() {
             ("a<!-- private -->b", "<p>ab</p>"),
             ("<!--\nprivate\n\n# private\n-->\na", "<p>a</p>"),
             ("a\n\n<!-- private, and never closed\n\nb", "<p>a</p>"),
+            ("![<a><!-- private -->](b)", r#"<p><img src="b" alt="&lt;a&gt;" /></p>"#),
             ("[//]: # (private)\n\na", "<p>a</p>"),
             ("`<!-- a -->`", "<p><code>&lt;!-- a --&gt;</code></p>"),
         ] {
