@@ -9,7 +9,12 @@ use trellis_http::prelude::*;
 /// After a first, uncounted request, which pays for whatever is set up once.
 fn allocations(root: &Root, target: &str) -> u64 {
     let count = || {
-        let request = http::Request::get(target).body(Body::empty()).unwrap();
+        let (target, headers) = target.split_once('\n').unwrap_or((target, ""));
+        let mut request = http::Request::get(target).body(Body::empty()).unwrap();
+        let field = headers
+            .split_once(": ")
+            .map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
+        request.headers_mut().extend(field.map(|(name, value)| (Some(name), value)));
         let answer = || {
             let polled = pin!(root.request(request)).poll(&mut Context::from_waker(Waker::noop()));
             assert!(matches!(polled, Poll::Ready(response) if response.status() == 200));
@@ -33,8 +38,9 @@ async fn a_request_allocates_itself_and_one_future_for_each_step() {
     assert_eq!(allocations(&root, "/plain"), 2);
     assert_eq!(allocations(&root, "/users/42?page=1"), 2);
     assert_eq!(allocations(&root, "/five"), 2 + 5);
-    // The text, its shared handle, and the two halves of the header map.
-    assert_eq!(allocations(&root, "/json"), 2 + 4);
+    // The text, and the two halves of the header map unless an earlier request has left its own.
+    assert_eq!(allocations(&root, "/json"), 2 + 3);
+    assert_eq!(allocations(&root, "/json\nhost: a"), 2 + 1);
 }
 
 #[tokio::test]

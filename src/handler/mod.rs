@@ -20,6 +20,7 @@ mod next;
 mod redirect;
 mod request;
 mod response;
+mod spare;
 mod type_map;
 
 pub(crate) use annotations::Annotations;

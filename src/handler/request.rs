@@ -12,7 +12,7 @@ use http::request::Parts;
 use http::{Extensions, HeaderMap, Method, Uri, Version};
 use smallvec::SmallVec;
 
-use super::{Body, Closing, Endpoint, HttpError, Layer};
+use super::{Body, Closing, Endpoint, HttpError, Layer, spare};
 use crate::reconciler::{NodeId, Shared, Value};
 use crate::router::{Captures, DecodedPath};
 
@@ -44,6 +44,13 @@ struct Inner {
     layer: Option<usize>,
     /// Adds middleware's reasons to a `Closing`.
     close_when: Option<Arc<dyn Fn(Closing) -> Closing + Send + Sync>>,
+}
+
+impl Drop for Inner {
+    #[inline]
+    fn drop(&mut self) {
+        spare::keep_headers(&mut self.head.headers);
+    }
 }
 
 /// The connection that a request came on.
@@ -301,6 +308,7 @@ impl Request {
         }
     }
 
+    #[inline]
     pub(super) fn positional_params(&self) -> impl Iterator<Item = (&str, &str)> + Clone {
         let Matched { endpoint, captures, decoded } = &self.0.matched;
         let text = decoded.as_ref().map_or_else(|| self.path(), |path| path.text());

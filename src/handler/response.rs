@@ -7,7 +7,7 @@ use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::{Body, HttpError, Needs};
+use super::{Body, HttpError, Needs, spare};
 use crate::error::BoxError;
 
 /// An HTTP response with a [`Body`].
@@ -63,6 +63,7 @@ pub trait IntoResponse {
 #[inline]
 pub(super) fn typed(content_type: HeaderValue, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
+    *response.headers_mut() = spare::headers();
     response.headers_mut().insert(CONTENT_TYPE, content_type);
     response
 }

@@ -8,7 +8,7 @@ type Span = (u32, u32);
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Captures {
     len: usize,
-    first: [Span; 5],
+    first: [Span; 6],
     #[allow(clippy::box_collection, reason = "one word in every request")]
     others: Option<Box<Vec<Span>>>,
 }

@@ -3,10 +3,11 @@
 //! A connection only counts what it does. Its listener looks at the counts a few times in each
 //! timeout, and closes a connection that has been waiting on its client with none of them moving.
 
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::future::poll_fn;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use std::sync::{Arc, OnceLock};
-use std::task::Waker;
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -27,7 +28,20 @@ pub(super) struct Activity {
     is_reading: AtomicBool,
     /// Whether the listener has woken the task to see if its client is still there.
     wants_close_check: AtomicBool,
+    is_asked_to_close: AtomicBool,
     task: OnceLock<Waker>,
+}
+
+/// Dropped to ask the connection for a graceful close.
+pub(super) struct KeepOpen(pub(super) Arc<Activity>);
+
+impl Drop for KeepOpen {
+    fn drop(&mut self) {
+        self.0.is_asked_to_close.store(true, Relaxed);
+        // With the one in `set_task`: either the task sees the flag, or this sees the task.
+        fence(SeqCst);
+        self.0.task.get().inspect(|task| task.wake_by_ref());
+    }
 }
 
 /// Stands for one request, until its response has been handed over whole.
@@ -53,6 +67,14 @@ impl Activity {
 
     pub(super) fn set_task(&self, waker: &Waker) {
         self.task.get_or_init(|| waker.clone());
+        fence(SeqCst);
+    }
+
+    /// Only for the task that has been set, whose waker it relies on. Each poll is then one load.
+    pub(super) fn asked_to_close(&self) -> impl Future<Output = ()> {
+        poll_fn(
+            |_| if self.is_asked_to_close.load(Relaxed) { Poll::Ready(()) } else { Poll::Pending },
+        )
     }
 
     #[inline]

@@ -12,7 +12,6 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::oneshot;
 
 use super::activity::Activity;
 use super::dispatch;
@@ -44,22 +43,16 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    /// Serves until the client leaves or, once `close` completes, the open requests are answered.
-    pub(super) async fn serve(
-        self,
-        socket: Accepted,
-        limits: Limits,
-        is_balancer: bool,
-        close: oneshot::Receiver<()>,
-    ) {
+    /// Serves until the client leaves or, once it is asked to close, the open requests are answered.
+    pub(super) async fn serve(self, socket: Accepted, limits: Limits, is_balancer: bool) {
         let (activity, peer) = (Arc::clone(&self.activity), self.peer.address);
         activity.set_task(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
         let (stream, dropped) = Stream::new(socket, Arc::clone(&activity));
         let ended = if is_balancer || self.peer.is_tls {
             // Boxed, so that a plain connection's task is no larger for it.
-            Box::pin(self.greet(stream, limits, is_balancer, close)).await
+            Box::pin(self.greet(stream, limits, is_balancer)).await
         } else {
-            self.speak(stream, limits, None, close).await
+            self.speak(stream, limits, None).await
         };
         if let Err(error) = ended {
             tracing::debug!(target: "trellis_http", ?peer, error = error.to_string(), "a connection ended in error");
@@ -69,15 +62,14 @@ impl Connection {
         let _ = dropped.await;
     }
 
-    /// The handshake counts as part of the wait for a request's headers.
-    /// Reads what comes before HTTP: a balancer's header, and then a TLS handshake.
+    /// Reads what comes before HTTP: a balancer's header, and then a TLS handshake. Both count as part of
+    /// the wait for a request's headers.
     #[allow(unused_mut, unused_variables, reason = "each step is behind a feature")]
     async fn greet(
         mut self,
         mut stream: Stream,
         limits: Limits,
         is_balancer: bool,
-        mut close: oneshot::Receiver<()>,
     ) -> Result<(), BoxError> {
         #[cfg(feature = "proxy-protocol")]
         if is_balancer {
@@ -85,18 +77,18 @@ impl Connection {
                 client = super::proxy_protocol::read(&mut stream) => {
                     self.peer.address = client?.or(self.peer.address);
                 }
-                _ = &mut close => return Ok(()),
+                () = self.activity.asked_to_close() => return Ok(()),
             }
         }
         #[cfg(feature = "tls")]
         if self.peer.is_tls {
             let (stream, session) = tokio::select! {
                 accepted = super::handshake::accept(stream, &self.live, self.socket) => accepted?,
-                _ = &mut close => return Ok(()),
+                () = self.activity.asked_to_close() => return Ok(()),
             };
-            return self.speak(stream, limits, Some(Box::new(session)), close).await;
+            return self.speak(stream, limits, Some(Box::new(session))).await;
         }
-        self.speak(stream, limits, None, close).await
+        self.speak(stream, limits, None).await
     }
 
     async fn speak(
@@ -104,12 +96,12 @@ impl Connection {
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         limits: Limits,
         session: Option<Box<Session>>,
-        close: oneshot::Receiver<()>,
     ) -> Result<(), BoxError> {
         let Self { live, socket, peer, activity } = self;
         let builder = configure(&limits, Streams::new(Arc::clone(&activity)));
+        let counted = Arc::clone(&activity);
         let service = service_fn(move |request: http::Request<Incoming>| {
-            let exchange = activity.begin();
+            let exchange = counted.begin();
             let (head, body) = request.into_parts();
             let (is_http2, is_head) =
                 (head.version == Version::HTTP_2, head.method == Method::HEAD);
@@ -148,7 +140,7 @@ impl Connection {
         tokio::select! {
             biased;
             ended = &mut connection => ended,
-            _ = close => {
+            () = activity.asked_to_close() => {
                 connection.as_mut().graceful_shutdown();
                 connection.await
             }

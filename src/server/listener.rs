@@ -14,7 +14,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::{self, AbortHandle, JoinError, JoinSet};
 use tokio::time::{Instant, interval, sleep, timeout};
 
-use super::activity::{Activity, Overdue, Watch};
+use super::activity::{Activity, KeepOpen, Overdue, Watch};
 use super::connection::Connection;
 use super::peers::Peers;
 use super::socket::{Accepted, Acceptor};
@@ -113,8 +113,7 @@ struct Client {
     /// Its address, if that counts towards `peer_connection_limit`.
     counted: Option<SocketAddr>,
     watch: Watch,
-    /// Dropped to ask for a graceful close.
-    close: Option<oneshot::Sender<()>>,
+    close: Option<KeepOpen>,
     task: AbortHandle,
 }
 
@@ -194,10 +193,10 @@ impl Supervisor {
         let peer = Peer { address, is_tls: self.is_tls };
         let activity = Arc::<Activity>::default();
         let watch = Watch::new(Arc::clone(&activity));
-        let (close, closed) = oneshot::channel();
+        let close = KeepOpen(Arc::clone(&activity));
         let connection =
             Connection { live: Arc::clone(&self.live), socket: self.id, peer, activity };
-        let task = self.tasks.spawn(connection.serve(stream, self.limits, is_balancer, closed));
+        let task = self.tasks.spawn(connection.serve(stream, self.limits, is_balancer));
         self.clients.insert(task.id(), Client { counted, watch, close: Some(close), task });
         if self.clients.len() >= self.limits.connections {
             self.warn("connection_limit", None);

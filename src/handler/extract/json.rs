@@ -44,7 +44,7 @@ impl<T: DeserializeOwned> FromRequest for Json<T> {
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        match serde_json::to_vec(&self.0) {
+        match crate::handler::spare::written(|buffer| serde_json::to_writer(buffer, &self.0)) {
             Ok(bytes) => typed(const { HeaderValue::from_static("application/json") }, bytes),
             Err(error) => broken(error),
         }
