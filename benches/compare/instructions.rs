@@ -16,7 +16,7 @@ const METRICS_BUDGET: f64 = 800.0;
 
 pub(crate) fn run() -> Result {
     let hyper = per_request("hyper")?;
-    for (work, suffix, most) in [("", "", 0.4), (", behind five middlewares", "+5", 0.25)] {
+    for (work, suffix, most) in [("", "", 0.25), (", behind five middlewares", "+5", 0.12)] {
         let ours = per_request(&format!("trellis{suffix}"))?;
         let axum = per_request(&format!("axum{suffix}"))?;
         row(

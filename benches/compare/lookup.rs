@@ -17,6 +17,9 @@ pub(crate) fn run(files: &[PathBuf]) -> Result {
     if files.is_empty() {
         compare("a small generated table", &generated(1))?;
         compare("a large generated table", &generated(12))?;
+        let suffixed =
+            generated(4).replace('\t', "\t/2010-04-01/accounts/{account}").replace('\n', ".json\n");
+        compare("a generated table with a prefix and `.json`", &suffixed)?;
     }
     for file in files {
         let table = std::fs::read_to_string(file)
@@ -104,13 +107,12 @@ fn compare(name: &str, table: &str) -> Result {
         }
         let (ours, theirs) = (median(ours), median(theirs));
         let work = format!("`find`, {} operations of {name}, {order}", requests.len());
-        let most = if name == "github.tsv" { 1.0 } else { 1.1 };
         row(
             work,
             time(ours),
             format!("matchit: {}", time(theirs)),
             ours / theirs,
-            Target::AtMost(most),
+            Target::AtMost(1.0),
         );
     }
     Ok(())

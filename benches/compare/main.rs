@@ -7,6 +7,7 @@ mod certificates;
 mod child;
 mod commits;
 mod conditions;
+mod files;
 mod following;
 mod gateway;
 mod growth;
@@ -17,8 +18,10 @@ mod instructions;
 mod lookup;
 mod mounting;
 mod plot;
+mod protocols;
 mod proxies;
 mod proxying;
+mod reloading;
 mod report;
 mod servers;
 mod tenants;
@@ -32,14 +35,16 @@ use std::process::ExitCode;
 type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 
 const USAGE: &str =
-    "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plot FILE]
-sections: commits mount following lookup conditions certificates instructions throughput gateway
-proxying views tools idle growth build (default: all)";
+    "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plots FOLDER]
+sections: commits mount following lookup conditions certificates instructions throughput protocols
+files gateway proxying reloading views tools idle growth build (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 15] = [
-    ("commits", |options| commits::run(options.plot.as_deref())),
+const SECTIONS: [(&str, Section); 18] = [
+    ("commits", |options| {
+        commits::run(options.plots.as_ref().map(|folder| folder.join("commit-time.svg")).as_deref())
+    }),
     ("mount", |_| mounting::run()),
     ("following", |_| following::run()),
     ("lookup", |options| lookup::run(&options.routes)),
@@ -47,8 +52,11 @@ const SECTIONS: [(&str, Section); 15] = [
     ("certificates", |_| certificates::run()),
     ("instructions", |_| instructions::run()),
     ("throughput", |_| throughput::run()),
+    ("protocols", |_| protocols::run()),
+    ("files", |_| files::run()),
     ("gateway", |_| gateway::run()),
     ("proxying", |_| proxying::run()),
+    ("reloading", |options| reloading::run(options.plots.as_deref())),
     ("views", |_| views::run()),
     ("tools", |_| tools::run()),
     ("idle", |_| idle::run()),
@@ -60,7 +68,7 @@ const SECTIONS: [(&str, Section); 15] = [
 struct Options {
     sections: Vec<String>,
     routes: Vec<PathBuf>,
-    plot: Option<PathBuf>,
+    plots: Option<PathBuf>,
 }
 
 fn options(arguments: &[&str]) -> Result<Options> {
@@ -71,7 +79,7 @@ fn options(arguments: &[&str]) -> Result<Options> {
     while let Some(&argument) = arguments.next() {
         match argument {
             "--routes" => options.routes.push(here.join(arguments.next().ok_or(USAGE)?)),
-            "--plot" => options.plot = Some(here.join(arguments.next().ok_or(USAGE)?)),
+            "--plots" => options.plots = Some(here.join(arguments.next().ok_or(USAGE)?)),
             _ if SECTIONS.iter().any(|(name, _)| *name == argument) => {
                 options.sections.push(argument.into());
             }

@@ -49,9 +49,7 @@ pub(crate) fn run() -> Result {
 }
 
 fn load((proxy, prefix): (&Process, &str)) -> Result<Load> {
-    let before = proxy.cpu_seconds()?;
-    let load = wrk(&format!("http://{}{prefix}{PATH}", proxy.address))?;
-    Ok(Load { cpu: (proxy.cpu_seconds()? - before) / load.requests, ..load })
+    proxy.under(|| wrk(&format!("http://{}{prefix}{PATH}", proxy.address)))
 }
 
 fn compare(work: &str, ours: &Load, name: &str, peer: &Load, [cpu, p99]: [Target; 2]) {

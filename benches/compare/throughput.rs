@@ -9,6 +9,7 @@ use crate::servers::PATH;
 
 const ROUNDS: usize = 31;
 
+#[derive(Default)]
 pub(crate) struct Load {
     pub(crate) rate: f64,
     pub(crate) p99: f64,
@@ -102,7 +103,6 @@ pub(crate) fn wrk(url: &str) -> Result<Load> {
         rate: field("Requests/sec:").ok_or("wrk gave no rate")?.parse()?,
         p99: number.parse::<f64>()? * scale,
         requests: requests.ok_or("wrk gave no count")?.0.trim().parse()?,
-        cpu: 0.0,
-        printed: String::new(),
+        ..Load::default()
     })
 }
