@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use rstml::node::{CustomNode, KeyedAttributeValue, NodeAttribute, NodeBlock, NodeName};
 use rstml::recoverable::{ParseRecoverable, RecoverableContext};
@@ -40,6 +40,15 @@ pub(crate) enum Flow {
 }
 
 pub(crate) fn parse(input: TokenStream) -> Result<Vec<Node>> {
+    let is_dot =
+        |token: TokenTree| matches!(token, TokenTree::Punct(mark) if mark.as_char() == '.');
+    for token in input.clone() {
+        if let TokenTree::Group(block) = token
+            && block.stream().into_iter().take(3).map(is_dot).eq([true; 3])
+        {
+            return Err(Error::new(block.span(), "a spread has two dots: `{..value}`"));
+        }
+    }
     let config = ParserConfig::new().always_self_closed_elements(VOID.into()).custom_node();
     let (nodes, problems) = Parser::new(config).parse_recoverable(input).split_vec();
     // The first one, since the others mostly follow from it.
@@ -91,7 +100,7 @@ fn flow(input: ParseStream) -> Result<Flow> {
         while !content.is_empty() {
             let mut pattern = TokenStream::new();
             while !content.peek(Token![=>]) {
-                pattern.extend([content.parse::<proc_macro2::TokenTree>()?]);
+                pattern.extend([content.parse::<TokenTree>()?]);
             }
             content.parse::<Token![=>]>()?;
             arms.push((pattern, body(&content)?));

@@ -34,7 +34,9 @@ pub(super) fn split(text: &str) -> Result<(Data, &str), String> {
             let matter = "\n".repeat(skipped + 1) + &text[start..end];
             let data = if is_yaml { yaml(&matter) } else { toml(&matter) };
             let data = data.map_err(|(line, cause)| {
-                format!("line {line}: the front matter is not valid: {cause}")
+                let has_key = !is_yaml || matter.contains([':', '：']);
+                let advice = if has_key { "" } else { "; for a rule, write `***`" };
+                format!("line {line}: the front matter is not valid: {cause}{advice}")
             })?;
             return Ok((data, &text[end + line.len()..]));
         }

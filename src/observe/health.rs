@@ -131,6 +131,7 @@ impl Checks {
                 .map(|((name, _), ok)| (name.clone(), word(ok).into()));
             body["checks"] = each.collect::<Map<_, _>>().into();
         }
+        body.sort_all_objects(); // The same text whether or not `serde_json` keeps the order of insertion.
         let status = if is_ok { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
         (status, [("cache-control", "no-store")], Json(body))
     }

@@ -18,7 +18,9 @@ async fn document(app: impl Into<Element>) -> Value {
 }
 
 fn keys(object: &Value) -> String {
-    object.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
+    let mut keys: Vec<_> = object.as_object().unwrap().keys().cloned().collect();
+    keys.sort();
+    keys.join(" ")
 }
 
 #[derive(Deserialize, JsonSchema, Serialize)]

@@ -18,7 +18,7 @@ styled! { Button = <button> { variant tone: Tone { Calm {} } } Rule = <hr> {} }
 "#;
 
 /// The error has to be at the token after `§`.
-const CASES: [(&str, &str); 53] = [
+const CASES: [(&str, &str); 54] = [
     ("routes! { <§Get path=\"/\" /> }", "`<Get>` needs the attribute `handler`"),
     ("routes! { <Server §prot=1 /> }", "no method named `prot`"),
     ("routes! { <Server port=§\"x\" /> }", "expected `u16`"),
@@ -48,6 +48,7 @@ const CASES: [(&str, &str); 53] = [
     ("html! { <Button tone={Tone::§Loud} /> }", "named `Loud`"),
     ("html! { <Button.§Icon /> }", "named `Icon`"),
     ("html! { <Rule>§\"x\"</Rule> }", "no method named `children`"),
+    ("html! { <p §{...a} /> }", "a spread has two dots"),
     ("html! { <p {..§1} /> }", "cannot be spread as attributes"),
     ("html! { <Button {..§\"a\"} /> }", "cannot be spread as attributes"),
     ("html! { <§Card title=\"a\" {..[(\"a\", 1)]} /> }", "`#[rest] attributes: Attributes`"),
@@ -94,11 +95,14 @@ fn each_mistake_is_named_at_its_token() {
 #[test]
 fn a_mistake_in_a_folder_of_routes_names_its_file_and_the_fix() {
     const PAGE: &str = "pub async fn get() {}";
-    let cases: [(&[&str], &str, &str); 17] = [
+    let cases: [(&[&str], &str, &str); 20] = [
         (&["a.txt"], "", "has no pages; add an `index.rs`"),
         (&["a.rs"], "pub fn page() {}", "a.rs` has no handler; add a `pub async fn get`"),
         (&["a.rs"], "async fn get() {}", "a.rs` `pub`, or give it another name"),
-        (&["a.rs"], "pub fn get() {}", "page_a::get"),
+        (&["a.rs"], "pub fn get() -> u8 { 0 }", "page_a::get"),
+        (&["a.rs"], "pub fn get() -> View {}", "a.rs` `async`"),
+        (&["_layout.rs"], "pub async fn layout() {}", "_layout.rs` cannot be `async`"),
+        (&["layout.rs"], "pub fn layout() {}", "a folder's layout is `_layout.rs`"),
         (&["a.rs"], "pub async fn get() { let }", "a.rs:1:26"),
         (&["_layout.rs"], PAGE, "_layout.rs` needs a `pub fn layout(page: View) -> View`"),
         (&["_a-b.rs"], "", "_a-b.rs` becomes a module"),

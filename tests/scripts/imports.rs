@@ -118,6 +118,7 @@ async fn what_cannot_be_imported_is_an_error_that_says_why() {
         ("import '../key.pem'", "line 1: \"../key.pem\" is not a script, a stylesheet or JSON"),
         ("import './look.css?raw'", "line 1: \"./look.css?raw\" has a query"),
         ("import s from './look.css'; f(s)", "line 1: a stylesheet exports nothing"),
+        ("import { a } from '../secret.json'; f(a)", "line 1: JSON has only a default export"),
         ("f(<p />)", "its JSX needs a package that `jsxImportSource` in tsconfig.json names"),
     ];
     for (source, problem) in cases {
@@ -145,6 +146,9 @@ async fn an_importer_waits_for_what_it_imports_and_keeps_what_it_had() {
 
     project.write("client/new.ts", "f()");
     until(async || paths(&root) == ["/a.js", "/a.ts", "/new.js", "/new.ts"]).await;
+    fs::remove_file(project.path("client/new.ts")).unwrap();
+    until(async || !client.errors().is_empty()).await;
+    assert_eq!(paths(&root), ["/a.js", "/a.ts", "/new.js"]);
 }
 
 #[tokio::test]

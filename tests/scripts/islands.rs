@@ -188,3 +188,40 @@ async fn preact_and_pico_work_from_node_modules() {
         assert_eq!(browser.errors().await, [""; 0]);
     }
 }
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn a_fragment_that_is_fetched_as_the_guide_says_works_beside_what_was_streamed() {
+    let guide = between(include_str!("../../docs/browser.md"), "```ts\n", "```");
+    let fetching =
+        guide.into_iter().find(|code| code.contains("createContextualFragment")).unwrap();
+    let project = Project::new(&FILES);
+    project.write(
+        "client/more.ts",
+        format!("{fetching}\ndocument.body.append(await fetchView('/part'))"),
+    );
+    project.write("client/mark.ts", "export function mark() { this.textContent = 'called' }");
+    #[view]
+    async fn Later(children: View) -> View {
+        tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+        children
+    }
+    let page = || async {
+        html! { <Suspense fallback="wait"><Later><p>"page"</p>{load("more.ts")}</Later></Suspense> }
+    };
+    let part = || async {
+        let button = html! { <button id="b" onclick={call("mark.ts", "mark")} /> };
+        html! { <Suspense fallback="wait"><Later>{counter("a", 1)} {button}</Later></Suspense> }
+            .bare()
+    };
+    let client = project.scripts(false);
+    let policy = content_security_policy("script-src {nonce}; style-src {nonce}");
+    let root =
+        beside(&client, fragment().child(policy).child(get("/", page)).child(get("/part", part)))
+            .await;
+    let (address, browser) = (root.listen().await.unwrap()[0], Browser::start().await);
+    browser.go(&format!("http://{address}/")).await;
+    browser.reads("p, [data-started] button", "page|#1").await;
+    browser.run("b.click()").await;
+    browser.reads("#b", "called").await;
+}

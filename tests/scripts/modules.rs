@@ -67,13 +67,14 @@ async fn a_mistake_names_file_and_line_and_keeps_the_last_good_version() {
     let project = Project::new(&[("client/a.ts", "f(1)"), ("client/b.ts", "f(1)")]);
     let (root, client) = project.serve(false).await;
     let deep = "[".repeat(4001);
-    let cases: [(&[u8], _); 8] = [
+    let cases: [(&[u8], _); 9] = [
         (b"f(2);\nlet = = 3;", "line 2: Unexpected token"),
         (b"let a;\n\nlet a;", "line 3: Identifier `a` has already been declared"),
         (b"f(2);\r\nf('\xe9')", "line 2: the text is not UTF-8"),
         (b"\nimport './gone';", "line 2: cannot find \"./gone\""),
         (b"class A {\n@d m() {} }", "line 2: a decorator needs `experimentalDecorators`"),
         (b"class A { accessor a = 1 }", "line 1: browsers do not know `accessor`"),
+        (b"f(<p>a</p>)", "line 1: Unterminated regular expression; for JSX, name the file `.tsx`"),
         (b"module.exports = 1", "it is CommonJS"),
         (deep.as_bytes(), "line 1: brackets nest more than 4000 deep"),
     ];

@@ -73,6 +73,9 @@ async fn a_save_or_a_restart_reloads_the_page_and_a_refusal_is_shown() {
     browser.reads("[role=alert]", "").await;
     assert_eq!(browser.errors().await, [""; 0]);
 
+    std::fs::remove_file(project.path("docs/index.md")).unwrap();
+    browser.reads("[role=alert]", "This page now answers 404.").await;
+
     root.shutdown().await;
     project.write("docs/index.md", "# Three");
     let _restarted = site(&project, address.port(), &Collection::new()).await;

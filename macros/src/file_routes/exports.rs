@@ -4,7 +4,8 @@ use std::fs;
 use std::path::Path;
 
 use proc_macro2::Ident;
-use syn::{Attribute, Item, UseTree, Visibility};
+use quote::ToTokens;
+use syn::{Attribute, Item, Signature, UseTree, Visibility};
 
 use super::Result;
 
@@ -34,11 +35,29 @@ pub(super) fn exports(
             if is_private(visibility) {
                 return Err(format!("make `{name}` in `{path}` `pub`, or give it another name"));
             }
+            if let Item::Fn(function) = item {
+                check_async(&function.sig, path)?;
+            }
             let conditions = attributes.iter().filter(|mark| mark.path().is_ident("cfg"));
             found.push((name.to_string(), conditions.cloned().collect()));
         }
     }
     if found.is_empty() { Err(format!("`{path}` {missing}")) } else { Ok(found) }
+}
+
+/// The compiler's own error would not name the file.
+fn check_async(function: &Signature, path: &str) -> Result<()> {
+    let (name, output) = (&function.ident, function.output.to_token_stream().to_string());
+    match function.asyncness {
+        Some(_) if name == "layout" => Err(format!(
+            "`layout` in `{path}` cannot be `async`; have it return an async component"
+        )),
+        // Any other type may be a future.
+        None if name != "layout" && (output.is_empty() || output == "-> View") => {
+            Err(format!("make `{name}` in `{path}` `async`"))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn imported(tree: &UseTree) -> Vec<&Ident> {

@@ -129,6 +129,10 @@ impl Walk {
         let name = module.name_for(entry, self.span);
         module.items.extend(self.declare(&name, path));
         let missing = "has no handler; add a `pub async fn get` or `post`, or start its name with `_` if it is not a page";
+        let missing = match &*entry.name {
+            "layout" => "has no handler; a folder's layout is `_layout.rs`",
+            _ => missing,
+        };
         for (method, conditions) in exports(&self.package, path, &METHODS, missing)? {
             let other = self.routes.insert((method.clone(), shape.clone()), path.clone());
             if let Some(other) = other.filter(|other| other != path) {

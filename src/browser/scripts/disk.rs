@@ -106,6 +106,11 @@ impl Consulted {
         outdated.collect()
     }
 
+    pub(super) fn forget<'a>(&self, paths: impl Iterator<Item = &'a PathBuf>) {
+        let mut facts = self.0.lock();
+        paths.for_each(|path| drop(facts.remove(path)));
+    }
+
     /// Before the look itself, so that a change between the two is noticed.
     fn note(&self, path: &Path) {
         self.0.lock().entry(path.to_owned()).or_insert_with(|| Fact::at(path));

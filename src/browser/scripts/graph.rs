@@ -102,10 +102,15 @@ impl Graph {
         let Changes { listing, facts, stamps } = changes;
         let has_moved =
             listing.root != self.listing.root || !listing.links().eq(self.listing.links());
-        if has_moved || !facts.is_empty() {
+        let concerns_packages =
+            |path: &PathBuf| is_in_package(path) || path.ends_with("package.json");
+        if has_moved || facts.keys().any(concerns_packages) {
             // Any import may lead elsewhere now.
             self.resolver = Resolver::new(&listing, self.is_production);
             self.attempts.clear();
+        } else if !facts.is_empty() {
+            self.resolver.forget(facts.keys());
+            self.attempts.retain(|_, attempt| is_in_package(&attempt.target.real));
         }
         self.attempts.retain(|path, _| !stamps.contains_key(path));
         self.listing = listing;

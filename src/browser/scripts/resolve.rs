@@ -70,6 +70,12 @@ impl Resolver {
         }
     }
 
+    /// Has it look at the disk again.
+    pub(super) fn forget<'a>(&self, outdated: impl Iterator<Item = &'a PathBuf>) {
+        self.consulted.forget(outdated);
+        self.scripts.clear_cache();
+    }
+
     /// The one that includes the file. A file that none includes, as JavaScript is without `allowJs`,
     /// gets that of the TypeScript beside it.
     pub(super) fn tsconfig(&self, file: &Path) -> Result<Option<Arc<TsConfig>>, String> {

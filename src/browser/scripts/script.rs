@@ -1,6 +1,7 @@
 //! From TypeScript, JSX or JavaScript to a module that a browser runs, with oxc.
 
 use oxc::allocator::{Allocator, FromIn};
+use oxc::ast::ast::ImportDeclarationSpecifier::ImportSpecifier;
 use oxc::ast::ast::{
     AccessorProperty, Decorator, ExportAllDeclaration, ExportFromDeclaration, Expression,
     ImportDeclaration, ImportExpression, Program, StringLiteral,
@@ -19,7 +20,7 @@ use oxc_resolver::TsConfig;
 
 use super::module::{Compilation, Import};
 use super::resolve::{COMMONJS, is_url};
-use super::target::{Kind, Target, is_in_package};
+use super::target::{Kind, is_in_package};
 
 /// Far below what the compiler's stack holds.
 const MAX_NESTING: usize = 4000;
@@ -39,7 +40,12 @@ pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, S
     if !parsed.module_record.has_module_syntax && uses_commonjs(&scoping) {
         return Err(format!("it {COMMONJS}"));
     }
-    lines.check(&parsed.diagnostics)?;
+    lines.check(&parsed.diagnostics).map_err(|problem| {
+        let as_jsx = Parser::new(&allocator, text, source_type.with_jsx(true)).parse();
+        let advice =
+            if as_jsx.diagnostics.has_errors() { "" } else { "; for JSX, name the file `.tsx`" };
+        problem + advice
+    })?;
     lines.check(&checked.diagnostics)?;
 
     let options = transform_options(own.resolver.tsconfig(path)?.as_deref());
@@ -207,12 +213,22 @@ impl<'a> Imports<'a, '_, '_> {
 impl<'a> VisitMut<'a> for Imports<'a, '_, '_> {
     fn visit_import_declaration(&mut self, import: &mut ImportDeclaration<'a>) {
         let (specifier, from) = (import.source.value.as_str(), self.own.target);
-        if import.specifiers.as_ref().is_some_and(|names| !names.is_empty())
-            && let Ok(Target { kind: Kind::StylesheetLoader, .. }) =
-                self.own.resolver.script_import(from, specifier)
-        {
-            let problem = format!("a stylesheet exports nothing; write `import {specifier:?}`");
-            self.refuse(import.span, &problem);
+        let mut names = import.specifiers.iter().flatten().peekable();
+        let found =
+            names.peek().and_then(|_| self.own.resolver.script_import(from, specifier).ok());
+        match found.map(|target| target.kind) {
+            Some(Kind::StylesheetLoader) => {
+                let problem = format!("a stylesheet exports nothing; write `import {specifier:?}`");
+                self.refuse(import.span, &problem);
+            }
+            Some(Kind::Json)
+                if names.any(
+                    |name| matches!(name, ImportSpecifier(it) if it.imported.name() != "default"),
+                ) =>
+            {
+                self.refuse(import.span, "JSON has only a default export");
+            }
+            _ => {}
         }
         if self.rewrite(&mut import.source, false) {
             import.with_clause = None;

@@ -43,7 +43,9 @@ const MAX_DEPTH: usize = 128;
 
 /// `marker` is the element that stands for a component.
 pub(super) fn clean(html: &str, marker: Option<&str>) -> String {
-    let tags: HashSet<_> = BLOCKS.split(' ').chain(OTHER_TAGS.split(' ')).chain(marker).collect();
+    // A button does nothing by itself, and an island's children often have one.
+    let of_mdx = marker.into_iter().flat_map(|marker| [marker, "button"]);
+    let tags: HashSet<_> = BLOCKS.split(' ').chain(OTHER_TAGS.split(' ')).chain(of_mdx).collect();
     let html = nest(html, &tags, marker);
     let attributes = ATTRIBUTES.iter().flat_map(|(tags, attributes)| {
         tags.split(' ').map(|tag| (tag, attributes.split(' ').collect()))
@@ -54,6 +56,7 @@ pub(super) fn clean(html: &str, marker: Option<&str>) -> String {
         .tag_attributes(attributes.collect())
         .set_tag_attribute_value("input", "type", "checkbox")
         .set_tag_attribute_value("input", "disabled", "")
+        .set_tag_attribute_value("button", "type", "button")
         .url_schemes(SCHEMES.into())
         .link_rel(None)
         .attribute_filter(|_, name, value| attribute(name, value))

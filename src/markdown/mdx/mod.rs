@@ -8,6 +8,7 @@
 mod code;
 mod components;
 mod jsx;
+mod margin;
 mod scan;
 
 use std::collections::{HashMap, HashSet};
@@ -175,7 +176,7 @@ impl<'a> Mdx<'a> {
         match texts.iter().find_map(|text| self.tags_in(text).next()) {
             Some((_, tag)) => {
                 let problem =
-                    "a tag cannot stand here; indent it less, or write `\\<` for a bracket";
+                    "a tag cannot stand in code or in an image's text; for a bracket, write `\\<`";
                 Err(fault(self.document, tag.offset, problem))
             }
             None => Ok(()),

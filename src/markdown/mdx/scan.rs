@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::code::{self, Fence, Spans};
 use super::jsx::{self, Fault, Tag};
+use super::margin::{Margin, indentation, width};
 use super::{BLOCK, Components, Found, Kind};
 
 /// A component takes two of a view's 256 levels, and those that it uses take more.
@@ -17,6 +18,7 @@ pub(super) struct Scanner<'a> {
     keeps_styles: bool,
     spans: Spans,
     open: Vec<Open<'a>>,
+    margin: Margin,
     /// Where the current line starts in `markdown`.
     line_start: usize,
     markdown: String,
@@ -40,7 +42,8 @@ impl<'a> Scanner<'a> {
         components: &'a Components,
         keeps_styles: bool,
     ) -> Self {
-        let (spans, (open, line_start, markdown, tags)) = (Spans::new(text), Default::default());
+        let (spans, (open, margin, line_start, markdown, tags)) =
+            (Spans::new(text), Default::default());
         Self {
             text,
             rest: text,
@@ -49,6 +52,7 @@ impl<'a> Scanner<'a> {
             keeps_styles,
             spans,
             open,
+            margin,
             line_start,
             markdown,
             tags,
@@ -98,9 +102,14 @@ impl<'a> Scanner<'a> {
         if !self.rest.starts_with("import ") {
             return Ok(false);
         }
-        let mut length = 0;
-        for line in self.rest.split_inclusive('\n').take_while(|line| !line.trim().is_empty()) {
+        let (mut length, mut is_in_braces) = (0, false);
+        for line in self.rest.split_inclusive('\n') {
+            if line.trim().is_empty() && !is_in_braces {
+                break;
+            }
             length += line.len();
+            is_in_braces =
+                line.rfind(['{', '}']).map_or(is_in_braces, |at| line[at..].starts_with('{'));
             if ["from '", "from \"", "import '", "import \""].iter().any(|end| line.contains(end)) {
                 self.rest = &self.rest[length..];
                 return Ok(true);
@@ -109,15 +118,17 @@ impl<'a> Scanner<'a> {
         Ok(false)
     }
 
-    /// Skips the indentation that only shows the line to be inside a tag. Gives the rest of the line.
+    /// Skips the indentation that would make code of the line. Gives the rest of the line.
     fn dedent(&mut self, line: &'a str, is_code: bool) -> &'a str {
-        let Some(open) = self.open.last_mut().filter(|_| !line.trim().is_empty()) else {
-            return line;
+        let mut extra = match self.open.last_mut() {
+            _ if line.trim().is_empty() => 0,
+            None => self.margin.of(line, is_code),
+            Some(open) => {
+                let beyond = indentation(line).saturating_sub(open.column);
+                let is_end = !is_code && line.trim_start().starts_with("</");
+                if is_end { beyond } else { beyond.min(*open.extra.get_or_insert(beyond)) }
+            }
         };
-        let text = line.trim_start_matches([' ', '\t']);
-        let beyond = width(&line[..line.len() - text.len()]).saturating_sub(open.column);
-        let is_end = !is_code && text.starts_with("</");
-        let mut extra = if is_end { beyond } else { beyond.min(*open.extra.get_or_insert(beyond)) };
         let mut kept = line;
         while extra > 0 {
             extra = extra.saturating_sub(width(&kept[..1]));
@@ -139,6 +150,10 @@ impl<'a> Scanner<'a> {
                     let unclosed = || (rest, "the comment has no `-->`".into());
                     (_, self.rest) = rest[2..].split_once("-->").ok_or_else(unclosed)?;
                     has_tag = true;
+                    continue;
+                }
+                '<' if let Some(after) = rest.strip_prefix("<>").or(rest.strip_prefix("</>")) => {
+                    (self.rest, has_tag) = (after, true);
                     continue;
                 }
                 '<' if let Some((tag, after)) = Tag::read(rest)? => {
@@ -225,8 +240,4 @@ impl<'a> Scanner<'a> {
     fn offset(&self) -> usize {
         self.text.len() - self.rest.len()
     }
-}
-
-fn width(text: &str) -> usize {
-    text.len() + 3 * text.matches('\t').count()
 }

@@ -18,8 +18,7 @@ pub(in crate::view) struct Ids {
 
 impl Ids {
     pub(in crate::view) fn next(&self) -> String {
-        // Each `RandomState` has keys of its own.
-        let random = || format!("id{:012x}", RandomState::new().hash_one(()) >> 16);
+        let random = || format!("id{:012x}", random_bits() >> 16);
         format!("{}-{}", self.prefix.get_or_init(random), self.count.fetch_add(1, Relaxed))
     }
 
@@ -27,6 +26,11 @@ impl Ids {
     pub(in crate::view) fn prefix(&self) -> Option<&str> {
         self.prefix.get().map(String::as_str)
     }
+}
+
+/// Each `RandomState` has keys of its own.
+pub(super) fn random_bits() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 impl Flat {

@@ -50,6 +50,9 @@ pub(super) async fn to_string(view: View) -> Result<String, HttpError> {
 /// Waits for the shell, which is all that stands outside every `Suspense`.
 pub(super) async fn to_body(view: View, place: Position) -> Result<Body, HttpError> {
     let (is_bare, mut streamer) = (view.is_bare, Streamer::new(&place));
+    if is_bare {
+        place.page.number_regions_at_random();
+    }
     let shell = {
         let mut shell = pin!(resolve(view, &place));
         let with_the_rest = std::future::poll_fn(|cx| {

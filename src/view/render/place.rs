@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
 use super::expand::Arrival;
-use super::ids::Ids;
+use super::ids::{Ids, random_bits};
 use crate::view::markup::Fallback;
 use crate::view::{Nonce, ResponseHead};
 use crate::{Contexts, Request, Shared};
@@ -37,6 +37,11 @@ impl Page {
 
     pub(in crate::view) fn nonce(&self) -> Option<&Nonce> {
         self.extension()
+    }
+
+    /// For a fragment, whose regions join those of the page that fetches it.
+    pub(super) fn number_regions_at_random(&self) {
+        self.regions.store((random_bits() >> 33) as usize, Relaxed);
     }
 
     /// A number for a part that may be replaced after it has been sent.

@@ -35,6 +35,20 @@ async fn mdx(text: &str) -> String {
 async fn children_are_markdown_however_they_are_laid_out() {
     for (text, html) in [
         ("<Box>\n*a*\n</Box>\nb", "<aside><p><em>a</em></p></aside><p>b</p>"),
+        (
+            "a\n\n    b\n\n    <Box>\n      c\n    </Box>\nd",
+            "<p>a</p><p>b</p><aside><p>c</p></aside><p>d</p>",
+        ),
+        (
+            "    - a\n      - b\n\n    ```\n      c\n    ```",
+            "<ul><li>a<ul><li>b</li></ul></li></ul><pre><code>  c</code></pre>",
+        ),
+        ("- a\n    - b\n\nc\n\n    d", "<ul><li>a<ul><li>b</li></ul></li></ul><p>c</p><p>d</p>"),
+        ("<>\n*a*\n</>", "<p><em>a</em></p>"),
+        (
+            "<Box><button form=\"f\" type=\"submit\">a</button></Box>",
+            r#"<aside><button type="button">a</button></aside>"#,
+        ),
         ("<Box>*a*</Box>", "<aside><em>a</em></aside>"),
         ("<Box>a</Box> b <Box />", "<p><aside>a</aside> b <aside></aside></p>"),
         (
@@ -72,6 +86,7 @@ async fn props_are_literals_and_other_syntax_stays_text() {
     assert_eq!(mdx(props).await, json);
     for (text, html) in [
         ("import { A,\n B } from './a'\nimport 'b'\n\na", "<p>a</p>"),
+        ("import {\n A,\n\n B\n} from 'a'\n\na", "<p>a</p>"),
         ("import the file", "<p>import the file</p>"),
         ("{/* private\n\n<No> */}\na {'*b*'}<!-- private -->", "<p>a *b*</p>"),
         (
@@ -104,8 +119,7 @@ fn a_mistake_names_its_line() {
         ("<Box>\n\na", 1, "`<Box>` is not closed"),
         ("<Box>\n</Show>", 2, "expected `</Box>`"),
         ("a <Box>b\n\nc</Box>", 1, "ends in another paragraph"),
-        ("a\n\n    <Box />", 3, "indent it less"),
-        ("![<Box />](a.png)", 1, "cannot stand here"),
+        ("![<Box />](a.png)", 1, "cannot stand in code or in an image"),
         (&"<Box>\n".repeat(40), 33, "nested more than 32 deep"),
     ] {
         let document = Document::parse("a.mdx", &format!("---\na: 1\n---\n{text}")).unwrap();
