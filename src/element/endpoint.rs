@@ -98,7 +98,7 @@ impl Endpoint {
     #[track_caller]
     fn new(role: Role, path: &str, handler: HandlerFn) -> Self {
         let (route, annotations) = (RouteProps::new(path), Annotations::default());
-        let props = EndpointProps { role, route, handler, annotations };
+        let props = Box::new(EndpointProps { role, route, handler, annotations });
         Self { draft: Draft::new(Kind::Host(Props::Endpoint(props))) }
     }
 
@@ -205,5 +205,5 @@ where
     F: Fn(HttpError) -> R + Send + Sync + 'static,
     R: IntoResponse,
 {
-    Element::new(Draft::new(Kind::Host(Props::OnError(ShaperFn::new(shape)))))
+    Element::new(Draft::new(Kind::Host(Props::OnError(ShaperFn::new(shape).into()))))
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::smallvec;
+
 use super::{Draft, Element, builder};
 use crate::error::Error;
 use crate::host::Props;
@@ -42,7 +44,7 @@ impl From<Group> for Element {
                 children: std::mem::take(&mut draft.children),
                 source: draft.source,
             };
-            draft.children = vec![Some(Arc::new(content)), fallback.0];
+            draft.children = smallvec![Some(Arc::new(content)), fallback.0];
         }
         Self::new(draft)
     }

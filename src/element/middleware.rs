@@ -84,7 +84,7 @@ impl From<Middleware> for Element {
     fn from(Middleware { mut draft, props }: Middleware) -> Self {
         // An empty child and an empty list each take a position, so they count.
         let host = if draft.children.is_empty() { Props::Middleware } else { Props::Wrapper };
-        draft.kind = Kind::Host(host(props));
+        draft.kind = Kind::Host(host(Box::new(props)));
         Self::new(draft)
     }
 }

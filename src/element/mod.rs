@@ -130,7 +130,7 @@ impl fmt::Debug for Element {
 fn list(children: impl IntoIterator<Item: Into<Element>>) -> Child<Http> {
     let mut list = Draft::new(Kind::Fragment);
     let children = children.into_iter();
-    list.children.reserve(children.size_hint().0);
+    list.children.reserve_exact(children.size_hint().0);
     // A loop, because a closure would lose the caller's line.
     for child in children {
         list.children.push(child.into().0);

@@ -131,10 +131,10 @@ impl Route {
     }
 
     fn with(mut self, change: impl FnOnce(&mut RouteProps)) -> Self {
-        if let Kind::Host(Props::Route(props) | Props::Domain { name: props, .. }) =
-            &mut self.draft.kind
-        {
-            change(props);
+        match &mut self.draft.kind {
+            Kind::Host(Props::Route(props)) => change(props),
+            Kind::Host(Props::Domain { name, .. }) => change(name),
+            _ => {}
         }
         self
     }
@@ -187,7 +187,7 @@ pub fn route(path: impl AsRef<str>) -> Route {
 #[doc(alias("host", "vhost", "virtual_host"))]
 #[track_caller]
 pub fn domain(name: impl AsRef<str>) -> Route {
-    let name = RouteProps::new(name.as_ref());
+    let name = Box::new(RouteProps::new(name.as_ref()));
     let props = Props::Domain {
         name,
         tenure: Tenure::Shared,

@@ -30,6 +30,8 @@ pub(crate) struct Endpoint {
     /// Its server, or the root. `None` for an answer of the library's own.
     pub(crate) server: Option<NodeId>,
     pub(crate) domain: Option<Arc<Domain>>,
+    /// Those of each `annotate` above it.
+    pub(crate) outer_annotations: Annotations,
     pub(crate) annotations: Annotations,
 }
 
@@ -61,7 +63,6 @@ pub(crate) struct Pipeline {
     pub(crate) providers: Vec<NodeId>,
     /// The context that the root provides.
     pub(crate) ambient: Option<Value>,
-    pub(crate) annotations: Annotations,
 }
 
 #[derive(Clone, PartialEq)]
@@ -108,6 +109,7 @@ impl Endpoint {
             source: std::panic::Location::caller(),
             server: None,
             domain: None,
+            outer_annotations: Annotations::default(),
             annotations: Annotations::default(),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::env::{MAX_LAYERS, NodeState, too_many_layers};
+use super::env::{Attached, MAX_LAYERS, NodeState, too_many_layers};
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind, Place};
 use crate::reconciler::{Failure, Kind, NodeId, Tree};
@@ -41,11 +41,11 @@ pub(super) fn attach(tree: &mut Tree<Http>, id: NodeId) -> Result<Option<NodeId>
 /// Gives the scope.
 pub(super) fn detach(tree: &mut Tree<Http>, id: NodeId) -> NodeId {
     let scope = scope_above(tree, id);
-    edit_attached(tree, scope, |attached| attached.retain(|&other| other != id));
+    edit_attached(tree, scope, |attached| attached.retain(|other| *other != id));
     scope
 }
 
-fn edit_attached(tree: &mut Tree<Http>, scope: NodeId, edit: impl FnOnce(&mut Vec<NodeId>)) {
+fn edit_attached(tree: &mut Tree<Http>, scope: NodeId, edit: impl FnOnce(&mut Attached)) {
     if let Some(state) = tree.edit(scope).host_mut() {
         edit(Rc::make_mut(state.attached.get_or_insert_default()));
     }

@@ -3,10 +3,12 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::provided::providers_above;
 use super::{Http, MiddlewareProps, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Conditions, Endpoint, Layer, Needs, Pipeline};
+use crate::handler::{Annotations, Conditions, Endpoint, Layer, Needs, Pipeline, ShaperFn};
 use crate::reconciler::{Contexts, Failure, Kind, NodeId, Tree};
 use crate::router::{Domain, Pattern};
 
@@ -18,22 +20,25 @@ pub(super) struct Env {
     /// The enclosing server, or the root.
     pub(super) server: NodeId,
     pub(super) domain: Option<Arc<Domain>>,
-    pub(super) prefix: Pattern,
+    pub(super) prefix: Rc<Pattern>,
     pub(super) conditions: Conditions,
     /// How many scopes enclose this one.
     pub(super) depth: u16,
     /// How many of the pipeline's layers come from enclosing scopes.
-    inherited: usize,
+    inherited: u16,
     pub(super) pipeline: Arc<Pipeline>,
+    pub(super) annotations: Annotations,
 }
+
+/// The middleware and the `on_error` that act on a whole scope.
+pub(super) type Attached = SmallVec<[NodeId; 3]>;
 
 /// What the host keeps on a node.
 #[derive(Clone, Default)]
 pub(crate) struct NodeState {
     /// What a scope or a wrapper hands down, or what an endpoint was handed.
     pub(super) env: Option<Rc<Env>>,
-    /// A scope's attachments.
-    pub(super) attached: Option<Rc<Vec<NodeId>>>,
+    pub(super) attached: Option<Rc<Attached>>,
     pub(super) endpoint: Option<Arc<Endpoint>>,
     /// False while the endpoint, or a domain's identity, waits for its turn to enter the table.
     pub(super) is_placed: bool,
@@ -48,7 +53,7 @@ pub(super) struct Placed<'a> {
 
 impl NodeState {
     pub(super) fn attached(&self) -> &[NodeId] {
-        self.attached.as_deref().map_or(&[], Vec::as_slice)
+        self.attached.as_deref().map_or(&[], Attached::as_slice)
     }
 
     pub(super) fn placement(&self) -> Option<Placed<'_>> {
@@ -76,10 +81,11 @@ impl Env {
         let mut env = self.clone();
         let element = Arc::clone(tree[id].element());
         match &element.kind {
-            Kind::Host(Props::Wrapper(props)) => env.add_layer(tree, id, props)?,
-            Kind::Host(Props::Annotation(value)) => {
-                Arc::make_mut(&mut env.pipeline).annotations.push(value.clone());
+            Kind::Host(Props::Wrapper(props)) => {
+                env.reserve_layers(1);
+                env.add_layer(tree, id, props)?;
             }
+            Kind::Host(Props::Annotation(value)) => env.annotations.push(value.clone()),
             Kind::Host(props) => {
                 env.enter(tree, id, props).map_err(|error| tree.blame(id, error))?;
                 env.attach(tree, id)?;
@@ -91,7 +97,8 @@ impl Env {
 
     fn enter(&mut self, tree: &Tree<Http>, id: NodeId, props: &Props) -> Result<(), Error> {
         self.depth += 1;
-        self.inherited = self.pipeline.layers.len();
+        // `MAX_LAYERS` keeps it within 16 bits.
+        self.inherited = self.pipeline.layers.len() as u16;
         match props {
             Props::Top => {
                 self.server = id;
@@ -107,7 +114,9 @@ impl Env {
                 Arc::make_mut(&mut self.pipeline).limits = props.limits.body;
             }
             Props::Route(route) => {
-                self.prefix = self.prefix.join(&route.path)?;
+                if !route.path.is_empty() {
+                    self.prefix = Rc::new(self.prefix.join(&route.path)?);
+                }
                 self.conditions = self.conditions.and(route.when.as_deref())?;
                 limit_body(&mut self.pipeline, route.body_limit);
             }
@@ -156,18 +165,27 @@ impl Env {
     }
 
     fn attach(&mut self, tree: &mut Tree<Http>, scope: NodeId) -> Result<(), Failure> {
-        let attached = tree[scope].host().and_then(|state| state.attached.clone());
-        for &id in attached.iter().flat_map(|attached| &**attached) {
+        let attached = tree[scope].host().filter(|state| !state.attached().is_empty());
+        let Some(attached) = attached.and_then(|state| state.attached.clone()) else {
+            return Ok(());
+        };
+        self.reserve_layers(attached.len());
+        for &id in &*attached {
             let element = Arc::clone(tree[id].element());
             match &element.kind {
                 Kind::Host(Props::Middleware(props)) => self.add_layer(tree, id, props)?,
                 Kind::Host(Props::OnError(shaper)) => {
-                    Arc::make_mut(&mut self.pipeline).shaper = Some(shaper.clone());
+                    Arc::make_mut(&mut self.pipeline).shaper = Some(ShaperFn::clone(shaper));
                 }
                 _ => {}
             }
         }
         Ok(())
+    }
+
+    /// A pipeline lasts as long as its scope, so it gets no more room than it needs.
+    fn reserve_layers(&mut self, count: usize) {
+        Arc::make_mut(&mut self.pipeline).layers.reserve_exact(count);
     }
 
     /// After the layers of enclosing scopes, and among this scope's in declaration order.
@@ -190,9 +208,8 @@ impl Env {
         }
         let new: Vec<_> = providers_above(tree, id).filter(|id| !providers.contains(id)).collect();
         providers.splice(..0, new);
-        let own = &layers[self.inherited..];
-        let index =
-            self.inherited + own.partition_point(|layer| tree.order(layer.node, id).is_lt());
+        let (outer, own) = layers.split_at(self.inherited.into());
+        let index = outer.len() + own.partition_point(|layer| tree.order(layer.node, id).is_lt());
         let layer = Layer {
             node: id,
             function: props.function.clone(),

@@ -129,8 +129,10 @@ impl Stage {
         let mut needs = Needs::new();
         handler.declare(&mut needs);
         let contexts = tree.read_contexts(id, &needs.contexts, needs.wants_all_contexts)?;
-        for layer in needs.into_layers(id, env.prefix.segment_count()) {
-            Arc::make_mut(&mut pipeline).layers.push(layer);
+        if !needs.layers.is_empty() {
+            let layers = &mut Arc::make_mut(&mut pipeline).layers;
+            layers.reserve_exact(needs.layers.len());
+            layers.extend(needs.into_layers(id, env.prefix.segment_count()));
         }
         let mut providers = SmallVec::<[_; 4]>::new();
         if !self.table().provided.is_empty() {
@@ -154,6 +156,7 @@ impl Stage {
             source: tree[id].element().source,
             server: Some(env.server),
             domain: env.domain.clone(),
+            outer_annotations: env.annotations.clone(),
             annotations,
         })
     }

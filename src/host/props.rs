@@ -15,17 +15,17 @@ pub(crate) enum Props {
     Route(RouteProps),
     Domain {
         /// Its `path` is the name.
-        name: RouteProps,
+        name: Box<RouteProps>,
         tenure: Tenure,
         #[cfg(feature = "tls")]
         tls: Option<Box<super::identities::Identity>>,
     },
-    Endpoint(EndpointProps),
+    Endpoint(Box<EndpointProps>),
     /// A middleware with no children, which covers its scope.
-    Middleware(MiddlewareProps),
+    Middleware(Box<MiddlewareProps>),
     /// A middleware that covers its children.
-    Wrapper(MiddlewareProps),
-    OnError(ShaperFn),
+    Wrapper(Box<MiddlewareProps>),
+    OnError(Box<ShaperFn>),
     /// An annotation of every endpoint below it.
     Annotation(Value),
 }
@@ -126,9 +126,9 @@ impl fmt::Display for Props {
                 write!(f, "domain {name} (exclusive)")
             }
             Self::Domain { name, .. } => write!(f, "domain {name}"),
-            Self::Endpoint(EndpointProps { role: Role::Fallback { .. }, route, .. }) => {
+            Self::Endpoint(endpoint) if matches!(endpoint.role, Role::Fallback { .. }) => {
                 f.write_str("fallback")?;
-                route.when.as_ref().map_or(Ok(()), |when| when.fmt(f))
+                endpoint.route.when.as_ref().map_or(Ok(()), |when| when.fmt(f))
             }
             Self::Endpoint(endpoint) => write!(f, "{} {}", endpoint.role.name(), endpoint.route),
             Self::Middleware(props) | Self::Wrapper(props) => {

@@ -90,7 +90,8 @@ impl<'a> RouteInfo<'a> {
     /// The values of one type that describe it, from the outside in: those of each
     /// [`annotate`](crate::annotate) above it, its middleware, its handler's types, and its own.
     pub fn annotations<T: Clone + 'static>(&self) -> Vec<T> {
-        let Endpoint { pattern, pipeline, handler, annotations, .. } = self.endpoint;
+        let Endpoint { pattern, pipeline, handler, annotations, outer_annotations, .. } =
+            self.endpoint;
         let mut needs = Needs { annotations: Some(Vec::new()), ..Needs::new() };
         handler.declare(&mut needs);
         let of_types = needs.annotations.iter().flatten().rev();
@@ -100,7 +101,7 @@ impl<'a> RouteInfo<'a> {
         let mut found: Vec<T> = (annotations.of())
             .chain(of_types.filter_map(|value| value.downcast_ref()))
             .chain(layers.flat_map(|layer| layer.annotations.of()))
-            .chain(pipeline.annotations.of())
+            .chain(outer_annotations.of())
             .cloned()
             .collect();
         found.reverse();

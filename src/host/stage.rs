@@ -9,6 +9,8 @@ use std::mem;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::attach::{attach, detach, scope_above};
 use super::claims::Claims;
 use super::env::{Env, NodeState};
@@ -16,6 +18,11 @@ use super::place::Vacancies;
 use super::{Http, Props, Table};
 use crate::handler::UnmountSignal;
 use crate::reconciler::{Failure, Mutation, NodeId, Tree};
+
+/// How many nodes a list has room for without allocating.
+const FEW: usize = 16;
+
+type Nodes = SmallVec<[NodeId; FEW]>;
 
 pub(super) struct Stage {
     pub(super) published: Arc<Table>,
@@ -57,7 +64,15 @@ impl Stage {
     /// The table to publish, if it has changed, and the endpoints that it no longer has.
     pub(super) fn finish(&mut self, tree: &Tree<Http>) -> (Option<Arc<Table>>, Vec<UnmountSignal>) {
         let table = self.edited.take().map(|table| Arc::new(table.sealed(tree)));
-        let next = Self::new(Arc::clone(table.as_ref().unwrap_or(&self.published)));
+        let mut next = Self::new(Arc::clone(table.as_ref().unwrap_or(&self.published)));
+        // They are empty by now. The next commit takes over their room, unless that is large.
+        for (own, next) in
+            [(&mut self.stale, &mut next.stale), (&mut self.arrivals, &mut next.arrivals)]
+        {
+            if own.capacity() <= 4 * FEW {
+                mem::swap(own, next);
+            }
+        }
         (table, mem::replace(self, next).vacancies.into_signals())
     }
 
@@ -67,7 +82,7 @@ impl Stage {
         claims: &mut Claims,
         mutations: Vec<Mutation>,
     ) -> Result<(), Failure> {
-        let mut stale = Vec::new();
+        let mut stale = Nodes::new();
         if tree[tree.root()].host().is_some_and(|root| root.env.is_none()) {
             stale.push(tree.root());
         }
@@ -104,14 +119,15 @@ impl Stage {
         tree: &mut Tree<Http>,
         claims: &mut Claims,
         mutation: Mutation,
-        stale: &mut Vec<NodeId>,
+        stale: &mut Nodes,
     ) {
         match mutation {
             Mutation::Inserted(top) => {
                 tree.walk(top, &mut |id| {
                     self.note(tree, claims, id);
-                    self.attachments
-                        .extend(tree[id].props().filter(|it| it.is_attachment()).map(|_| id));
+                    if tree[id].props().is_some_and(Props::is_attachment) {
+                        self.attachments.push_back(id);
+                    }
                     true
                 });
                 stale.extend(hosts(tree, top, |_| true, |id| tree[id].props().is_none()));
@@ -150,7 +166,7 @@ impl Stage {
         tree: &mut Tree<Http>,
         claims: &mut Claims,
         top: NodeId,
-        stale: &mut Vec<NodeId>,
+        stale: &mut Nodes,
     ) {
         for id in tree.subtree(top) {
             self.note(tree, claims, id);
@@ -173,7 +189,7 @@ impl Stage {
     }
 
     /// Order matters among the middleware of one scope, and among servers.
-    fn reorder(&mut self, tree: &Tree<Http>, parent: NodeId, stale: &mut Vec<NodeId>) {
+    fn reorder(&mut self, tree: &Tree<Http>, parent: NodeId, stale: &mut Nodes) {
         self.servers_changed |= self.table().servers.len() > 2;
         let is_scope = |id: NodeId| tree[id].props().is_some_and(Props::is_scope);
         let scope = if is_scope(parent) { parent } else { scope_above(tree, parent) };
@@ -232,7 +248,7 @@ impl Stage {
             }
             let is_host = |inner: NodeId| inner != id && tree[inner].props().is_some();
             let below = hosts(tree, id, |_| true, |inner| !is_host(inner));
-            self.stale.extend(below.into_iter().skip(1).rev());
+            self.stale.extend(below.iter().skip(1).rev());
         }
         Ok(())
     }
@@ -244,10 +260,12 @@ fn hosts(
     top: NodeId,
     wanted: impl Fn(&Props) -> bool,
     enters: impl Fn(NodeId) -> bool,
-) -> Vec<NodeId> {
-    let mut found = Vec::new();
+) -> Nodes {
+    let mut found = Nodes::new();
     tree.walk(top, &mut |id| {
-        found.extend(tree[id].props().is_some_and(&wanted).then_some(id));
+        if tree[id].props().is_some_and(&wanted) {
+            found.push(id);
+        }
         enters(id)
     });
     found

@@ -52,11 +52,21 @@ pub fn literal(text: impl AsRef<str>) -> String {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pattern {
     /// As written, less its empty segments.
-    text: String,
+    text: Box<str>,
     /// The shape: equal for two patterns that differ only in names and spelling.
-    key: Vec<u8>,
-    /// Where each parameter's name lies in `text`.
-    names: SmallVec<[(u16, u16); 4]>,
+    key: Shape,
+    names: Names,
+}
+
+type Shape = SmallVec<[u8; 32]>;
+/// Where each parameter's name lies in the text.
+type Names = SmallVec<[(u16, u16); 4]>;
+
+/// A pattern that is being parsed.
+struct Parser {
+    text: String,
+    key: Shape,
+    names: Names,
 }
 
 struct Refusal(String, &'static str);
@@ -74,18 +84,20 @@ impl From<PathError> for Refusal {
 impl Pattern {
     /// This pattern with `path` after it.
     pub(crate) fn join(&self, path: &str) -> Result<Self, Error> {
-        let mut joined = Self {
-            text: String::with_capacity(self.text.len() + path.len() + 1),
-            key: Vec::with_capacity(self.key.len() + path.len() + 1),
-            names: self.names.clone(),
+        // Exact unless slashes are doubled, so that boxing the text does not move it.
+        let trimmed = path.trim_matches(is_slash);
+        let added = if trimmed.is_empty() { 0 } else { 1 + trimmed.len() };
+        let mut parser = Parser {
+            text: String::with_capacity(self.text.len() + added),
+            key: Shape::from_slice(&self.key),
+            names: Names::from_slice(&self.names),
         };
-        joined.text.push_str(&self.text);
-        joined.key.extend_from_slice(&self.key);
-        joined.extend(path).map_err(|Refusal(problem, fix)| {
+        parser.text.push_str(&self.text);
+        parser.extend(trimmed).map_err(|Refusal(problem, fix)| {
             let message = format!("the pattern {path:?} {problem}");
             Error::new(ErrorKind::Pattern, message, fix)
         })?;
-        Ok(joined)
+        Ok(Self { text: parser.text.into(), key: parser.key, names: parser.names })
     }
 
     pub(crate) fn text(&self) -> &str {
@@ -103,8 +115,8 @@ impl Pattern {
 
     /// The key that matches this pattern and every path below it.
     pub(crate) fn prefix_key(&self) -> Vec<u8> {
-        let mut key = self.key.clone();
-        if !self.ends_in_wildcard() {
+        let mut key = self.key.to_vec();
+        if !ends_in_wildcard(&key) {
             key.push(WILDCARD);
         }
         key
@@ -145,14 +157,12 @@ impl Pattern {
         }
         true
     }
+}
 
-    fn ends_in_wildcard(&self) -> bool {
-        self.key.last() == Some(&WILDCARD)
-    }
-
+impl Parser {
     fn extend(&mut self, path: &str) -> Result<(), Refusal> {
-        for segment in path.split('/').filter(|segment| !segment.is_empty()) {
-            if self.ends_in_wildcard() {
+        for segment in path.split(is_slash).filter(|segment| !segment.is_empty()) {
+            if ends_in_wildcard(&self.key) {
                 let fix = "a wildcard takes the rest of the path; use `:name` for one segment";
                 return Err(Refusal("continues after a wildcard".into(), fix));
             }
@@ -181,8 +191,12 @@ impl Pattern {
         self.text.push_str(segment);
         let end = self.text.len();
 
-        if segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_')) {
+        let braced = segment.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+        if is_plain(segment) {
             self.key.extend_from_slice(segment.as_bytes());
+            self.key.push(b'/');
+        } else if braced.is_some_and(is_plain) {
+            self.push_capture(start + 1..end - 1, PARAMETER)?;
             self.key.push(b'/');
         } else if segment == "*" {
             self.names.push((start as u16, end as u16));
@@ -253,7 +267,7 @@ impl Pattern {
 
     fn push_capture(&mut self, span: Range<usize>, marker: u8) -> Result<(), Refusal> {
         let name = &self.text[span.clone()];
-        if !is_name(name) {
+        if !is_plain(name) && !is_name(name) {
             return Err(misnamed(name));
         }
         // `MAX_BYTES` keeps every offset within 16 bits.
@@ -261,6 +275,21 @@ impl Pattern {
         self.key.push(marker);
         Ok(())
     }
+}
+
+fn ends_in_wildcard(key: &[u8]) -> bool {
+    key.last() == Some(&WILDCARD)
+}
+
+/// On text as short as a path, splitting by a function is several times faster than by a `char`.
+fn is_slash(character: char) -> bool {
+    character == '/'
+}
+
+/// Whether it is valid as it stands, both as a segment and as a name. Nearly all are.
+fn is_plain(text: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+    !text.is_empty() && text.bytes().all(is_allowed)
 }
 
 /// As OpenAPI documents spell them: `user.id`, `page[size]`, `$id`. What other routers give a

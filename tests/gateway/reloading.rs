@@ -109,9 +109,8 @@ async fn of_ten_thousand_tenants_an_edit_renders_one() {
     gateway.comes_to_say("t4321", "new").await;
     until(async || gateway.0.log().len() > before).await;
     let log = gateway.0.log().split_off(before);
-    // The tenant, and its metrics' label.
     assert!(
-        log.lines().count() == 1 && log.contains("rendered=2 added=0 updated=1 removed=0"),
+        log.lines().count() == 1 && log.contains("rendered=1 added=0 updated=1 removed=0"),
         "{log}"
     );
 }

@@ -25,7 +25,7 @@ type Labelled = (Labels, Arc<dyn Probe>);
 /// Gives a backend its series for as long as the calling component is mounted.
 pub(crate) fn use_backend_metrics(cx: &mut Scope, probe: &Arc<impl Probe>) {
     let mounted = cx.use_context::<Observer>().root_state::<Mounted>();
-    let labels = cx.try_use_context::<Labels>().unwrap_or_default();
+    let labels = Labels::above(cx);
     let probe = Arc::clone(probe);
     cx.use_effect((labels.clone(), Shared::from(Arc::clone(&probe))), move || {
         let key = mounted.0.lock().insert((labels, probe));

@@ -1,11 +1,12 @@
 //! Labels that a subtree adds to its series.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use crate::support::builder::parent;
 use crate::tree::provide_to_components;
-use crate::{Element, Group, Key, RouteInfo, Scope, annotate, component, fail, fragment};
+use crate::{Element, Group, Key, RouteInfo, annotate, fail, fragment};
 
 /// Those of the library's own series, and those to which Prometheus gives a meaning.
 const RESERVED: [&str; 9] =
@@ -51,7 +52,12 @@ impl From<MetricLabel> for Element {
     #[track_caller]
     fn from(MetricLabel { name, value, children, key }: MetricLabel) -> Self {
         let element = match mistake(name) {
-            None => component(labelled, (name, value, children)),
+            // Backends are components, and read the context. A scrape reads the annotation.
+            None => {
+                let label = Label(name, value);
+                let annotated = children.into_iter().fold(annotate(label.clone()), Group::child);
+                provide_to_components(label).child(annotated).into()
+            }
             // The children stay in view, so that no boundary contains the loss of a guard among them.
             Some(mistake) => {
                 let failure = fail(format!("metric_label: the name {name:?} {mistake}"));
@@ -76,15 +82,9 @@ fn mistake(name: &str) -> Option<&'static str> {
     RESERVED.contains(&name).then_some("is taken by the library's own series; choose another")
 }
 
-/// Backends are components, and read the context. A scrape reads the annotation, from the table.
-fn labelled(
-    cx: &mut Scope,
-    (name, value, children): &(&'static str, Arc<str>, Vec<Element>),
-) -> Element {
-    let labels = cx.try_use_context::<Labels>().unwrap_or_default().with(name, value);
-    let children = children.iter().cloned().fold(annotate(labels.clone()), Group::child);
-    provide_to_components(labels).child(children).into()
-}
+/// A name and its value.
+#[derive(Clone, PartialEq)]
+struct Label(&'static str, Arc<str>);
 
 /// Sorted by name, and without the empty values that Prometheus takes for absent. Two that it would
 /// take for the same are therefore equal.
@@ -93,17 +93,24 @@ pub(super) struct Labels(Arc<[(&'static str, Arc<str>)]>);
 
 impl Labels {
     pub(super) fn of(route: &RouteInfo<'_>) -> Self {
-        route.annotations().pop().unwrap_or_default()
+        Self::from_outermost(route.annotations())
+    }
+
+    /// Those above a component, which renders again when they change.
+    #[cfg(feature = "proxy")]
+    pub(super) fn above(cx: &mut crate::Scope) -> Self {
+        Self::from_outermost(cx.use_nested_contexts())
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {
         self.0.iter().map(|(name, value)| (*name, &**value))
     }
 
-    fn with(&self, name: &'static str, value: &Arc<str>) -> Self {
-        let mut all: Vec<_> = self.0.iter().filter(|(other, _)| *other != name).cloned().collect();
-        all.extend((!value.is_empty()).then(|| (name, Arc::clone(value))));
-        all.sort_unstable();
-        Self(all.into())
+    fn from_outermost(labels: Vec<Label>) -> Self {
+        let mut innermost = BTreeMap::new();
+        for Label(name, value) in labels {
+            innermost.insert(name, value);
+        }
+        Self(innermost.into_iter().filter(|(_, value)| !value.is_empty()).collect())
     }
 }

@@ -7,6 +7,8 @@ use std::any::TypeId;
 use std::mem;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 pub(crate) use self::component::{Component, List, Rendered};
 pub(crate) use self::host_types::HostTypes;
 use crate::error::{Error, SourceLine};
@@ -21,21 +23,29 @@ pub(crate) type Child<H> = Option<Arc<Element<H>>>;
 pub(crate) struct Fallback<H: HostTypes> {
     pub(super) render: Arc<RenderFallback<H>>,
     /// The function's type, if it captures nothing and so is the same in every render.
-    stateless: Option<TypeId>,
+    stateless: Option<fn() -> TypeId>,
 }
 
 type RenderFallback<H> = dyn Fn(&Error) -> Child<H> + Send + Sync;
 
 impl<H: HostTypes> Fallback<H> {
     pub(crate) fn new<F: Fn(&Error) -> Child<H> + Send + Sync + 'static>(render: F) -> Self {
-        Self { render: Arc::new(render), stateless: (size_of::<F>() == 0).then(TypeId::of::<F>) }
+        Self {
+            render: Arc::new(render),
+            stateless: (size_of::<F>() == 0).then_some(TypeId::of::<F>),
+        }
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        self.stateless.zip(other.stateless).is_some_and(|(own, other)| own() == other())
     }
 }
 
+/// Each node keeps its element, and all kinds take the same room, so a kind boxes what is large.
 pub(crate) struct Element<H: HostTypes> {
     pub(crate) kind: Kind<H>,
     pub(crate) key: Option<Key>,
-    pub(crate) children: Vec<Child<H>>,
+    pub(crate) children: SmallVec<[Child<H>; 2]>,
     pub(crate) source: SourceLine,
 }
 
@@ -55,7 +65,7 @@ pub(crate) enum Kind<H: HostTypes> {
 impl<H: HostTypes> Element<H> {
     #[track_caller]
     pub(crate) fn new(kind: Kind<H>) -> Self {
-        Self { kind, key: None, children: Vec::new(), source: std::panic::Location::caller() }
+        Self { kind, key: None, children: SmallVec::new(), source: std::panic::Location::caller() }
     }
 
     /// Whether a node made from `self` can be kept for `other`.
@@ -97,9 +107,7 @@ impl<H: HostTypes> Kind<H> {
             (Self::Component(old), Self::Component(new)) => old.props == new.props,
             (Self::List(old), Self::List(new)) => Arc::ptr_eq(&old.store, &new.store),
             (Self::Provider(old, _), Self::Provider(new, _)) => old == new,
-            (Self::Boundary(old), Self::Boundary(new)) => {
-                old.stateless.is_some() && old.stateless == new.stateless
-            }
+            (Self::Boundary(old), Self::Boundary(new)) => old.is_same(new),
             (Self::Fail(old), Self::Fail(new)) => old.to_string() == new.to_string(),
             _ => true,
         }

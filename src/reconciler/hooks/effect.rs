@@ -47,6 +47,7 @@ pub(super) type Undo = Box<dyn FnOnce()>;
 
 /// One run of an effect. New deps make a new one, so a rollback only has to forget it.
 pub(crate) struct Effect {
+    pub(super) token: u64,
     pub(crate) start: Cell<Option<Start>>,
     pub(crate) undo: Cell<Option<Undo>>,
 }
@@ -58,12 +59,13 @@ impl Effect {
         culprit: &'static str,
         effect: impl FnOnce() -> C + 'static,
     ) -> Rc<Self> {
+        let token = sender.token;
         let start = move || -> Option<Undo> {
             let cleanup = panic::catch_unwind(AssertUnwindSafe(effect));
             let cleanup = cleanup.map_err(|panic| report(&sender, culprit, &*panic)).ok()?;
             Some(Box::new(move || cleanup.clean_up()))
         };
-        Rc::new(Self { start: Cell::new(Some(Box::new(start))), undo: Cell::new(None) })
+        Rc::new(Self { token, start: Cell::new(Some(Box::new(start))), undo: Cell::new(None) })
     }
 
     /// Spawns a task, and aborts it as its cleanup.

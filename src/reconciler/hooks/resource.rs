@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::effect::Effect;
-use super::hook::Hook;
+use super::hook::{Hook, HookKind};
 use super::scope::Scope;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::reconciler::common::{Backoff, Input, Shared, Slot, Value};
@@ -46,7 +46,7 @@ impl Scope {
                 sender.deliver(Shared::new(load().await));
             })
         };
-        let value = self.background::<D, T>("use_resource", deps, start).get();
+        let value = self.background::<D, T>(HookKind::Resource, deps, start).get();
         self.instance.loading |= value.is_none();
         value
     }
@@ -88,9 +88,9 @@ impl Scope {
                 keep_trying(load, options, &sender, &owner.to_string()).await;
             })
         };
-        let hook = self.hook_with_task::<D, T>("use_resource_with", deps, start);
+        let hook = self.hook_with_task::<D, T>(HookKind::ResourceWith, deps, start);
         let (loaded, failure) = (hook.get::<Shared<T>>(), hook.failure().cloned());
-        let previous = self.hook::<T>("use_resource_with");
+        let previous = self.hook::<T>(HookKind::ResourceWith);
         if loaded.is_some() || !options.keeps_previous {
             previous.value = loaded.clone().map(Value::new);
         }
@@ -110,30 +110,30 @@ impl Scope {
     #[track_caller]
     pub(super) fn background<D: PartialEq + 'static, T: 'static>(
         &mut self,
-        name: &'static str,
+        kind: HookKind,
         deps: D,
         start: impl FnOnce(HookSender) -> Rc<Effect>,
     ) -> &Hook {
         let index = self.next_slot().index;
-        if let Some(failure) = self.hook_with_task::<D, T>(name, deps, start).failure() {
+        if let Some(failure) = self.hook_with_task::<D, T>(kind, deps, start).failure() {
             let error = failure.error.clone();
             self.refuse(error, Location::caller());
         }
-        &self.instance.hooks[index]
+        &self.hooks[index]
     }
 
     #[track_caller]
     fn hook_with_task<D: PartialEq + 'static, T: 'static>(
         &mut self,
-        name: &'static str,
+        kind: HookKind,
         deps: D,
         start: impl FnOnce(HookSender) -> Rc<Effect>,
     ) -> &Hook {
         let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
-        let hook = self.hook::<(D, T)>(name);
+        let hook = self.hook::<(D, T)>(kind);
         if hook.renew(deps) {
             let token = queue.token();
-            (hook.value, hook.token) = (None, token);
+            hook.value = None;
             hook.effect = Some(start(HookSender { queue, slot, token }));
         }
         hook
@@ -241,7 +241,7 @@ pub(crate) struct Failed {
 pub(super) struct HookSender {
     queue: Arc<Queue>,
     slot: Slot,
-    token: u64,
+    pub(super) token: u64,
 }
 
 impl HookSender {

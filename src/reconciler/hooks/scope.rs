@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use super::channel::Channels;
 use super::effect::{Cleanup, Effect};
-use super::hook::{DebugValue, Hook, HookCall, Instance};
+use super::hook::{DebugValue, Hook, HookCall, HookKind, Instance, Opaque};
 use crate::error::{Error, ErrorKind, SourceLine};
 use crate::reconciler::common::{ContextType, Contexts, Input, NodeId, Owner, Shared, Slot, Value};
 use crate::reconciler::update::{Queue, Setter};
@@ -39,7 +39,9 @@ pub struct Scope {
     node: NodeId,
     pub(crate) queue: Arc<Queue>,
     channels: Rc<Channels>,
+    /// Gets its hooks when the render ends.
     pub(crate) instance: Instance,
+    pub(super) hooks: SmallVec<[Hook; 4]>,
     cursor: usize,
     providers: SmallVec<[(NodeId, Value); 4]>,
     inputs: Vec<Input>,
@@ -55,7 +57,7 @@ impl Scope {
         T: Clone + PartialEq + Send + Sync + 'static,
     {
         let setter = Setter::new(Arc::clone(&self.queue), self.next_slot());
-        (self.hook::<T>("use_state").get_or_insert_with(initial), setter)
+        (self.hook::<T>(HookKind::State).get_or_insert_with(initial), setter)
     }
 
     /// The result of `compute`, which runs again only when `deps` change.
@@ -74,11 +76,11 @@ impl Scope {
         D: PartialEq + Send + 'static,
         T: Clone + Send + Sync + 'static,
     {
-        let hook = self.hook::<(D, T)>("use_memo");
+        let hook = self.hook::<(D, T)>(HookKind::Memo);
         if hook.renew(deps) {
             hook.value = None;
         }
-        T::clone(&hook.get_or_insert_with(|| Shared::new(compute())))
+        hook.get_or_insert_with(|| Opaque(compute())).0
     }
 
     /// A value made once for each mount, such as a pool or a counter, to share with handlers.
@@ -96,7 +98,7 @@ impl Scope {
     #[doc(alias("useRef"))]
     #[track_caller]
     pub fn use_ref<T: Send + Sync + 'static>(&mut self, make: impl FnOnce() -> T) -> Shared<T> {
-        self.hook::<T>("use_ref").get_or_insert_with(|| Shared::new(make()))
+        self.hook::<T>(HookKind::Ref).get_or_insert_with(|| Shared::new(make()))
     }
 
     /// Runs `effect` after the commit that mounts the component, and after each one that changes
@@ -124,7 +126,7 @@ impl Scope {
         C: Cleanup,
     {
         let start = |sender| Effect::new(sender, "an effect", effect);
-        self.background::<D, ()>("use_effect", deps, start);
+        self.background::<D, ()>(HookKind::Effect, deps, start);
     }
 
     /// Spawns a task after the commit, and aborts it on unmount or when `deps` change. A panic in it
@@ -147,7 +149,9 @@ impl Scope {
         D: PartialEq + Send + 'static,
         F: Future<Output = ()> + Send + 'static,
     {
-        self.background::<D, ()>("use_task", deps, |sender| Effect::task(sender, "a task", task));
+        self.background::<D, ()>(HookKind::Task, deps, |sender| {
+            Effect::task(sender, "a task", task)
+        });
     }
 
     /// The value of a tokio `watch` channel. A new value renders all of the root's readers of that
@@ -167,11 +171,11 @@ impl Scope {
         T: Clone + PartialEq + Send + Sync + 'static,
     {
         let index = self.cursor;
-        let known = self.hook::<T>("use_watch").channel.clone().filter(|known| known.is(receiver));
+        let known = self.hook::<T>(HookKind::Watch).channel().filter(|known| known.is(receiver));
         let channel = known.unwrap_or_else(|| self.channels.follow(receiver, &self.queue));
         self.read(Input::Channel(channel.id));
         let value = channel.value.borrow().clone();
-        self.instance.hooks[index].channel = Some(channel);
+        self.hooks[index].set_channel(channel);
         // The channel was found by its identity, so its value has this type.
         value.get().cloned().unwrap_or_else(|| receiver.borrow().clone())
     }
@@ -209,8 +213,8 @@ impl Scope {
         name: &'static str,
         value: impl fmt::Debug + Send + Sync + 'static,
     ) {
-        let value = Shared::new(DebugValue { name, value: Box::new(value) });
-        self.hook::<DebugValue>("use_debug_value").value = Some(Value::new(value));
+        let value = Opaque(DebugValue { name, value: Box::new(value) });
+        self.hook::<DebugValue>(HookKind::DebugValue).value = Some(Value::new(value));
     }
 
     /// Every context above the component, which renders again when any of them changes.
@@ -236,10 +240,11 @@ impl Scope {
             channels: Rc::clone(channels),
             instance: Instance {
                 owner,
-                hooks: previous.map(|instance| instance.hooks.clone()).unwrap_or_default(),
+                hooks: Box::default(),
                 loading: false,
                 complete: previous.is_some_and(|instance| instance.complete),
             },
+            hooks: previous.map_or_else(SmallVec::new, |it| it.hooks.iter().cloned().collect()),
             cursor: 0,
             providers: providers.map(|(id, value)| (id, value.clone())).collect(),
             inputs: Vec::new(),
@@ -251,14 +256,24 @@ impl Scope {
     /// is loading need not reach all of its hooks.
     pub(crate) fn finish(mut self, succeeded: bool) -> (Instance, Vec<Input>, Option<Error>) {
         if succeeded && !self.instance.loading {
-            if let Some(&Hook { call, .. }) = self.instance.hooks.get(self.cursor) {
-                let problem = format!("this render did not reach `{}`", call.name);
+            if let Some(&Hook { call, .. }) = self.hooks.get(self.cursor) {
+                let problem = format!("this render did not reach `{}`", call.kind);
                 self.refuse(hook_order(&problem), call.source);
             }
             self.instance.complete = true;
         }
-        self.instance.hooks.shrink_to_fit();
+        self.instance.hooks = self.hooks.drain(..).collect();
         (self.instance, self.inputs, self.misuse)
+    }
+
+    /// The value of each provider of this type above the component, outermost first.
+    #[cfg(all(feature = "metrics", feature = "proxy"))]
+    pub(crate) fn use_nested_contexts<T: Clone + 'static>(&mut self) -> Vec<T> {
+        let providers = self.providers.iter().rev();
+        let (ids, values): (Vec<_>, _) =
+            providers.filter_map(|(id, value)| Some((*id, value.get::<T>()?.clone()))).unzip();
+        ids.into_iter().for_each(|id| self.read(Input::Provider(id)));
+        values
     }
 
     pub(crate) fn read(&mut self, input: Input) {
@@ -273,23 +288,23 @@ impl Scope {
 
     /// The next hook. After a change of order it is a blank one, so that the render can run out.
     #[track_caller]
-    pub(crate) fn hook<T: 'static>(&mut self, name: &'static str) -> &mut Hook {
-        let call = HookCall { name, types: TypeId::of::<T>(), source: Location::caller() };
+    pub(super) fn hook<T: 'static>(&mut self, kind: HookKind) -> &mut Hook {
+        let call = HookCall { kind, types: TypeId::of::<T>, source: Location::caller() };
         let index = self.cursor;
         self.cursor += 1;
-        let problem = match self.instance.hooks.get(index).map(|hook| hook.call) {
-            Some(last) if last == call => return &mut self.instance.hooks[index],
-            Some(HookCall { name: last, source, .. }) => Some(format!(
-                "`{name}` was called where the last render called `{last}` ({source})"
+        let problem = match self.hooks.get(index).map(|hook| hook.call) {
+            Some(last) if last == call => return &mut self.hooks[index],
+            Some(HookCall { kind: last, source, .. }) => Some(format!(
+                "`{kind}` was called where the last render called `{last}` ({source})"
             )),
-            None => (self.instance.complete).then(|| format!("`{name}` is new in this render")),
+            None => (self.instance.complete).then(|| format!("`{kind}` is new in this render")),
         };
         if let Some(problem) = problem {
             self.refuse(hook_order(&problem), call.source);
         }
-        self.instance.hooks.truncate(index);
-        self.instance.hooks.push(Hook::new(call));
-        &mut self.instance.hooks[index]
+        self.hooks.truncate(index);
+        self.hooks.push(Hook::new(call));
+        &mut self.hooks[index]
     }
 
     pub(crate) fn refuse(&mut self, error: Error, source: SourceLine) {

@@ -6,6 +6,8 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use smallvec::smallvec;
+
 use super::diff::Pass;
 use super::host::{Host, Mutation};
 use super::transaction::{Resolution, Transaction};
@@ -113,7 +115,7 @@ impl<H: Host> Transaction<'_, H> {
         let child = self.guard(id, "the boundary's fallback", || (fallback.render)(error))?;
         let retry = Retry { queue: Arc::clone(self.queue), target: Target::Boundary(id) };
         let kind = Kind::Provider(Value::new(retry), true);
-        let provider = Element { kind, key: None, children: vec![child], source };
+        let provider = Element { kind, key: None, children: smallvec![child], source };
         self.diff_children(id, &[Some(Arc::new(provider))], Pass::Update)
     }
 

@@ -133,7 +133,7 @@ impl<H: Host> Tree<H> {
             _ => None,
         });
         let hooks = node.instance().into_iter().flat_map(|instance| &instance.hooks).enumerate();
-        let hooks = hooks.filter(|(_, hook)| hook.token != 0);
+        let hooks = hooks.filter(|(_, hook)| hook.token().is_some());
         let hooks = hooks.map(move |(index, _)| Target::Hook(Slot { node: id, index }));
         let boundary = matches!(node.element.kind, Kind::Boundary(_));
         let row = self.row(id).map(|(store, key)| Target::Row(store, key.clone()));

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::host::{Host, Mutation};
+use super::matching::Slots;
 use super::transaction::Transaction;
 use crate::error::{Error, ErrorKind};
 use crate::reconciler::common::{Input, NodeId, Owner};
@@ -154,12 +155,12 @@ impl<H: Host> Transaction<'_, H> {
         pass: Pass,
     ) -> Result<(), Failure> {
         let old = self.tree[parent].children.clone();
-        let old = old.as_deref().unwrap_or_default();
+        let old = old.slots();
         if old.is_empty() && elements.is_empty() {
             return Ok(());
         }
         let kept = self.match_children(parent, old, elements)?;
-        let mut slots = kept.clone();
+        let mut slots = Slots::from_slice(&kept);
         if *kept != *old {
             if !kept.iter().flatten().is_sorted_by_key(|&id| self.tree[id].index) {
                 self.mutations.push(Mutation::Reordered(parent));
@@ -174,7 +175,7 @@ impl<H: Host> Transaction<'_, H> {
         self.tree.set_children(parent, &slots);
 
         let mut first = None;
-        for ((slot, kept), element) in slots.into_iter().zip(kept).zip(elements) {
+        for ((&slot, &kept), element) in slots.iter().zip(&kept).zip(elements) {
             let rendered = match (slot, kept, element) {
                 (_, Some(id), Some(element)) => self.update(id, element),
                 (Some(id), None, _) => self.mount(id, pass),

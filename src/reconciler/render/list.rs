@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::diff::Pass;
 use super::host::Host;
 use super::transaction::Transaction;
@@ -138,7 +140,7 @@ impl<H: Host> Transaction<'_, H> {
             Arc::new(Element {
                 kind: Kind::Component(Component { function: list.function, props }),
                 key: Some(key.clone()),
-                children: Vec::new(),
+                children: SmallVec::new(),
                 source: self.tree[id].element.source,
             })
         });

@@ -11,7 +11,7 @@ use crate::reconciler::common::{Key, NodeId};
 use crate::reconciler::element::{Child, Element};
 use crate::reconciler::tree::Failure;
 
-type Slots = SmallVec<[Option<NodeId>; 8]>;
+pub(super) type Slots = SmallVec<[Option<NodeId>; 16]>;
 
 impl<H: Host> Transaction<'_, H> {
     /// For each element, the old node that it continues: the one with its key or, if it has none,

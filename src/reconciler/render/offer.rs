@@ -35,7 +35,7 @@ impl Offer {
     /// Whether its hook has been unmounted, or has moved on to other deps.
     pub(crate) fn is_obsolete<H: Host>(&self, tree: &Tree<H>) -> bool {
         let Self::Hook(Delivery { slot, token, .. }) = self else { return false };
-        tree.hook(*slot).is_none_or(|hook| hook.token != *token)
+        tree.hook(*slot).is_none_or(|hook| hook.token() != Some(*token))
     }
 
     /// How much of a try would be validated at the moment.

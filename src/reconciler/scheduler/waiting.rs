@@ -123,10 +123,9 @@ impl<H: Host> Writer<H> {
     }
 
     fn label_hook(&self, slot: Slot) -> Option<(WaitingKind, String)> {
-        let name = self.tree.hook(slot)?.call.name;
-        let is_resource = name.starts_with("use_resource");
-        let kind = if is_resource { WaitingKind::Resource } else { WaitingKind::Task };
-        Some((kind, format!("{name} in {}", self.tree.place(slot.node).path)))
+        let hook = self.tree.hook(slot)?.call.kind;
+        let kind = if hook.is_resource() { WaitingKind::Resource } else { WaitingKind::Task };
+        Some((kind, format!("{hook} in {}", self.tree.place(slot.node).path)))
     }
 
     fn describe(

@@ -10,8 +10,8 @@ mod outline;
 mod walk;
 
 pub(crate) use self::failure::Failure;
-use self::node::Mark;
 pub(crate) use self::node::{Caught, Node, State};
+use self::node::{Children, Mark};
 use crate::reconciler::common::{Input, Key, NodeId, Value};
 use crate::reconciler::element::{Element, HostTypes};
 use crate::reconciler::hooks::{Channel, Channels};
@@ -103,14 +103,14 @@ impl<H: HostTypes> Tree<H> {
 
     pub(super) fn set_children(&mut self, id: NodeId, children: &[Option<NodeId>]) {
         if self[id].slots() != children {
-            self.edit(id).children = Some(children.into());
+            self.edit(id).children = Children::new(children);
             self.number_children(id);
         }
     }
 
     fn number_children(&mut self, id: NodeId) {
         let children = self[id].children.clone();
-        for (index, child) in (0..).zip(children.as_deref().unwrap_or_default()) {
+        for (index, child) in (0..).zip(children.slots()) {
             if let Some(child) = *child {
                 self.nodes[child].index = index;
             }
@@ -151,7 +151,7 @@ impl<H: HostTypes> Tree<H> {
     pub(super) fn set_inputs(&mut self, id: NodeId, inputs: &[Input]) {
         if self[id].inputs() != inputs {
             self.unsubscribe(id);
-            self.edit(id).inputs = Some(inputs.into());
+            self.edit(id).inputs = (!inputs.is_empty()).then(|| Rc::new(inputs.into()));
             self.subscribe(id);
         }
     }
@@ -177,12 +177,13 @@ impl<H: HostTypes> Tree<H> {
     /// Closes the journal, and hands over the nodes that it kept alive. Dropping those runs users'
     /// destructors, which may panic, so it waits until the tree is whole again.
     pub(super) fn commit(&mut self) -> Vec<Node<H>> {
-        let journal = mem::take(&mut self.journal);
+        let mut journal = mem::take(&mut self.journal);
         for &id in journal.saved.iter().map(|(id, _)| id).chain(&journal.created) {
             self.nodes[id].mark = Mark::Untouched;
         }
-        let mut garbage: Vec<_> = journal.saved.into_iter().map(|(_, node)| node).collect();
-        for id in journal.removed {
+        let mut garbage = Vec::with_capacity(journal.saved.len() + journal.removed.len());
+        garbage.extend(journal.saved.drain(..).map(|(_, node)| node));
+        for &id in &journal.removed {
             self.unsubscribe(id);
             garbage.extend(self.nodes.remove(id));
             if let Some(node) = garbage.last()
@@ -192,6 +193,7 @@ impl<H: HostTypes> Tree<H> {
                 self.items.remove(&(parent, key.clone()));
             }
         }
+        self.journal = journal.emptied();
         garbage
     }
 
@@ -229,6 +231,22 @@ impl<H: HostTypes> Index<NodeId> for Tree<H> {
 
     fn index(&self, id: NodeId) -> &Node<H> {
         &self.nodes[id]
+    }
+}
+
+impl<H: HostTypes> Journal<H> {
+    /// Keeps the room that a small commit needs, and gives back that of a large one.
+    fn emptied(self) -> Self {
+        fn empty<T>(mut list: Vec<T>) -> Vec<T> {
+            list.clear();
+            if list.capacity() <= 64 { list } else { Vec::new() }
+        }
+        Self {
+            saved: empty(self.saved),
+            created: empty(self.created),
+            removed: empty(self.removed),
+            items: empty(self.items),
+        }
     }
 }
 

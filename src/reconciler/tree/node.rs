@@ -1,7 +1,10 @@
 //! One node of the retained tree.
 
 use std::rc::Rc;
+use std::slice;
 use std::sync::Arc;
+
+use smallvec::SmallVec;
 
 use crate::error::Error;
 use crate::reconciler::common::{Input, NodeId, Value};
@@ -11,8 +14,8 @@ use crate::reconciler::hooks::{Channel, Instance};
 pub(crate) struct Node<H: HostTypes> {
     pub(crate) parent: Option<NodeId>,
     pub(crate) element: Arc<Element<H>>,
-    pub(crate) children: Option<Rc<[Option<NodeId>]>>,
-    pub(crate) inputs: Option<Rc<[Input]>>,
+    pub(crate) children: Children,
+    pub(super) inputs: Option<Rc<SmallVec<[Input; 1]>>>,
     pub(crate) state: State<H>,
     /// The position among the parent's children. It follows from them, so it is not journalled.
     pub(crate) index: u32,
@@ -23,6 +26,31 @@ pub(crate) struct Node<H: HostTypes> {
     /// Set for good once an offer has waited on the node. A commit looks up no other in the waitlist.
     pub(crate) has_blocked: bool,
     pub(super) mark: Mark,
+}
+
+/// Most nodes have one child or none, which takes no allocation.
+#[derive(Clone)]
+pub(crate) enum Children {
+    AtMostOne(Option<NodeId>),
+    Slots(Rc<[Option<NodeId>]>),
+}
+
+impl Children {
+    pub(super) fn new(slots: &[Option<NodeId>]) -> Self {
+        match *slots {
+            [] => Self::AtMostOne(None),
+            [only @ Some(_)] => Self::AtMostOne(only),
+            _ => Self::Slots(slots.into()),
+        }
+    }
+
+    pub(crate) fn slots(&self) -> &[Option<NodeId>] {
+        match self {
+            Self::AtMostOne(None) => &[],
+            Self::AtMostOne(only) => slice::from_ref(only),
+            Self::Slots(slots) => slots,
+        }
+    }
 }
 
 pub(crate) enum State<H: HostTypes> {
@@ -62,7 +90,7 @@ impl<H: HostTypes> Node<H> {
         Self {
             parent,
             element,
-            children: None,
+            children: Children::AtMostOne(None),
             inputs: None,
             state,
             index: 0,
@@ -92,11 +120,11 @@ impl<H: HostTypes> Node<H> {
     }
 
     pub(crate) fn slots(&self) -> &[Option<NodeId>] {
-        self.children.as_deref().unwrap_or_default()
+        self.children.slots()
     }
 
     pub(crate) fn inputs(&self) -> &[Input] {
-        self.inputs.as_deref().unwrap_or_default()
+        self.inputs.as_deref().map_or(&[], SmallVec::as_slice)
     }
 
     pub(crate) fn instance(&self) -> Option<&Instance> {

@@ -3,9 +3,9 @@
 use super::Tree;
 use super::failure::Failure;
 use super::node::{Node, State};
-use crate::reconciler::common::{NodeId, Owner, Shared, keyed, short_name};
+use crate::reconciler::common::{NodeId, Owner, keyed, short_name};
 use crate::reconciler::element::{HostTypes, Kind};
-use crate::reconciler::hooks::DebugValue;
+use crate::reconciler::hooks::{DebugValue, Hook};
 use crate::reconciler::update::Retry;
 use std::fmt::Write;
 use std::sync::Arc;
@@ -77,9 +77,7 @@ impl<H: HostTypes> Tree<H> {
     /// What the component at `id` has offered with `use_debug_value`.
     pub(crate) fn debug_values(&self, id: NodeId) -> impl Iterator<Item = &DebugValue> {
         let hooks = self[id].instance().into_iter().flat_map(|instance| &instance.hooks);
-        hooks.filter_map(|hook| {
-            hook.value.as_ref()?.get::<Shared<DebugValue>>().map(|value| &**value)
-        })
+        hooks.filter_map(Hook::debug_value)
     }
 
     /// One node a line, indented by depth, without the root.

@@ -8,6 +8,8 @@ use crate::reconciler::hooks::Hook;
 use std::cmp::Ordering;
 use std::iter;
 
+use smallvec::SmallVec;
+
 impl<H: HostTypes> Tree<H> {
     pub(crate) fn hook(&self, slot: Slot) -> Option<&Hook> {
         self.live(slot.node)?.instance()?.hooks.get(slot.index)
@@ -81,8 +83,8 @@ impl<H: HostTypes> Tree<H> {
         }
     }
 
-    pub(crate) fn subtree(&self, top: NodeId) -> Vec<NodeId> {
-        let mut nodes = Vec::new();
+    pub(crate) fn subtree(&self, top: NodeId) -> SmallVec<[NodeId; 16]> {
+        let mut nodes = SmallVec::new();
         self.walk(top, &mut |id| {
             nodes.push(id);
             true
@@ -161,6 +163,9 @@ impl<H: HostTypes> Tree<H> {
         wanted: &[ContextType],
         and_the_rest: bool,
     ) -> Result<Box<[Value]>, Failure> {
+        if wanted.is_empty() && !and_the_rest && self[id].inputs.is_none() {
+            return Ok(Box::default());
+        }
         let (mut inputs, mut values) = (Vec::new(), Vec::new());
         for context in wanted {
             let (provider, value) = self
