@@ -2,18 +2,19 @@
 //!
 //! Each stream keeps its secret, and checks it again whenever its guard commits other rules.
 
+use std::mem;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http_body::{Body as HttpBody, Frame};
-use tokio::sync::watch;
+use parking_lot::Mutex;
+use tokio::sync::Notify;
 
 use super::secrets::Rules;
-use crate::support::builder::{MiddlewareScope, Policy};
+use crate::support::builder::{Policy, ScopeProp};
 use crate::support::callback::BoxFuture;
 use crate::{Body, BoxError, Element, IntoResponse, Next, Request, Response, Scope, Shared};
 
@@ -31,41 +32,69 @@ impl Revoker for Rules {
     }
 }
 
-/// The rules of the last commit, and none after the unmount.
-pub(super) struct LiveRules<R> {
-    generation: u64,
-    rules: Option<Arc<R>>,
+/// Tells a guard's open streams of its rules.
+pub(super) struct Publisher<R> {
+    live: Mutex<LiveRules<R>>,
+    changed: Notify,
 }
 
-impl<R> Default for LiveRules<R> {
+/// The generation and the rules of the last commit. There are none after the unmount.
+type LiveRules<R> = (u64, Option<Arc<R>>);
+
+impl<R> Default for Publisher<R> {
     fn default() -> Self {
-        Self { generation: 0, rules: None }
+        Self { live: Mutex::new((0, None)), changed: Notify::new() }
     }
 }
 
-pub(super) type Publisher<R> = watch::Sender<LiveRules<R>>;
+impl<R> Publisher<R> {
+    fn live(&self) -> LiveRules<R> {
+        self.live.lock().clone()
+    }
 
-/// Publishes `rules` once they are committed. Gives the channel, and their generation.
+    fn publish(&self, rules: LiveRules<R>) {
+        // They may hold a user's function, whose destructor must not run under the lock.
+        let _replaced = mem::replace(&mut *self.live.lock(), rules);
+        self.changed.notify_waiters();
+    }
+
+    async fn newer_than(&self, seen: u64) -> LiveRules<R> {
+        loop {
+            let changed = self.changed.notified();
+            match self.live() {
+                live @ (generation, _) if generation > seen => return live,
+                _ => changed.await,
+            }
+        }
+    }
+}
+
+/// Only the guard's component holds it, so it is dropped by the commit that unmounts that.
+struct Mounted<R>(Shared<Publisher<R>>);
+
+impl<R> Drop for Mounted<R> {
+    fn drop(&mut self) {
+        self.0.publish((u64::MAX, None));
+    }
+}
+
+/// Publishes `rules` once they are committed. Gives the publisher, and their generation.
 pub(super) fn use_live_rules<R: Revoker>(
     cx: &mut Scope,
     rules: Option<&Arc<R>>,
 ) -> (Shared<Publisher<R>>, u64) {
-    let (sender, count) = (cx.use_ref(watch::Sender::default), cx.use_ref(AtomicU64::default));
-    let generation = cx.use_memo(rules.cloned(), || count.fetch_add(1, Ordering::Relaxed) + 1);
-    let (publisher, committed) = (sender.clone(), rules.cloned());
-    cx.use_effect(generation, move || {
-        publisher.send_replace(LiveRules { generation, rules: committed });
-    });
-    let publisher = sender.clone();
-    cx.use_effect((), || {
-        move || drop(publisher.send_replace(LiveRules { generation: u64::MAX, rules: None }))
-    });
-    (sender, generation)
+    let publisher = cx.use_ref(|| Mounted(Shared::new(Publisher::default()))).0.clone();
+    // Every earlier commit's effect has run, and a render that was rolled back admitted nobody.
+    let (last, live) = publisher.live();
+    let generation = last + u64::from(live.as_ref() != rules);
+    let (own, rules) = (publisher.clone(), rules.cloned());
+    cx.use_effect(generation, move || own.publish((generation, rules)));
+    (publisher, generation)
 }
 
-pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(MiddlewareScope, Arc<Rules>)) -> Element {
-    let (sender, generation) = use_live_rules(cx, Some(rules));
-    scope.cover(&Arc::new(Revoking { rules: Arc::clone(rules), generation }), sender)
+pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(ScopeProp, Arc<Rules>)) -> Element {
+    let (publisher, generation) = use_live_rules(cx, Some(rules));
+    scope.cover(&Arc::new(Revoking { rules: Arc::clone(rules), generation }), publisher)
 }
 
 #[derive(PartialEq)]
@@ -128,7 +157,7 @@ impl<R: Revoker> Credential<R> {
     }
 
     async fn revoked(self: Arc<Self>) {
-        let (mut changes, mut seen) = (self.published.subscribe(), self.generation);
+        let mut seen = self.generation;
         let mut unchecked = self.watched_by.clone();
         loop {
             let refused = async {
@@ -140,12 +169,10 @@ impl<R: Revoker> Credential<R> {
             // Newer rules cancel a check, so that a slow verifier cannot hold up its successor.
             let newer = tokio::select! {
                 biased;
-                newer = changes.wait_for(|published| published.generation > seen) => {
-                    newer.map(|published| (published.generation, published.rules.clone()))
-                }
+                newer = self.published.newer_than(seen) => newer,
                 () = refused => return,
             };
-            let Ok((generation, rules @ Some(_))) = newer else { return };
+            let (generation, rules @ Some(_)) = newer else { return };
             (seen, unchecked) = (generation, rules);
         }
     }

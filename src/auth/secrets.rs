@@ -1,5 +1,6 @@
 //! Bearer tokens, basic authentication and API keys.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -153,7 +154,8 @@ impl From<Auth> for Element {
 impl Auth {
     /// The realm that the 401 names. The default is `Restricted`.
     pub fn realm(mut self, realm: impl AsRef<str>) -> Self {
-        self.policy.realm = self.scope.check(quoted_realm(realm.as_ref())).unwrap_or_default();
+        self.policy.realm =
+            self.scope.check(quoted_realm(realm.as_ref())).unwrap_or_default().into();
         self
     }
 
@@ -196,7 +198,7 @@ impl Auth {
     }
 
     fn listed(scheme: Scheme, secrets: impl Iterator<Item = String>) -> Self {
-        let secrets: Vec<_> = secrets.collect();
+        let secrets: Box<[_]> = secrets.collect();
         let is_unsendable = |secret: &String| secret.is_empty() || secret.trim() != secret;
         let is_sound = scheme == Scheme::Basic || !secrets.iter().any(is_unsendable);
         let mut auth = Self::new(scheme, Secrets::Listed(secrets));
@@ -235,7 +237,7 @@ type Verify = dyn Fn(String) -> BoxFuture<'static, Option<Extensions>> + Send + 
 
 #[derive(PartialEq)]
 enum Secrets {
-    Listed(Vec<String>),
+    Listed(Box<[String]>),
     Verified(Callback<Verify>),
 }
 
@@ -244,7 +246,7 @@ pub(super) struct Rules {
     scheme: Scheme,
     header: HeaderName,
     secrets: Secrets,
-    realm: String,
+    realm: Cow<'static, str>,
 }
 
 impl Policy for Rules {

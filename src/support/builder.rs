@@ -1,5 +1,6 @@
 //! What every builder of a middleware has in common.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::{
@@ -13,6 +14,21 @@ pub(crate) struct MiddlewareScope {
     pub(crate) children: Vec<Element>,
     pub(crate) key: Option<Key>,
     mistake: Option<String>,
+}
+
+static UNSET: MiddlewareScope =
+    MiddlewareScope { prefix: None, children: Vec::new(), key: None, mistake: None };
+
+/// A scope as a mounted component keeps it. Most have nothing set, and then take one word.
+#[derive(PartialEq)]
+pub(crate) struct ScopeProp(Option<Box<MiddlewareScope>>);
+
+impl Deref for ScopeProp {
+    type Target = MiddlewareScope;
+
+    fn deref(&self) -> &MiddlewareScope {
+        self.0.as_deref().unwrap_or(&UNSET)
+    }
 }
 
 /// A middleware's settings. While they stay equal, a render leaves it as it is.
@@ -58,7 +74,7 @@ impl MiddlewareScope {
     #[track_caller]
     pub(crate) fn mount_as<P: Policy>(
         self,
-        function: impl Fn(&mut Scope, &(Self, Arc<P>)) -> Element + Send + Sync + 'static,
+        function: impl Fn(&mut Scope, &(ScopeProp, Arc<P>)) -> Element + Send + Sync + 'static,
         policy: P,
     ) -> Element {
         self.mount_named(policy.name(), function, policy)
@@ -69,14 +85,15 @@ impl MiddlewareScope {
     pub(crate) fn mount_named<S: PartialEq + Send + Sync + 'static>(
         mut self,
         name: &str,
-        function: impl Fn(&mut Scope, &(Self, Arc<S>)) -> Element + Send + Sync + 'static,
+        function: impl Fn(&mut Scope, &(ScopeProp, Arc<S>)) -> Element + Send + Sync + 'static,
         settings: S,
     ) -> Element {
         if let Some(mistake) = &self.mistake {
             return self.failure(name, mistake);
         }
         let key = self.key.take();
-        key.into_iter().fold(component(function, (self, Arc::new(settings))), Element::key)
+        let scope = ScopeProp((self != UNSET).then(|| Box::new(self)));
+        key.into_iter().fold(component(function, (scope, Arc::new(settings))), Element::key)
     }
 
     /// What stands in place of a middleware whose settings cannot work.
@@ -112,7 +129,7 @@ pub(crate) fn failed_middleware(failure: Element) -> Element {
     fragment().child(failure).child(closed).into()
 }
 
-fn stateful<P: Policy>(cx: &mut Scope, (scope, policy): &(MiddlewareScope, Arc<P>)) -> Element {
+fn stateful<P: Policy>(cx: &mut Scope, (scope, policy): &(ScopeProp, Arc<P>)) -> Element {
     scope.cover(policy, cx.use_ref(P::State::default))
 }
 

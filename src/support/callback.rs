@@ -10,13 +10,13 @@ pub(crate) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 /// Equal to another if it is the same one, or if both are of one type that captures nothing.
 pub(crate) struct Callback<F: ?Sized> {
     function: Arc<F>,
-    stateless: Option<TypeId>,
+    stateless: Option<fn() -> TypeId>,
 }
 
 impl<F: ?Sized> Callback<F> {
     /// `T` is the type that the user gave, and `function` its erased form.
     pub(crate) fn of<T: 'static>(function: Arc<F>) -> Self {
-        Self { function, stateless: (size_of::<T>() == 0).then(TypeId::of::<T>) }
+        Self { function, stateless: (size_of::<T>() == 0).then_some(TypeId::of::<T>) }
     }
 }
 
@@ -29,7 +29,7 @@ impl<F: ?Sized> Clone for Callback<F> {
 impl<F: ?Sized> PartialEq for Callback<F> {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.function, &other.function)
-            || self.stateless.is_some() && self.stateless == other.stateless
+            || self.stateless.zip(other.stateless).is_some_and(|(own, other)| own() == other())
     }
 }
 

@@ -22,7 +22,7 @@ use self::token::Expected;
 use self::verifier::{Keys, Verifier};
 use super::realm::{DEFAULT_REALM, quoted_realm};
 use super::revocation::use_live_rules;
-use crate::support::builder::{MiddlewareScope, covers};
+use crate::support::builder::{MiddlewareScope, ScopeProp, covers};
 use crate::{Element, Scope, Shared};
 
 const NAME: &str = "jwt";
@@ -175,7 +175,7 @@ impl Settings {
 }
 
 /// One component for every kind of key, so that no change of settings resets the guard's children.
-fn jwt_guard(cx: &mut Scope, (scope, settings): &(MiddlewareScope, Arc<Settings>)) -> Element {
+fn jwt_guard(cx: &mut Scope, (scope, settings): &(ScopeProp, Arc<Settings>)) -> Element {
     let source = &settings.keys.source;
     let keys = cx.use_memo(source.clone(), || source.open().map(Shared::new));
     let verifier = keys.and_then(|keys| Verifier::new(Arc::clone(settings), keys));
