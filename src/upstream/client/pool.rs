@@ -10,9 +10,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::time::{Instant, sleep, timeout};
+use tokio_rustls::rustls::ClientConfig;
 
 use super::dial::Dialer;
-use super::{BaseUrl, Connection, Failure, Http1, Http2, PoolLimits, Protocol, Trust, after};
+use super::{BaseUrl, Connection, Failure, Http1, Http2, PoolLimits, Protocol, after};
 use crate::BoxError;
 
 /// How often idle connections are looked over, for as long as there are any.
@@ -58,18 +59,18 @@ impl Pool {
         url: BaseUrl,
         address: Option<IpAddr>,
         protocol: Protocol,
-        trust: &Trust,
-    ) -> Result<Arc<Self>, &'static str> {
+        tls: Option<Arc<ClientConfig>>,
+    ) -> Arc<Self> {
         let is_multiplexed =
             protocol == Protocol::Http2 || protocol == Protocol::Auto && url.is_tls();
-        Ok(Arc::new(Self {
-            dialer: Dialer { tls: trust.for_url(&url)?, url, address },
+        Arc::new(Self {
+            dialer: Dialer { tls, url, address },
             protocol,
             kept: Mutex::default(),
             dialing: tokio::sync::Mutex::default(),
             is_multiplexed: AtomicBool::new(is_multiplexed),
             is_http_1_0: AtomicBool::new(false),
-        }))
+        })
     }
 
     pub(in crate::upstream) fn url(&self) -> &BaseUrl {

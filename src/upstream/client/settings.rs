@@ -60,7 +60,10 @@ impl Trust {
         Ok(Self(pem.map(|pem| roots::trusting(Some(pem)).map(Shared::new)).transpose()?))
     }
 
-    pub(super) fn for_url(&self, url: &BaseUrl) -> Result<Option<Arc<ClientConfig>>, &'static str> {
+    pub(in crate::upstream) fn for_url(
+        &self,
+        url: &BaseUrl,
+    ) -> Result<Option<Arc<ClientConfig>>, &'static str> {
         match &self.0 {
             _ if !url.is_tls() => Ok(None),
             Some(config) => Ok(Some(Arc::clone(config))),

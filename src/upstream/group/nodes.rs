@@ -139,11 +139,11 @@ pub(super) fn backend(
     let place = (url.origin(), *address);
     let health = cx.use_memo(place.clone(), || Health::new(&members.name, url, *address));
     let wiring = (place, protocol, trust.clone());
-    let pool =
-        match cx.use_memo(wiring.clone(), || Pool::new(url.origin(), *address, protocol, &trust)) {
-            Ok(pool) => pool,
-            Err(mistake) => return fail(format!("upstream {:?}: {mistake}", members.name)),
-        };
+    let open = || trust.for_url(url).map(|tls| Pool::new(url.origin(), *address, protocol, tls));
+    let pool = match cx.use_memo(wiring.clone(), open) {
+        Ok(pool) => pool,
+        Err(mistake) => return fail(format!("upstream {:?}: {mistake}", members.name)),
+    };
     cx.use_debug_value("status", Arc::clone(&health));
     cx.use_debug_value("weight", *weight);
     #[cfg(feature = "metrics")]

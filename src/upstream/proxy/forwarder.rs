@@ -9,6 +9,7 @@ use http::{Method, StatusCode};
 use smallvec::SmallVec;
 use tokio::time::{Instant, timeout_at};
 
+use super::direct::LazyRoster;
 use super::exchange::Exchange;
 use super::{Settings, grpc, headers};
 use crate::upstream::client::{Failure, after};
@@ -25,9 +26,8 @@ pub(super) struct Forwarder {
     pub(super) target: Target,
 }
 
-#[derive(Clone)]
 pub(super) enum Target {
-    One(Arc<Roster>),
+    One(LazyRoster),
     Group(Arc<Members>),
 }
 
@@ -95,7 +95,7 @@ impl Forwarder {
 
     fn roster(&self) -> Arc<Roster> {
         match &self.target {
-            Target::One(roster) => Arc::clone(roster),
+            Target::One(roster) => Arc::clone(roster.get()),
             Target::Group(members) => members.roster(),
         }
     }

@@ -4,6 +4,7 @@
 //! path and `headers` the rest of the head. The scheme and the host to connect to come from the
 //! settings alone, and never from a request.
 
+mod direct;
 mod download;
 mod exchange;
 mod forwarder;
@@ -19,9 +20,10 @@ use std::time::Duration;
 
 use http::{HeaderMap, Method};
 
+use self::direct::{Direct, use_roster};
 use self::forwarder::{Forwarder, Target};
-use super::client::{BaseUrl, Pool, PoolLimits, Pooling, Protocol, Trust};
-use super::group::{Directory, Roster};
+use super::client::{BaseUrl, PoolLimits, Pooling, Protocol};
+use super::group::Directory;
 use crate::support::callback::Callback;
 use crate::support::trusted_proxies::TrustedProxies;
 use crate::{Element, Request, Scope, any, component, fail, on};
@@ -100,13 +102,6 @@ struct Settings {
 enum Destination {
     Direct(Direct),
     Named(String),
-}
-
-#[derive(PartialEq)]
-struct Direct {
-    url: BaseUrl,
-    pooling: Pooling,
-    limits: PoolLimits,
 }
 
 impl Proxy {
@@ -246,7 +241,7 @@ impl From<Proxy> for Element {
     fn from(Proxy(settings): Proxy) -> Self {
         match settings {
             Ok((settings, Destination::Direct(direct))) => {
-                component(reverse_proxy, (Arc::new(settings), direct))
+                component(reverse_proxy, (Arc::new(settings), Arc::new(direct)))
             }
             Ok((settings, Destination::Named(name))) => {
                 component(forwarding, (Arc::new(settings), name))
@@ -256,17 +251,9 @@ impl From<Proxy> for Element {
     }
 }
 
-/// Keeps the pool through renders. Its connections close with it.
-fn reverse_proxy(cx: &mut Scope, (settings, direct): &(Arc<Settings>, Direct)) -> Element {
-    let Direct { url, pooling, limits } = direct;
-    let pool = cx.use_memo((url.origin(), pooling.clone()), || {
-        Pool::new(url.origin(), None, pooling.protocol, &Trust::new(pooling.roots.as_deref())?)
-    });
-    match pool {
-        Ok(pool) => {
-            let roster = Roster::of_one(url.clone(), pool, pooling.protocol, *limits);
-            endpoint(settings, Target::One(Arc::new(roster)))
-        }
+fn reverse_proxy(cx: &mut Scope, (settings, direct): &(Arc<Settings>, Arc<Direct>)) -> Element {
+    match use_roster(cx, direct) {
+        Ok(roster) => endpoint(settings, Target::One(roster)),
         Err(mistake) => fail(format!("proxy: {mistake}")),
     }
 }
