@@ -1,6 +1,7 @@
 //! Listing, storing and removing tenants, and their metrics.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 use trellis_http::auth::bearer_auth;
@@ -11,7 +12,7 @@ use trellis_http::source::{Source, SourceError};
 use crate::config::Tenant;
 use crate::tenant::Counters;
 
-type Tenants = Source<Tenant>;
+type Tenants = Source<Arc<Tenant>>;
 
 pub(crate) fn admin(token: &str, tenants: &Tenants) -> Element {
     let routes = route("/admin")

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use trellis_http::BoxError;
 use trellis_http::prelude::*;
@@ -35,7 +36,7 @@ pub(crate) async fn check(folder: PathBuf) -> Result<(), BoxError> {
         if let Some(domains) = &mut tenant.domains {
             domains.certificate.take_if(|source| *source == domains::Source::Acme);
         }
-        if let Err(error) = trial.dry_run(name.clone(), tenant).await {
+        if let Err(error) = trial.dry_run(name.clone(), Arc::new(tenant)).await {
             let file = folder.join(format!("{name}.toml"));
             errors.insert(name.clone(), format!("{}: {}", file.display(), error.message()));
         }
@@ -49,7 +50,7 @@ pub(crate) async fn check(folder: PathBuf) -> Result<(), BoxError> {
 }
 
 /// All that two tenants can clash over.
-fn claims(_: &mut Scope, tenant: &Tenant) -> Element {
+fn claims(_: &mut Scope, tenant: &Arc<Tenant>) -> Element {
     let names = tenant.domains.iter().flat_map(|domains| &domains.names);
     names.map(|name| domain(name).exclusive()).into()
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de};
@@ -29,7 +30,7 @@ pub(crate) struct Tenant {
 #[derive(Clone, PartialEq)]
 pub(crate) enum Access {
     Public,
-    ApiKeys(Vec<String>),
+    ApiKeys(Box<[String]>),
     Jwt(Box<Jwt>),
 }
 
@@ -141,12 +142,13 @@ struct Route {
     keep_empty_segments: bool,
 }
 
+/// The result is shared, since a source copies each value on its way to the tree.
 pub(crate) fn parse(
     name: &str,
     text: &str,
     folders: &Folders,
     abilities: Abilities,
-) -> Result<Tenant, String> {
+) -> Result<Arc<Tenant>, String> {
     let at = |offset: usize, problem: &str| {
         let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         format!("line {line}: {problem}")
@@ -179,7 +181,7 @@ pub(crate) fn parse(
             .map_err(|problem| at(offset, &format!("in the upstream {name:?}, {problem}")))?;
         upstreams.insert(name, upstream);
     }
-    let (mut rules, mut seen) = (Vec::new(), HashSet::new());
+    let (mut rules, mut seen) = (Vec::with_capacity(file.route.len()), HashSet::new());
     for route in file.route {
         let offset = route.span().start;
         let rule = rule(route.into_inner(), |folder| folders.servable(folder, key), &upstreams)
@@ -192,7 +194,7 @@ pub(crate) fn parse(
         rules.push(rule);
     }
     let access = match (file.api_keys, file.jwt, file.public) {
-        (Some(keys), None, false) => Access::ApiKeys(keys),
+        (Some(keys), None, false) => Access::ApiKeys(keys.into()),
         (None, Some(jwt), false) => Access::Jwt(jwt),
         (None, None, true) => Access::Public,
         _ => return Err("give exactly one of `api_keys`, `jwt` and `public = true`".into()),
@@ -202,7 +204,7 @@ pub(crate) fn parse(
         None => (file.tier as u64, 60),
     };
     let (name, window) = (name.to_owned(), Duration::from_secs(seconds));
-    Ok(Tenant {
+    Ok(Arc::new(Tenant {
         name,
         access,
         requests,
@@ -211,7 +213,7 @@ pub(crate) fn parse(
         domains: (!names.is_empty()).then(|| Box::new(Domains { names, certificate })),
         upstreams,
         rules,
-    })
+    }))
 }
 
 /// serde quotes a value of the wrong type, which may be a key that has slipped to another line.

@@ -20,6 +20,7 @@ use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use tempfile::TempDir;
 use tokio::runtime::Builder;
@@ -89,7 +90,7 @@ async fn run() -> Result<(), BoxError> {
 }
 
 /// A certificate or a folder may be put right after the tenant's file that names it.
-async fn retry_refused(tenants: Source<config::Tenant>) {
+async fn retry_refused(tenants: Source<Arc<config::Tenant>>) {
     loop {
         tokio::time::sleep(domains::POLL).await;
         // The source reports an outage itself.

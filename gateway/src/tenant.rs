@@ -1,6 +1,7 @@
 //! One tenant's routes, behind its own guards.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
@@ -9,13 +10,14 @@ use trellis_http::auth::{JwtKeys, api_key, jwt};
 use trellis_http::middlewares::rate_limit;
 use trellis_http::observe::metric_label;
 use trellis_http::prelude::*;
+use trellis_http::routing::Route;
 use trellis_http::source::Redis;
 use trellis_http::upstream::{Proxy, forward, proxy, upstreams};
 
 use crate::config::{Access, Action, Forwarding, Rule, Tenant};
 use crate::domains;
 
-pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
+pub(crate) fn tenant(cx: &mut Scope, tenant: &Arc<Tenant>) -> Element {
     let counter = use_counter(cx, &tenant.name);
     let limit = rate_limit(tenant.requests, tenant.window).by(|_| Some("all".into()));
     let limit = match cx.use_context::<Option<Redis>>() {
@@ -25,9 +27,12 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
 
     // Around its own routes alone, so that a tenant's first upstream disturbs no other.
     let balanced = (!tenant.upstreams.is_empty()).then(|| {
+        let (path, domains) = homes(tenant, true);
         upstreams(tenant.upstreams.iter().map(|(name, upstream)| upstream.element(name)))
-            .child(homes(tenant, true))
+            .child(path)
+            .child(domains)
     });
+    let (path, domains) = homes(tenant, false);
 
     // The key comes before the limit, so that a request without one spends no quota.
     let guarded = route("")
@@ -35,7 +40,8 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Tenant) -> Element {
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
         .child(guard(&tenant.access))
         .child(limit)
-        .child(homes(tenant, false))
+        .child(path)
+        .child(domains)
         .child(balanced);
     metric_label("tenant", &tenant.name)
         .child(guarded)
@@ -57,20 +63,20 @@ fn guard(access: &Access) -> Element {
 
 /// The routes that go to an upstream, or else the others: under the tenant's path and on each of its
 /// domains.
-fn homes(tenant: &Tenant, is_balanced: bool) -> Element {
+fn homes(tenant: &Tenant, is_balanced: bool) -> (Element, Element) {
     let rules = tenant.rules.iter().enumerate();
     let rules =
         rules.filter(|(_, rule)| matches!(rule.action, Action::Upstream(..)) == is_balanced);
-    let endpoints = Element::from(rules.map(|(position, rule)| endpoint(rule, position)));
+    let endpoints: Vec<_> = rules.map(|(position, rule)| endpoint(rule, position)).collect();
+    let filled = |scope: Route| endpoints.iter().cloned().fold(scope, Route::child);
     let domains = tenant.domains.as_ref().map(|domains| {
         Element::from(domains.names.iter().map(|name| {
             let scope =
                 if is_balanced { domain(name).beside_owner() } else { domain(name).exclusive() };
-            scope.child(endpoints.clone()).key(name)
+            filled(scope).key(name)
         }))
     });
-    let path = route(format!("/t/{}", literal(&tenant.name))).child(endpoints);
-    fragment().child(path).child(domains).into()
+    (filled(route(format!("/t/{}", literal(&tenant.name)))).into(), domains.into())
 }
 
 /// Keyed by what it answers, so that its streams outlive edits to the rules around it.

@@ -42,7 +42,8 @@ pub(super) struct Mirror<V> {
 }
 
 enum Edit<V> {
-    Put(V),
+    /// With the text that it was parsed from.
+    Put(V, Bytes),
     Remove,
     /// The text is unusable. An earlier one that the root refused must no longer land either.
     KeepLive,
@@ -74,6 +75,7 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             entries.extend(gone.map(|name| (name.clone(), None)).collect::<Vec<_>>());
         }
         let (mut edits, mut texts) = (mem::take(&mut self.postponed), Vec::new());
+        self.stored.reserve(entries.len().saturating_sub(self.stored.len()));
         for (name, contents) in entries {
             match contents {
                 Some(Ok(bytes)) => {
@@ -100,10 +102,12 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
             }
         }
         let parsed = self.parse(texts.clone()).await;
-        for ((name, parsed), (_, text)) in parsed.into_iter().zip(texts) {
+        let parsed = parsed.into_iter().zip(texts).map(|((name, parsed), (_, text))| {
             let edit = self.edit(&name, text, parsed);
-            edits.insert(name, edit);
-        }
+            (name, edit)
+        });
+        // Built in one pass, the map has full nodes, and so half the size.
+        edits.append(&mut parsed.collect());
         if !edits.is_empty() {
             self.commit(edits).await;
         }
@@ -131,14 +135,19 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
     }
 
     fn edit(&mut self, name: &str, text: Bytes, parsed: Result<V, SourceError>) -> Edit<V> {
-        let value = parsed.map_err(|error| self.hold_back(name, error)).ok();
-        self.attempts.insert(name.to_owned(), (text, None));
-        value.map_or(Edit::KeepLive, Edit::Put)
+        match parsed {
+            Ok(value) => Edit::Put(value, text),
+            Err(error) => {
+                self.hold_back(name, error);
+                self.attempts.insert(name.to_owned(), (text, None));
+                Edit::KeepLive
+            }
+        }
     }
 
     async fn commit(&mut self, edits: BTreeMap<String, Edit<V>>) {
         let row = |(name, edit): (&String, &Edit<V>)| match edit {
-            Edit::Put(value) => (name.clone(), Some(value.clone())),
+            Edit::Put(value, _) => (name.clone(), Some(value.clone())),
             Edit::Remove => (name.clone(), None),
             Edit::KeepLive => (name.clone(), self.live(name)),
         };
@@ -155,14 +164,13 @@ impl<V: Clone + PartialEq + Send + Sync + 'static> Mirror<V> {
                     self.report.lock().saves += 1;
                     self.failed.remove(name);
                     self.attempts.remove(name);
+                    continue;
                 }
             }
-            if let (Some((_, offered)), Edit::Put(value)) = (self.attempts.get_mut(name), edit) {
-                *offered = Some(value.clone());
+            if let Edit::Put(value, text) = edit {
+                self.attempts.insert(name.clone(), (text.clone(), Some(value.clone())));
             }
         }
-        // A first load has put every entry there.
-        self.attempts.shrink_to(2 * self.attempts.len());
         if refused.is_err_and(|error| error.kind() == ErrorKind::Overloaded) {
             self.postponed = edits;
         }

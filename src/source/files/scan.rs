@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, Metadata};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
 use notify::RecommendedWatcher;
@@ -54,25 +55,20 @@ fn identify(folder: &Path) -> io::Result<Identity> {
     Ok((folder.canonicalize()?, inode))
 }
 
-/// Differs when a file has changed, without reading it.
+/// Differs when a file has changed, without reading it. It is a hash, since every file has one.
 #[derive(PartialEq)]
-struct Stamp {
-    len: u64,
-    modified: Option<SystemTime>,
-    #[cfg(unix)]
-    inode: (u64, i64, i64),
-}
+struct Stamp(u64);
 
 impl Stamp {
     fn of(metadata: &Metadata) -> Self {
+        let mut hasher = DefaultHasher::new();
+        (metadata.len(), metadata.modified().ok()).hash(&mut hasher);
         #[cfg(unix)]
-        use std::os::unix::fs::MetadataExt;
-        Self {
-            len: metadata.len(),
-            modified: metadata.modified().ok(),
-            #[cfg(unix)]
-            inode: (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
+        {
+            use std::os::unix::fs::MetadataExt;
+            (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()).hash(&mut hasher);
         }
+        Self(hasher.finish())
     }
 }
 
@@ -253,7 +249,8 @@ fn load(path: &Path) -> io::Result<Option<(Stamp, Bytes)>> {
         if !metadata.is_file() {
             return Ok(None);
         }
-        let mut bytes = Vec::new();
+        // One byte more than it should need, so that finding the end does not grow it.
+        let mut bytes = Vec::with_capacity(metadata.len().min(MAX_BYTES as u64) as usize + 1);
         File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
         Ok(Some((Stamp::of(&metadata), bytes.into())))
     });
