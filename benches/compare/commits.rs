@@ -2,6 +2,7 @@
 
 use std::hint::black_box;
 use std::path::Path;
+use std::process::Command;
 use std::time::Instant;
 
 use trellis_http::prelude::*;
@@ -9,7 +10,7 @@ use trellis_http::{Commit, Receipt};
 
 use crate::report::{Target, median, row, time};
 use crate::tenants::{self, Tenant, tenant};
-use crate::{Result, plot};
+use crate::{Result, child, plot};
 
 const ROUNDS: usize = 9;
 const CHANGES_A_ROUND: usize = 200;
@@ -130,6 +131,7 @@ pub(crate) fn run(plot_file: Option<&Path>) -> Result {
             Target::AtMost(0.001),
         );
     }
+    add_on_one_core()?;
     for ((.., size), (ours, _)) in TABLES.iter().zip(&results).skip(2) {
         for ((change, ours), base) in CHANGES.iter().zip(ours).zip(smallest) {
             let peer = format!("ours at 1,000: {}", time(base));
@@ -150,4 +152,34 @@ pub(crate) fn run(plot_file: Option<&Path>) -> Result {
         std::fs::write(file, plot::svg(&points.collect::<Vec<_>>()))?;
     }
     Ok(())
+}
+
+/// On two cores, most of the time goes to waking the other one.
+fn add_on_one_core() -> Result {
+    let mut command = Command::new("taskset");
+    command.args(["--cpu-list", "0"]).arg(std::env::current_exe()?).arg("--add");
+    let printed = child::output(&mut command)?;
+    let (ours, axum) = printed.trim().split_once(' ').ok_or("no figures")?;
+    let (ours, axum): (f64, f64) = (ours.parse()?, axum.parse()?);
+    row(
+        format!("{}, at 100,000 routes, on one core", CHANGES[0]),
+        time(ours),
+        format!("axum, clone and add: {}", time(axum)),
+        ours / axum,
+        Target::AtMost(1.0 / 6000.0),
+    );
+    Ok(())
+}
+
+/// Runs in a fresh process, and prints the seconds that adding a tenant takes us and axum.
+pub(crate) fn measure() -> Result {
+    tokio::runtime::Runtime::new()?.block_on(async {
+        let (mut subject, mut rng) = (Subject::new(10_000, 10).await?, fastrand::Rng::with_seed(1));
+        for _ in 0..ROUNDS {
+            subject.round(&mut rng).await?;
+        }
+        let [adding, ..] = subject.ours;
+        println!("{} {}", median(adding), median(subject.theirs));
+        Ok(())
+    })
 }

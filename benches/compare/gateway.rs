@@ -1,7 +1,8 @@
-//! The gateway: starting with 10,000 tenant files, beside nginx.
+//! The gateway: starting with 10,000 tenant files, beside nginx, and with none and ten times as many.
 
 use std::fs;
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
@@ -10,35 +11,57 @@ use crate::proxies::{build, gateway, nginx};
 use crate::report::{Target, median, row, time};
 
 const TENANTS: usize = 10_000;
+const BYTES_A_TENANT: f64 = 5_000.0;
 const STARTS: usize = 5;
 
 pub(crate) fn run() -> Result {
     let (program, scratch) = (build()?, TempDir::new()?);
     // No request is sent, so nothing has to listen there.
     let upstream = SocketAddr::from(([127, 0, 0, 1], 9));
-    let (tenants, mut locations) = (scratch.path().join("tenants"), String::new());
-    fs::create_dir(&tenants)?;
-    for n in 0..TENANTS {
-        fs::write(tenants.join(format!("t{n}.toml")), tenant(n, upstream))?;
-        locations += &location(n);
-    }
-    let start = |is_ours| match is_ours {
-        true => gateway(&program, &tenants),
-        false => nginx(scratch.path(), upstream, &locations),
-    };
+    let folder = |count| folder(scratch.path(), count, upstream);
+    let (none, tenants, tenfold) = (folder(0)?, folder(TENANTS)?, folder(10 * TENANTS)?);
+    let locations: String = (0..TENANTS).map(location).collect();
 
-    let mut samples = [Vec::new(), Vec::new()];
-    for index in [0, 1].repeat(STARTS) {
-        let process = start(index == 0)?;
-        samples[index].push([process.startup, process.resident_megabytes()?]);
+    let mut samples = [const { Vec::new() }; 4];
+    for _ in 0..STARTS {
+        for (samples, folder) in
+            samples.iter_mut().zip([Some(&none), Some(&tenants), Some(&tenfold), None])
+        {
+            let process = match folder {
+                Some(folder) => gateway(&program, folder)?,
+                None => nginx(scratch.path(), upstream, &locations)?,
+            };
+            samples.push([process.startup, process.resident_megabytes()?]);
+        }
     }
-    let [ours, theirs] = samples
+    let [empty, ours, large, theirs] = samples
         .map(|samples| [0, 1].map(|field| median(samples.iter().map(|sample| sample[field]))));
     let peer = format!("nginx: {}", time(theirs[0]));
     row("Start with 10,000 tenants", time(ours[0]), peer, ours[0] / theirs[0], Target::None);
     let (mine, peer) = (format!("{:.0} MB", ours[1]), format!("nginx: {:.0} MB", theirs[1]));
     row("Resident memory then", mine, peer, ours[1] / theirs[1], Target::None);
+
+    let bytes = (ours[1] - empty[1]) * 1e6 / TENANTS as f64;
+    row(
+        "Resident memory a tenant, above an empty gateway",
+        format!("{bytes:.0} B"),
+        format!("budget: {BYTES_A_TENANT} B"),
+        bytes / BYTES_A_TENANT,
+        Target::AtMost(1.0),
+    );
+    let (work, peer) =
+        ("Start with 100,000 tenants", format!("ours with 10,000: {}", time(ours[0])));
+    row(work, time(large[0]), peer, large[0] / ours[0], Target::AtMost(12.0));
     Ok(())
+}
+
+fn folder(parent: &Path, tenants: usize, upstream: SocketAddr) -> Result<PathBuf> {
+    let folder = parent.join(format!("tenants-{tenants}"));
+    fs::create_dir(&folder)?;
+    for n in 0..tenants {
+        fs::write(folder.join(format!("t{n}.toml")), tenant(n, upstream))?;
+    }
+    Ok(folder)
 }
 
 fn tenant(n: usize, upstream: SocketAddr) -> String {

@@ -107,6 +107,7 @@ fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     let outcome = match *arguments.iter().map(String::as_str).collect::<Vec<_>>() {
         ["--serve", name] => servers::serve(name),
+        ["--add"] => commits::measure(),
         ["--mount", name] => mounting::measure(name),
         ref arguments => options(arguments).and_then(|options| compare(&options)),
     };

@@ -36,7 +36,7 @@ pub(crate) fn run() -> Result {
         return Err("the server did not get through its commits".into());
     }
     let during = format!(" during {:.0} commits a second at 100,000 routes", median(commits));
-    rows(&during, &changing, "no commits", &still, [Target::AtLeast(0.9), Target::None]);
+    rows(&during, &changing, "no commits", &still, [Target::AtLeast(0.95), Target::None]);
     Ok(())
 }
 
