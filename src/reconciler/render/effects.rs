@@ -17,9 +17,18 @@ impl Effects {
     pub(crate) fn collect<H: Host>(tree: &Tree<H>) -> Self {
         let (mut ended, mut begun) = (Vec::new(), Vec::new());
         for change in tree.changes() {
-            let (before, after) = (hooks(change.before), hooks(change.after));
-            ended.extend(only_in(before, after).map(|effect| (change.id, effect)));
-            begun.extend(only_in(after, before).map(|effect| (change.id, effect)));
+            match change.after {
+                Some(node) if node.is_new() => {
+                    if node.parent.is_none_or(|parent| !tree[parent].is_new()) {
+                        gather(tree, change.id, &mut begun);
+                    }
+                }
+                after => {
+                    let (before, after) = (hooks(change.before), hooks(after));
+                    ended.extend(only_in(before, after).map(|effect| (change.id, effect)));
+                    begun.extend(only_in(after, before).map(|effect| (change.id, effect)));
+                }
+            }
         }
         for effects in [&mut ended, &mut begun] {
             effects.sort_by(|(a, _), (b, _)| tree.order_children_first(*a, *b));
@@ -38,6 +47,15 @@ impl Effects {
             let undo = effect.start.take().and_then(|start| catch_and_log("an effect", start)?);
             effect.undo.set(undo);
         }
+    }
+}
+
+/// The effects of a new subtree, children first. Sorting those of a large mount then takes one pass.
+fn gather<H: Host>(tree: &Tree<H>, id: NodeId, found: &mut Vec<(NodeId, Rc<Effect>)>) {
+    let Some(node) = tree.live(id) else { return };
+    tree.for_each_child(id, |child| gather(tree, child, found));
+    if let Some(instance) = node.instance() {
+        found.extend(only_in(&instance.hooks, &[]).map(|effect| (id, effect)));
     }
 }
 

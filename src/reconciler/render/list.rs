@@ -14,7 +14,13 @@ use crate::reconciler::element::{Component, Element, Kind, List};
 use crate::reconciler::tree::Failure;
 use crate::reconciler::update::{ErasedCollection, Target};
 
-/// RowChanges to a collection, which its readers do not see before the commit.
+/// After so many items, the tree makes room for the rest at once. Growing step by step would copy
+/// every node, and leave the allocator holding the old copies.
+const SAMPLE: usize = 64;
+/// For each item, however large those of the sample were.
+const MOST_NODES_EXPECTED: usize = 32;
+
+/// Changes to a collection, which its readers do not see before the commit.
 pub(super) struct StagedRows {
     pub(crate) store: Arc<ErasedCollection>,
     pub(crate) changes: BTreeMap<Key, (Option<Value>, Origin)>,
@@ -111,11 +117,16 @@ impl<H: Host> Transaction<'_, H> {
         &mut self,
         id: NodeId,
         list: &List<H>,
-        changes: impl IntoIterator<Item = (Key, (Option<Value>, Origin))>,
+        changes: impl IntoIterator<Item = (Key, (Option<Value>, Origin)), IntoIter: ExactSizeIterator>,
         pass: Pass,
     ) -> Result<(), Failure> {
-        let mut first = None;
-        for (key, (item, origin)) in changes {
+        let (changes, mut first) = (changes.into_iter(), None);
+        let (count, created_before) = (changes.len(), self.tree.created());
+        for (index, (key, (item, origin))) in changes.enumerate() {
+            if index == SAMPLE {
+                let each = (self.tree.created() - created_before).div_ceil(SAMPLE);
+                self.tree.reserve(each.min(MOST_NODES_EXPECTED) * (count - SAMPLE));
+            }
             if origin == Origin::Replace {
                 self.render_item(id, list, key.clone(), None, pass)?;
             }

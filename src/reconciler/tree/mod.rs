@@ -80,6 +80,16 @@ impl<H: HostTypes> Tree<H> {
         id
     }
 
+    /// How many nodes the open transaction has created.
+    pub(super) fn created(&self) -> usize {
+        self.journal.created.len()
+    }
+
+    pub(super) fn reserve(&mut self, nodes: usize) {
+        self.nodes.reserve(nodes);
+        self.journal.created.reserve(nodes);
+    }
+
     pub(crate) fn edit(&mut self, id: NodeId) -> &mut Node<H> {
         let node = &mut self.nodes[id];
         if node.mark == Mark::Untouched {

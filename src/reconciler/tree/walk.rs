@@ -73,13 +73,17 @@ impl<H: HostTypes> Tree<H> {
     /// Visits `id` and what lies below it in declaration order, entering the nodes for which
     /// `visit` returns true.
     pub(crate) fn walk(&self, id: NodeId, visit: &mut impl FnMut(NodeId) -> bool) {
-        if !visit(id) {
-            return;
+        if visit(id) {
+            self.for_each_child(id, |child| self.walk(child, visit));
         }
-        // Spelled out, since most nodes are leaves, and `children` is a large iterator to build.
+    }
+
+    /// Not an iterator, since most nodes are leaves, and one for both cases is large to build.
+    #[inline]
+    pub(crate) fn for_each_child(&self, id: NodeId, mut visit: impl FnMut(NodeId)) {
         match &self[id] {
-            node if node.is_list() => self.items(id).for_each(|(_, item)| self.walk(item, visit)),
-            node => node.slots().iter().flatten().for_each(|&child| self.walk(child, visit)),
+            node if node.is_list() => self.items(id).for_each(|(_, item)| visit(item)),
+            node => node.slots().iter().flatten().for_each(|&child| visit(child)),
         }
     }
 
