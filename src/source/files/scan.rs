@@ -1,6 +1,7 @@
 //! Looking at the files, and writing one. All of it blocks.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs::{self, File, Metadata};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind, Read, Write};
@@ -36,8 +37,9 @@ pub(super) struct Files {
     /// Where the root led when the watch began, and that watch if it could be had.
     watch: Option<(Identity, Option<RecommendedWatcher>)>,
     watch_retry: Retry,
-    /// `None` for a file that could not be read.
-    known: BTreeMap<PathBuf, Option<Stamp>>,
+    /// `None` for a file that could not be read. The keys are text, which compares far faster than
+    /// a path does.
+    known: BTreeMap<OsString, Option<Stamp>>,
     /// The known files that are reached through a link, each with its real path if that is in the
     /// folder too, since only one of the two gets events. A sweep costs nothing for the others.
     links: BTreeMap<PathBuf, Option<PathBuf>>,
@@ -90,22 +92,26 @@ impl Files {
         }
 
         // For each, whether to believe it if it is missing or empty.
-        let mut due = BTreeMap::new();
         let suspects = self.suspects(look).inspect_err(|_| self.watch = None)?;
-        due.extend(suspects.into_iter().map(|path| (path, at_once)));
+        let mut due: BTreeMap<_, _> =
+            suspects.into_iter().map(|path| (path.into_os_string(), at_once)).collect();
         let hinted = hints.into_iter().filter(|(path, _)| self.naming.is_entry(path));
-        due.extend(hinted.map(|(path, hint)| (path, at_once || hint.is_final)));
+        due.extend(hinted.map(|(path, hint)| (path.into_os_string(), at_once || hint.is_final)));
         // Whatever has had an event since is being written again.
-        due.retain(|path, _| at_once || !self.debouncer.is_pending(path));
-        due.extend(mem::take(&mut self.written).into_iter().map(|path| (path, true)));
+        due.retain(|path, _| at_once || !self.debouncer.is_pending(path.as_ref()));
+        due.extend(
+            mem::take(&mut self.written).into_iter().map(|path| (path.into_os_string(), true)),
+        );
         let mut changes = Changes::some();
-        due.into_iter().for_each(|(path, is_final)| self.look_at(path, is_final, &mut changes));
+        due.into_iter()
+            .for_each(|(path, is_final)| self.look_at(path.into(), is_final, &mut changes));
         Ok(changes)
     }
 
     /// Replaces the file in one step, so that no reader and no crash finds half of it.
     pub(super) fn write(&mut self, name: &str, contents: Option<&[u8]>) -> Result<bool, BoxError> {
-        let relative = self.naming.path(name);
+        // With the separators that a listing has.
+        let relative: PathBuf = self.naming.path(name).iter().collect();
         let path = self.naming.root.join(&relative);
         if !self.naming.is_entry(&relative) {
             let reason = "the source's filter does not accept this name";
@@ -160,9 +166,10 @@ impl Files {
 
     /// A folder that comes, goes or is swapped changes files with no event for any of them.
     fn is_folder(&self, path: &Path) -> bool {
-        let mut after = self.known.range(path.to_owned()..).map(|(known, _)| known);
+        let inside = path.join("").into_os_string();
+        let mut after = self.known.range(inside..).map(|(known, _)| Path::new(known));
         self.naming.root.join(path).is_dir()
-            || after.next().is_some_and(|known| known != path && known.starts_with(path))
+            || after.next().is_some_and(|known| known.starts_with(path))
     }
 
     /// The files whose stamps are not those that were last read.
@@ -170,17 +177,20 @@ impl Files {
         let paths = match look {
             Look::Hints => Vec::new(),
             Look::Links => {
-                let targets =
-                    self.links.values().flatten().filter(|real| self.known.contains_key(*real));
+                let targets = self
+                    .links
+                    .values()
+                    .flatten()
+                    .filter(|real| self.known.contains_key(real.as_os_str()));
                 self.links.keys().chain(targets).cloned().collect()
             }
             Look::All | Look::AllAtOnce => {
                 let mut new = self.naming.list()?;
-                new.retain(|path| !self.known.contains_key(path));
-                new.into_iter().chain(self.known.keys().cloned()).collect()
+                new.retain(|path| !self.known.contains_key(path.as_os_str()));
+                new.into_iter().chain(self.known.keys().map(PathBuf::from)).collect()
             }
         };
-        let is_unchanged = |path: &PathBuf| match self.known.get(path) {
+        let is_unchanged = |path: &PathBuf| match self.known.get(path.as_os_str()) {
             Some(Some(stamp)) => {
                 fs::metadata(self.naming.root.join(path)).is_ok_and(|now| Stamp::of(&now) == *stamp)
             }
@@ -211,14 +221,14 @@ impl Files {
             None if full.is_symlink() && !full.exists() => {
                 Err(io::Error::other("the symbolic link is broken"))
             }
-            None if self.known.remove(&path).is_some() => return changes.remove(name),
+            None if self.known.remove(path.as_os_str()).is_some() => return changes.remove(name),
             None => return,
         };
         let (stamp, contents) = match found {
             Ok((stamp, bytes)) => (Some(stamp), self.check_name(&path).map(|()| bytes)),
             Err(error) => (None, Err(SourceError::unavailable(full.display(), error))),
         };
-        self.known.insert(path, stamp);
+        self.known.insert(path.into_os_string(), stamp);
         match contents {
             Ok(bytes) => changes.put(name, bytes),
             Err(error) => changes.fail(name, error),
