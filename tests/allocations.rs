@@ -74,3 +74,14 @@ async fn a_lookup_allocates_nothing() {
     });
     assert_eq!(counted.count_total, 0);
 }
+
+/// The tree keeps each of these for as long as the element is mounted.
+#[test]
+fn an_element_allocates_little_more_than_itself() {
+    let count = |build: fn() -> Element| allocation_counter::measure(|| drop(build())).count_total;
+    assert_eq!(count(|| fragment().child(Element::default()).child(Element::default()).into()), 1);
+    // And its path.
+    assert_eq!(count(|| route("/users").into()), 2);
+    // And its props, its path and its handler.
+    assert_eq!(count(|| get("/users", || async {}).into()), 4);
+}

@@ -57,7 +57,7 @@ pub(crate) enum Role {
 pub(crate) struct Pipeline {
     /// Outermost first.
     pub(crate) layers: Vec<Layer>,
-    pub(crate) shaper: Option<ShaperFn>,
+    pub(crate) shaper: Option<Arc<ShaperFn>>,
     pub(crate) limits: BodyLimits,
     /// Those above its middleware, which need not be above its endpoints.
     pub(crate) providers: Vec<NodeId>,

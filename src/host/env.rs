@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::provided::providers_above;
 use super::{Http, MiddlewareProps, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Annotations, Conditions, Endpoint, Layer, Needs, Pipeline, ShaperFn};
+use crate::handler::{Annotations, Conditions, Endpoint, Layer, Needs, Pipeline};
 use crate::reconciler::{Contexts, Failure, Kind, NodeId, Tree};
 use crate::router::{Domain, Pattern};
 
@@ -175,7 +175,7 @@ impl Env {
             match &element.kind {
                 Kind::Host(Props::Middleware(props)) => self.add_layer(tree, id, props)?,
                 Kind::Host(Props::OnError(shaper)) => {
-                    Arc::make_mut(&mut self.pipeline).shaper = Some(ShaperFn::clone(shaper));
+                    Arc::make_mut(&mut self.pipeline).shaper = Some(Arc::clone(shaper));
                 }
                 _ => {}
             }

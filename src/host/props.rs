@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::mem;
+use std::sync::Arc;
 
 use super::ServerProps;
 use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Needs, Role, ShaperFn, When};
@@ -25,7 +26,7 @@ pub(crate) enum Props {
     Middleware(Box<MiddlewareProps>),
     /// A middleware that covers its children.
     Wrapper(Box<MiddlewareProps>),
-    OnError(Box<ShaperFn>),
+    OnError(Arc<ShaperFn>),
     /// An annotation of every endpoint below it.
     Annotation(Value),
 }

@@ -222,7 +222,8 @@ impl ServerRoutes {
 
     pub(super) fn has_routes(&self) -> bool {
         !self.any_host.endpoints.is_empty()
-            || self.domains.values().any(|routes| !routes.endpoints.is_empty())
+            || !self.domains.is_empty()
+                && self.domains.values().any(|routes| !routes.endpoints.is_empty())
     }
 }
 

@@ -29,3 +29,15 @@ async fn a_commit_copies_one_path_of_the_trie_whatever_its_size() {
         assert_eq!(cost(&root, || root.render(tree())).await, (0, 0));
     }
 }
+
+/// A large tree has millions of these, so a word more in one is megabytes.
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn what_each_node_keeps_stays_small() {
+    use super::{Http, env::Env};
+    use crate::handler::{Endpoint, Pipeline};
+    use crate::reconciler::{Element, Node};
+
+    assert_eq!([size_of::<Node<Http>>(), size_of::<Element<Http>>()], [88, 96]);
+    assert_eq!([size_of::<Env>(), size_of::<Pipeline>(), size_of::<Endpoint>()], [56, 104, 240]);
+}

@@ -84,8 +84,8 @@ impl From<PathError> for Refusal {
 impl Pattern {
     /// This pattern with `path` after it.
     pub(crate) fn join(&self, path: &str) -> Result<Self, Error> {
-        // Exact unless slashes are doubled, so that boxing the text does not move it.
-        let trimmed = path.trim_matches(is_slash);
+        // The room is exact unless a slash is superfluous, so boxing the text seldom moves it.
+        let trimmed = path.strip_prefix('/').unwrap_or(path);
         let added = if trimmed.is_empty() { 0 } else { 1 + trimmed.len() };
         let mut parser = Parser {
             text: String::with_capacity(self.text.len() + added),
@@ -161,7 +161,7 @@ impl Pattern {
 
 impl Parser {
     fn extend(&mut self, path: &str) -> Result<(), Refusal> {
-        for segment in path.split(is_slash).filter(|segment| !segment.is_empty()) {
+        for segment in segments(path) {
             if ends_in_wildcard(&self.key) {
                 let fix = "a wildcard takes the rest of the path; use `:name` for one segment";
                 return Err(Refusal("continues after a wildcard".into(), fix));
@@ -281,9 +281,14 @@ fn ends_in_wildcard(key: &[u8]) -> bool {
     key.last() == Some(&WILDCARD)
 }
 
-/// On text as short as a path, splitting by a function is several times faster than by a `char`.
-fn is_slash(character: char) -> bool {
-    character == '/'
+/// Those that are not empty. On text as short as a path, this is much faster than `str::split`.
+fn segments(path: &str) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    path.as_bytes().split(|&byte| byte == b'/').filter_map(move |bytes| {
+        let span = start..start + bytes.len();
+        start = span.end + 1;
+        path.get(span).filter(|segment| !segment.is_empty())
+    })
 }
 
 /// Whether it is valid as it stands, both as a segment and as a name. Nearly all are.
