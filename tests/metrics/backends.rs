@@ -58,3 +58,22 @@ async fn backends_with_the_same_labels_share_a_series() {
     let root = mount(measured(fragment().child(api()).child(api()))).await.unwrap();
     assert_eq!(series(&root, UP).await, [format!("{{upstream='api',backend='{url}'}} 1")]);
 }
+
+#[tokio::test]
+async fn a_backend_follows_the_labels_above_it_and_no_other_context() {
+    let (_behind, address) = start(backend(StatusCode::OK)).await;
+    let url = format!("http://{address}");
+    let api = Element::from(upstream("api").backend(&url));
+    let app = |region: &str, unrelated: u8| {
+        let inner = metric_label("tenant", "inner").child(api.clone());
+        let outer = metric_label("tenant", "outer").child(inner);
+        measured(provide(unrelated).child(metric_label("region", region).child(outer)))
+    };
+    let line =
+        |region| format!("{{upstream='api',backend='{url}',region='{region}',tenant='inner'}} 1");
+    let root = mount(app("eu", 0)).await.unwrap();
+    assert_eq!(series(&root, UP).await, [line("eu")]);
+    assert_eq!(root.render(app("eu", 1)).await.unwrap().rendered(), 0);
+    root.render(app("us", 1)).await.unwrap();
+    assert_eq!(series(&root, UP).await, [line("us")]);
+}
