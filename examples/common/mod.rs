@@ -10,11 +10,6 @@ use trellis_http::{BoxError, Root};
 pub(crate) async fn main(run: impl Future<Output = Result<(), BoxError>>) -> ExitCode {
     let is_terminal = std::io::stderr().is_terminal();
     tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(is_terminal).init();
-    report(run).await
-}
-
-/// For a program that sets up its own log.
-pub(crate) async fn report(run: impl Future<Output = Result<(), BoxError>>) -> ExitCode {
     match run.await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -48,10 +43,7 @@ pub(crate) fn admin_token() -> Result<String, BoxError> {
 /// Listens, says where, and shuts down at SIGINT or SIGTERM.
 pub(crate) async fn serve(root: &Root) -> Result<(), BoxError> {
     let stopped = stop_signal()?;
-    let addresses = root.listen().await?;
-    // The plain one comes last, since whoever starts the program waits for that line.
-    addresses.get(1).inspect(|second| println!("listening on https://{second}"));
-    println!("listening on http://{}", addresses[0]);
+    println!("listening on http://{}", root.listen().await?[0]);
     stopped.await;
     root.shutdown().await;
     Ok(())

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use trellis_http::BoxError;
 
-use crate::common;
+use crate::settings;
 
 const MOST: u64 = 100_000;
 /// For listeners, watches, Redis and the runtime.
@@ -14,7 +14,7 @@ const OWN_DESCRIPTORS: u64 = 64;
 /// Were they to run out, requests on connections that are open already would fail too.
 pub(crate) fn limit(ports: u64) -> Result<usize, BoxError> {
     let spare = raise_descriptor_limit().unwrap_or(u64::MAX).saturating_sub(OWN_DESCRIPTORS);
-    let Some(limit) = common::variable("MAX_CONNECTIONS")? else {
+    let Some(limit) = settings::variable("MAX_CONNECTIONS")? else {
         return Ok((spare / 2 / ports).clamp(1, MOST).try_into()?);
     };
     let mistake = |_| format!("MAX_CONNECTIONS is not a number above zero: {limit}");

@@ -5,12 +5,11 @@
 mod admin;
 mod check;
 mod cli;
-#[path = "../../examples/common/mod.rs"]
-mod common;
 mod config;
 mod connections;
 mod domains;
 mod folders;
+mod serving;
 mod settings;
 mod tenant;
 mod upstream;
@@ -69,7 +68,7 @@ async fn run() -> Result<(), BoxError> {
         None => Source::folder(folder, "toml", parse),
     };
 
-    let token = common::admin_token()?;
+    let token = settings::admin_token()?;
     let routes = provide_to_components(Counters::default())
         .child(provide_to_components(redis).child(tenants.each(tenant)))
         .child(admin::admin(&token, &tenants));
@@ -86,7 +85,7 @@ async fn run() -> Result<(), BoxError> {
     let root = mount(app).await?;
     tenants.sync().await?;
     tokio::spawn(retry_refused(tenants));
-    common::serve(&root).await
+    serving::serve(&root).await
 }
 
 /// A certificate or a folder may be put right after the tenant's file that names it.
@@ -120,5 +119,8 @@ fn main() -> std::io::Result<ExitCode> {
         Ok(1) => Builder::new_current_thread(),
         _ => Builder::new_multi_thread(),
     };
-    Ok(runtime.enable_all().build()?.block_on(common::report(run())))
+    let outcome = runtime.enable_all().build()?.block_on(run());
+    Ok(outcome
+        .inspect_err(|error| eprintln!("error: {error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS))
 }

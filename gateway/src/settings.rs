@@ -7,7 +7,6 @@ use trellis_http::acme::{Issuer, Storage, issuer};
 use trellis_http::serving::{Server, server};
 use trellis_http::source::Redis;
 
-use crate::common::{self, variable};
 use crate::config::keyword;
 use crate::connections;
 
@@ -25,6 +24,13 @@ pub(crate) enum AccessLog {
     Json,
 }
 
+/// An empty variable counts as unset, so an empty `ADMIN_TOKEN` never opens the admin routes.
+pub(crate) fn variable(name: &str) -> Result<Option<String>, BoxError> {
+    let value = std::env::var_os(name).unwrap_or_default();
+    let value = value.to_str().ok_or_else(|| format!("{name} is not UTF-8"))?.trim();
+    Ok((!value.is_empty()).then(|| value.to_owned()))
+}
+
 pub(crate) fn access_log() -> Result<AccessLog, BoxError> {
     let known = [("off", AccessLog::Off), ("text", AccessLog::Text), ("json", AccessLog::Json)];
     Ok(variable("ACCESS_LOG")?
@@ -32,9 +38,23 @@ pub(crate) fn access_log() -> Result<AccessLog, BoxError> {
 }
 
 pub(crate) fn tls_port() -> Result<Option<u16>, BoxError> {
+    port("TLS_PORT")
+}
+
+fn port(name: &str) -> Result<Option<u16>, BoxError> {
     let parse =
-        |port: String| port.parse().map_err(|_| format!("TLS_PORT is not a port number: {port}"));
-    Ok(variable("TLS_PORT")?.map(parse).transpose()?)
+        |port: String| port.parse().map_err(|_| format!("{name} is not a port number: {port}"));
+    Ok(variable(name)?.map(parse).transpose()?)
+}
+
+/// `ADMIN_TOKEN`, or else a random one, which is printed.
+pub(crate) fn admin_token() -> Result<String, BoxError> {
+    if let Some(token) = variable("ADMIN_TOKEN")? {
+        return Ok(token);
+    }
+    let token = uuid::Uuid::new_v4().simple().to_string();
+    println!("admin token: {token}");
+    Ok(token)
 }
 
 pub(crate) fn state_folder() -> Result<Option<PathBuf>, BoxError> {
@@ -45,7 +65,7 @@ pub(crate) fn listener() -> Result<Server, BoxError> {
     let (tls_port, balancers) = (tls_port()?, variable("PROXY_PROTOCOL")?);
     let server = server()
         .bind(variable("HOST")?.unwrap_or_else(|| "127.0.0.1".into()))
-        .port(common::port(3002)?)
+        .port(port("PORT")?.unwrap_or(3002))
         .proxy_protocol(balancers.iter().flat_map(|list| list.split(',')).map(str::trim))
         .connection_limit(connections::limit(if tls_port.is_some() { 2 } else { 1 })?);
     Ok(tls_port.into_iter().fold(server, Server::tls_port))

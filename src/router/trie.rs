@@ -168,7 +168,10 @@ impl<V: Clone> Node<V> {
         if shared < child.label.len() {
             child.split(shared);
         }
-        let result = child.edit(&key[shared..], change);
+        let result = match run - shared {
+            0 => child.edit(&key[shared..], change),
+            rest => child.edit_literal(&key[shared..], rest, change),
+        };
         if child.is_empty() {
             self.literals.remove(index);
         } else if child.has_only_literals() && child.literals.len() == 1 {

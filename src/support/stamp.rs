@@ -1,26 +1,25 @@
 //! Telling that a file has changed, without reading it.
 
 use std::fs::Metadata;
-use std::time::SystemTime;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
+/// It is a hash, since a source keeps one for every file.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Stamp {
-    pub(crate) len: u64,
-    modified: Option<SystemTime>,
-    #[cfg(unix)]
-    inode: (u64, i64, i64),
+    pub(crate) is_empty: bool,
+    hash: u64,
 }
 
 impl Stamp {
     pub(crate) fn of(metadata: &Metadata) -> Self {
+        let mut hasher = DefaultHasher::new();
+        (metadata.len(), metadata.modified().ok()).hash(&mut hasher);
         #[cfg(unix)]
-        use std::os::unix::fs::MetadataExt;
-        Self {
-            len: metadata.len(),
-            modified: metadata.modified().ok(),
-            #[cfg(unix)]
-            inode: (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
+        {
+            use std::os::unix::fs::MetadataExt;
+            (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()).hash(&mut hasher);
         }
+        Self { is_empty: metadata.len() == 0, hash: hasher.finish() }
     }
 
     /// `None` unless there is a file. It blocks.

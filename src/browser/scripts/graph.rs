@@ -74,7 +74,7 @@ impl Graph {
             else {
                 break;
             };
-            let is_blank = stamps.values().any(|stamp| stamp.as_ref().is_none_or(|it| it.len == 0));
+            let is_blank = stamps.values().any(|stamp| stamp.as_ref().is_none_or(|it| it.is_empty));
             std::thread::sleep(if is_blank { SECOND_LOOK } else { QUIET });
             if std::mem::replace(&mut changes, self.changes(true)?) == changes {
                 break;

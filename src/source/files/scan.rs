@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
-use std::fs::{self, File, Metadata};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
 use std::path::{Path, PathBuf};
@@ -18,6 +17,7 @@ use super::naming::Naming;
 use crate::source::retry::Retry;
 use crate::source::{Changes, MAX_BYTES, check_name};
 use crate::state::Backoff;
+use crate::support::stamp::Stamp;
 use crate::{BoxError, SourceError};
 
 const WATCH_BACKOFF: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
@@ -55,23 +55,6 @@ fn identify(folder: &Path) -> io::Result<Identity> {
     #[cfg(not(unix))]
     let inode = 0;
     Ok((folder.canonicalize()?, inode))
-}
-
-/// Differs when a file has changed, without reading it. It is a hash, since every file has one.
-#[derive(PartialEq)]
-struct Stamp(u64);
-
-impl Stamp {
-    fn of(metadata: &Metadata) -> Self {
-        let mut hasher = DefaultHasher::new();
-        (metadata.len(), metadata.modified().ok()).hash(&mut hasher);
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::MetadataExt;
-            (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()).hash(&mut hasher);
-        }
-        Self(hasher.finish())
-    }
 }
 
 impl Files {
