@@ -1,38 +1,26 @@
-//! The tree under test: stable routes, tenants that come and go, one route that keeps moving, and
-//! one that a channel turns on and off with its guard.
+//! The tree under test: stable routes over things that keep changing, tenants that come and go, one
+//! route that keeps moving, and one that a channel turns on and off with its guard.
 
-use std::net::{SocketAddr, UdpSocket};
+use std::net::SocketAddr;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use tokio::sync::watch;
+use trellis_http::observe::{metrics, prometheus};
 use trellis_http::prelude::*;
+use trellis_http::upstream::{Backend, HealthCheck, forward, upstream};
 use trellis_http::{Sse, SseEvent, WebSocketUpgrade, bearer_auth};
 
-use crate::support;
+use crate::backends::Backends;
+use crate::certificates::{STABLE_HOST, certificate};
+use crate::loads::{Pool, use_pool};
+use crate::tenant::{Tenant, tenant};
 
-pub(crate) const TENANTS: u32 = 200;
-pub(crate) const PLANNED_PANIC: &str = "a render that is meant to panic";
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Tenant {
-    pub(crate) id: u32,
-    /// Its guard and its handlers have to agree on this.
-    pub(crate) generation: u32,
-    /// It belongs to an update that has to be rejected, so no request or effect may meet it.
-    pub(crate) is_doomed: bool,
-    pub(crate) fault: Option<Fault>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Fault {
-    Conflict,
-    Pattern,
-    DuplicateKey,
-    MissingContext,
-    Failure,
-    Panic,
+#[derive(Clone, Copy)]
+pub(crate) struct Addresses {
+    pub(crate) plain: SocketAddr,
+    pub(crate) tls: SocketAddr,
 }
 
 #[derive(Clone, PartialEq)]
@@ -42,6 +30,11 @@ pub(crate) struct Controls {
     pub(crate) mover: Collection<u32, ()>,
     pub(crate) theme: Shared<OnceLock<Setter<u32>>>,
     pub(crate) vault: Shared<watch::Sender<Vault>>,
+    /// The generation of the stable domain's certificate, and of the stable routes' pool.
+    pub(crate) rotation: Shared<watch::Sender<u32>>,
+    /// Those of `backends` that the stable upstream has.
+    pub(crate) members: Collection<usize, Backend>,
+    pub(crate) backends: Shared<Backends>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,12 +45,19 @@ pub(crate) enum Vault {
     Doomed,
 }
 
-pub(crate) async fn start() -> (Root, SocketAddr, Controls) {
-    let (tenants, mover) = (Collection::new(), Collection::from_iter([(0, ())]));
-    let vault = Shared::new(watch::Sender::new(Vault::Locked));
-    let controls = Controls { tenants, mover, theme: Shared::new(OnceLock::new()), vault };
-    let (root, address) = support::start(component(app, controls.clone())).await;
-    (root, address, controls)
+pub(crate) async fn start(backends: Backends) -> (Root, Addresses, Controls) {
+    let controls = Controls {
+        tenants: Collection::new(),
+        mover: Collection::from_iter([(0, ())]),
+        theme: Shared::new(OnceLock::new()),
+        vault: Shared::new(watch::Sender::new(Vault::Locked)),
+        rotation: Shared::new(watch::Sender::new(0)),
+        members: Collection::new(),
+        backends: Shared::new(backends),
+    };
+    let root = mount(component(app, controls.clone())).await.unwrap();
+    let [plain, tls] = root.listen().await.unwrap()[..] else { panic!("not two ports") };
+    (root, Addresses { plain, tls }, controls)
 }
 
 /// A new theme replaces a middleware of the server, and so updates every endpoint.
@@ -71,18 +71,41 @@ fn app(cx: &mut Scope, controls: &Controls) -> Element {
         component(vault_guard, controls.vault.clone()),
         component(vault_route, controls.vault.clone()),
     ];
+    let check = HealthCheck::new("/health").interval(Duration::from_millis(100)).passes(1);
+    // One backend at most fails a request that it has read, so one retry has to be enough.
+    let proxied = upstream("stable")
+        .backends_from(&controls.members)
+        .health(check)
+        .ejection_time(Duration::from_millis(10))
+        .retries(1)
+        .retry_budget(100)
+        .child(route("/proxied").child(forward("stable")));
     server()
         .port(0)
+        .tls_port(0)
+        .child(metrics())
         .child(middleware(stamp))
+        .child(prometheus("/metrics"))
         .child(post("/stable/:id", |Path(id): Path<u32>, body: String| async move {
             format!("{id} {body}")
         }))
-        .child(get("/stable/events", events))
+        .child(get("/stable/events", || async { events() }))
         .child(get("/stable/socket", socket))
-        .child(each(&controls.tenants, tenant))
+        .child(proxied)
+        .child(component(rotating, controls.rotation.clone()))
+        .child(provide(controls.backends.clone()).child(each(&controls.tenants, tenant)))
         .child(each(&controls.mover, |_, ()| get("/moving", || async { "here" }).into()))
         .child(route("/vault").children(vault))
         .into()
+}
+
+fn rotating(cx: &mut Scope, rotation: &Shared<watch::Sender<u32>>) -> Element {
+    let generation = cx.use_watch(&rotation.subscribe());
+    let answer = |Context(pool): Context<Shared<Pool>>| async move { pool.generation.to_string() };
+    let routes =
+        route("/pooled").child(get("", answer)).child(get("/events", || async { events() }));
+    let pooled = use_pool(cx, generation).map(|pool| provide(pool).child(routes));
+    domain(STABLE_HOST).exclusive().certificate(certificate(generation)).child(pooled).into()
 }
 
 fn vault_guard(cx: &mut Scope, vault: &Shared<watch::Sender<Vault>>) -> Element {
@@ -97,53 +120,14 @@ fn vault_route(cx: &mut Scope, vault: &Shared<watch::Sender<Vault>>) -> Element 
     }
 }
 
-fn tenant(cx: &mut Scope, &props: &Tenant) -> Element {
-    let held = cx.use_ref(|| UdpSocket::bind("127.0.0.1:0").unwrap());
-    cx.use_task(props.generation, move || async move {
-        assert!(!props.is_doomed, "a rejected update started a task");
-        let _held = held;
-        std::future::pending().await
-    });
-    let guard = move |mut request: Request, next: Next| async move {
-        assert!(!props.is_doomed, "a request met a rejected update");
-        request.headers().get("x-key").ok_or(StatusCode::UNAUTHORIZED)?;
-        request.extensions_mut().insert(props.generation);
-        Ok::<_, StatusCode>(next.run(request).await)
-    };
-    let secret = move |passed: Option<Extension<u32>>| async move {
-        let passed = passed.map(|Extension(generation)| generation);
-        assert_eq!(passed, Some(props.generation), "a handler ran without its own guard");
-        props.generation.to_string()
-    };
-    // The keys make some changes replace a node, and others update it.
-    let guarded = route(format!("/t/{}", props.id))
-        .child(get("/secret", secret).key(format!("secret {}", props.generation % 2)))
-        .children((0..props.generation % 8).map(|page| get(format!("/{page}/:x"), secret)))
-        .child(get("/events", events))
-        .child(get("/socket", socket))
-        .child(middleware(guard).key(props.generation % 3));
-    fragment().child(guarded).child(props.fault.map(faulty)).into()
-}
-
-fn faulty(fault: Fault) -> Element {
-    match fault {
-        Fault::Conflict => post("/stable/:other", || async {}).into(),
-        Fault::Pattern => get("/:a.b", || async {}).into(),
-        Fault::DuplicateKey => fragment().children([1, 1].map(|key| fragment().key(key))).into(),
-        Fault::MissingContext => get("/lost", |_: Context<char>| async {}).into(),
-        Fault::Failure => fail("planned"),
-        Fault::Panic => std::panic::panic_any(PLANNED_PANIC),
-    }
-}
-
-async fn events() -> Sse {
+pub(crate) fn events() -> Sse {
     Sse::new(stream::iter(0_u64..).then(|number| async move {
         tokio::time::sleep(Duration::from_millis(10)).await;
         SseEvent::text(number.to_string())
     }))
 }
 
-async fn socket(upgrade: WebSocketUpgrade) -> Response {
+pub(crate) async fn socket(upgrade: WebSocketUpgrade) -> Response {
     upgrade.accept(|mut socket| async move {
         while let Some(message) = socket.recv().await {
             // It may have been closed meanwhile.

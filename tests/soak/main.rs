@@ -1,16 +1,23 @@
 //! Traffic of every kind on loopback, during random commits of which a tenth are invalid.
 //!
-//! `cargo test --release --features websocket --test soak -- [--seconds N] [--commits N] [--seed N]`
+//! `cargo test --release --features full --test soak -- [--seconds N] [--commits N] [--seed N]`
 //!
 //! It needs Linux. Any fault ends it at once, with a message and a status other than zero.
 
 mod app;
+#[path = "../support/authority.rs"]
+mod authority;
+mod backends;
+mod certificates;
 mod changes;
+mod held;
+mod loads;
 #[path = "../support/sockets.rs"]
 #[allow(dead_code, reason = "each test binary uses a part of it")]
 mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
+mod tenant;
 mod traffic;
 #[path = "../support/usage.rs"]
 mod usage;
@@ -21,7 +28,9 @@ use std::time::Duration;
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::{Instant, sleep_until};
 
+use self::backends::Backends;
 use self::changes::Changes;
+use self::held::Held;
 use self::support::until;
 use self::traffic::Traffic;
 
@@ -35,7 +44,7 @@ struct Options {
 }
 
 fn options() -> Option<Options> {
-    let mut options = Options { seconds: 600, commits: 100_000, seed: fastrand::u32(..) };
+    let mut options = Options { seconds: 480, commits: 1_000_000, seed: fastrand::u32(..) };
     let mut arguments = std::env::args().skip(1);
     while let Some(flag) = arguments.next() {
         let value = arguments.next()?.parse().ok()?;
@@ -49,53 +58,31 @@ fn options() -> Option<Options> {
     Some(options)
 }
 
-/// Of the server's runtime, and of the whole process.
-#[derive(Clone, Copy, Debug, Default)]
-struct Held {
-    tasks: usize,
-    descriptors: usize,
-    kilobytes: usize,
-}
-
-impl Held {
-    fn now() -> Self {
-        Self {
-            tasks: usage::tasks(),
-            descriptors: usage::descriptors(),
-            kilobytes: usage::resident_bytes() >> 10,
-        }
-    }
-}
-
 async fn soak(Options { seconds, commits, seed }: Options, clients: &Runtime) {
     println!("{commits} commits in {seconds} s, seed {seed}");
-    let (root, address, controls) = app::start().await;
+    let (root, addresses, controls) = app::start(Backends::start(clients)).await;
     let mut changes = Changes::new(root.clone(), controls, seed);
-    let at_rest = Held::now();
-    let traffic = Traffic::start(address, clients).await;
+    until(async || !loads::are_under_way()).await;
+    let at_rest = Held::now(&root).await;
+    changes.begin().await;
+    let traffic = Traffic::start(addresses, clients);
 
     let (began, mut stages) = (Instant::now(), Vec::new());
     for number in 1..=commits {
         sleep_until(began + Duration::from_secs(seconds.into()) * number / commits).await;
         changes.make_one().await;
         if number % (commits / STAGES) == 0 {
-            stages.push(Held::now());
-            println!(
-                "{:>4.0} s  {number:>7} commits  {:?}",
-                began.elapsed().as_secs_f64(),
-                Held::now()
-            );
+            changes.assert_converged(addresses).await;
+            let held = Held::now(&root).await;
+            println!("{:>4.0} s  {number:>7} commits  {held:?}", began.elapsed().as_secs_f64());
+            stages.push(held);
         }
     }
     traffic.stop().await;
     changes.finish().await;
 
-    // The first stages fill the tenants and the allocator's pools. Tenants come and go, hence the slack.
-    let (warm, last) = (stages[2], stages[stages.len() - 1]);
-    assert!(last.kilobytes <= warm.kilobytes + 2048, "memory grew from {warm:?} to {last:?}");
-    let most = at_rest.tasks.max(at_rest.descriptors) + app::TENANTS as usize + 100;
-    assert!(stages.iter().all(|held| held.tasks.max(held.descriptors) <= most), "{stages:?}");
-    until(async || (usage::tasks(), usage::descriptors()) == (at_rest.tasks, at_rest.descriptors))
+    held::assert_flat(at_rest, &stages);
+    until(async || usage::tasks() <= at_rest.tasks && usage::descriptors() <= at_rest.descriptors)
         .await;
     println!("at rest again, with {} tasks and {} descriptors", at_rest.tasks, at_rest.descriptors);
     root.shutdown().await;
@@ -104,14 +91,14 @@ async fn soak(Options { seconds, commits, seed }: Options, clients: &Runtime) {
 fn main() -> ExitCode {
     let Some(options) = options() else {
         eprintln!(
-            "{USAGE}\nThe defaults are 600 seconds and 100,000 commits; the fewest is 1,000."
+            "{USAGE}\nThe defaults are 480 seconds and 1,000,000 commits; the fewest is 1,000."
         );
         return ExitCode::FAILURE;
     };
     // In any task and on any thread, so that no fault is swallowed by the server or by a runtime.
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if panic.payload_as_str() != Some(app::PLANNED_PANIC) {
+        if panic.payload_as_str() != Some(tenant::PLANNED_PANIC) {
             report(panic);
             std::process::exit(1);
         }

@@ -1,8 +1,7 @@
 //! The clients. Each pauses between its turns, and all end when they are told to.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -13,9 +12,12 @@ use tokio_tungstenite::client_async;
 use tokio_tungstenite::tungstenite::client::ClientRequestBuilder;
 use tokio_tungstenite::tungstenite::{Error, Message};
 
-use crate::app::TENANTS;
+use crate::app::Addresses;
+use crate::certificates::{STABLE_HOST, visitor};
+use crate::changes::REMOVALS;
 use crate::sockets;
 use crate::support::{Client, PROTOCOLS, Protocol, next_data, soon};
+use crate::tenant::{Extra, TENANTS};
 
 pub(crate) struct Traffic {
     is_over: Arc<AtomicBool>,
@@ -23,24 +25,36 @@ pub(crate) struct Traffic {
 }
 
 struct Pace {
-    address: SocketAddr,
+    addresses: Addresses,
     is_over: Arc<AtomicBool>,
     turns: u64,
 }
 
 impl Pace {
     async fn next_turn(&mut self) -> bool {
-        tokio::time::sleep(Duration::from_millis(1)).await;
+        tokio::time::sleep(Duration::from_millis(2)).await;
         self.turns += 1;
         !self.is_over.load(Relaxed)
+    }
+
+    /// Over TLS, if the request is for the stable domain.
+    async fn connect(&self, head: &str, protocol: Protocol) -> Client {
+        if !head.contains(STABLE_HOST) {
+            return Client::connect(self.addresses.plain, protocol).await;
+        }
+        let tcp = TcpStream::connect(self.addresses.tls).await.unwrap();
+        tcp.set_nodelay(true).unwrap();
+        let tls = visitor().over(tcp, STABLE_HOST).await.expect("a stable handshake failed");
+        Client::over(tls, protocol).await
     }
 }
 
 impl Traffic {
-    pub(crate) async fn start(address: SocketAddr, runtime: &Runtime) -> Self {
+    pub(crate) fn start(addresses: Addresses, runtime: &Runtime) -> Self {
         let is_over = Arc::<AtomicBool>::default();
-        let pace = || Pace { address, is_over: Arc::clone(&is_over), turns: 0 };
+        let pace = || Pace { addresses, is_over: Arc::clone(&is_over), turns: 0 };
         let mut clients = vec![
+            ("scrapes".into(), runtime.spawn(scrapes(pace()))),
             ("echoes on one WebSocket".into(), runtime.spawn(stable_socket(pace()))),
             (
                 "tenants' WebSockets closed by an unmount".into(),
@@ -48,6 +62,14 @@ impl Traffic {
             ),
         ];
         for protocol in PROTOCOLS {
+            let pooled = format!("/pooled/events\nhost: {STABLE_HOST}");
+            for (kind, target) in
+                [("plain", "/stable/events"), ("proxied", "/proxied/events"), ("TLS", &pooled)]
+            {
+                let client =
+                    runtime.spawn(stable_events(pace(), protocol, format!("GET {target}")));
+                clients.push((format!("{protocol:?} events on one {kind} stream"), client));
+            }
             clients.extend([
                 (format!("{protocol:?} requests"), runtime.spawn(requests(pace(), protocol))),
                 (
@@ -55,8 +77,12 @@ impl Traffic {
                     runtime.spawn(vault(pace(), protocol)),
                 ),
                 (
-                    format!("{protocol:?} events on one stream"),
-                    runtime.spawn(stable_events(pace(), protocol)),
+                    format!("{protocol:?} proxied requests"),
+                    runtime.spawn(proxied(pace(), protocol)),
+                ),
+                (
+                    format!("{protocol:?} requests over TLS"),
+                    runtime.spawn(pooled_requests(pace(), protocol)),
                 ),
                 (
                     format!("{protocol:?} tenants' streams ended by an unmount"),
@@ -77,23 +103,41 @@ impl Traffic {
     }
 }
 
-fn tenant(path: &str) -> String {
-    format!("/t/{}/{path}", fastrand::u32(..TENANTS))
+/// A random tenant, whose streams may end only if it is removed.
+struct Followed {
+    id: u32,
+    removals: u32,
+}
+
+impl Followed {
+    fn any() -> Self {
+        let id = fastrand::u32(..TENANTS);
+        Self { id, removals: REMOVALS[id as usize].load(SeqCst) }
+    }
+
+    fn assert_removed(&self) {
+        let Self { id, removals } = *self;
+        let was_removed = removals % 2 == 1 || REMOVALS[id as usize].load(SeqCst) > removals;
+        assert!(was_removed, "a stream of tenant {id} ended, though its route stayed");
+    }
 }
 
 /// Four requests a turn, and now and then on a new connection.
 async fn requests(mut pace: Pace, protocol: Protocol) -> u64 {
-    let (mut client, mut count) = (Client::connect(pace.address, protocol).await, 0);
+    let (mut client, mut count) = (Client::connect(pace.addresses.plain, protocol).await, 0);
     while pace.next_turn().await {
         if pace.turns.is_multiple_of(200) {
-            client = Client::connect(pace.address, protocol).await;
+            client = Client::connect(pace.addresses.plain, protocol).await;
         }
         let stable = client.send(&format!("POST /stable/{}", pace.turns % 1000), "body").await;
         assert_eq!(stable.summary(), format!("200 {} body", pace.turns % 1000));
         assert!(!stable.header("x-theme").is_empty());
         assert_eq!(client.call("GET /moving").await.summary(), "200 here");
+        let id = fastrand::u32(..TENANTS);
+        let has_extra = matches!(Extra::of(id), Some(Extra::Resource | Extra::Upstream));
+        let path = if has_extra && fastrand::bool() { "extra" } else { "secret" };
         for (key, answer) in [("", 401), ("\nx-key: 1", 200)] {
-            let reply = client.call(&format!("GET {}{key}", tenant("secret"))).await;
+            let reply = client.call(&format!("GET /t/{id}/{path}{key}")).await;
             assert!([answer, 404].contains(&reply.status), "{reply:?}");
         }
         count += 4;
@@ -101,9 +145,47 @@ async fn requests(mut pace: Pace, protocol: Protocol) -> u64 {
     count
 }
 
+/// Whatever becomes of the other backends, one works, so every request has to.
+async fn proxied(mut pace: Pace, protocol: Protocol) -> u64 {
+    let (mut client, mut count) = (Client::connect(pace.addresses.plain, protocol).await, 0);
+    while pace.next_turn().await {
+        let reply = client.call(&format!("GET /proxied/{count}")).await;
+        assert_eq!(reply.summary(), format!("200 /{count}"), "a proxied request failed");
+        count += 1;
+    }
+    count
+}
+
+/// The certificate and the pool keep being replaced, and never by an older one.
+async fn pooled_requests(mut pace: Pace, protocol: Protocol) -> u64 {
+    let head = format!("GET /pooled\nhost: {STABLE_HOST}");
+    let (mut client, mut count, mut latest) = (pace.connect(&head, protocol).await, 0, 0);
+    while pace.next_turn().await {
+        if pace.turns.is_multiple_of(100) {
+            client = pace.connect(&head, protocol).await;
+        }
+        let reply = client.call(&head).await;
+        let generation = reply.text.parse::<u32>().ok().filter(|&it| it >= latest);
+        latest = generation.unwrap_or_else(|| panic!("after the pool {latest}: {reply:?}"));
+        count += 1;
+    }
+    count
+}
+
+async fn scrapes(mut pace: Pace) -> u64 {
+    let (mut client, mut count) = (Client::connect(pace.addresses.plain, Protocol::Http1).await, 0);
+    while pace.next_turn().await {
+        if pace.turns % 500 == 1 {
+            assert!(client.call("GET /metrics").await.text.contains("\ntrellis_commits_total "));
+            count += 1;
+        }
+    }
+    count
+}
+
 /// Never has the token.
 async fn vault(mut pace: Pace, protocol: Protocol) -> u64 {
-    let (mut client, mut stopped) = (Client::connect(pace.address, protocol).await, 0);
+    let (mut client, mut stopped) = (Client::connect(pace.addresses.plain, protocol).await, 0);
     while pace.next_turn().await {
         for _ in 0..4 {
             let reply = client.call("GET /vault").await;
@@ -114,9 +196,9 @@ async fn vault(mut pace: Pace, protocol: Protocol) -> u64 {
     stopped
 }
 
-async fn stable_events(mut pace: Pace, protocol: Protocol) -> u64 {
-    let mut client = Client::connect(pace.address, protocol).await;
-    let mut body = client.open("GET /stable/events", "").await.unwrap().into_body();
+async fn stable_events(mut pace: Pace, protocol: Protocol, head: String) -> u64 {
+    let mut client = pace.connect(&head, protocol).await;
+    let mut body = client.open(&head, "").await.unwrap().into_body();
     let (mut count, mut unread) = (0, String::new());
     while pace.next_turn().await {
         unread +=
@@ -130,7 +212,7 @@ async fn stable_events(mut pace: Pace, protocol: Protocol) -> u64 {
 }
 
 async fn stable_socket(mut pace: Pace) -> u64 {
-    let (mut socket, mut count) = (sockets::open(pace.address, "/stable/socket").await, 0);
+    let (mut socket, mut count) = (sockets::open(pace.addresses.plain, "/stable/socket").await, 0);
     while pace.next_turn().await {
         sockets::round_trip(&mut socket).await;
         count += 2;
@@ -140,17 +222,21 @@ async fn stable_socket(mut pace: Pace) -> u64 {
 
 /// Follows one tenant after another. A stream that is aborted, and not ended, fails `next_data`.
 async fn tenant_events(mut pace: Pace, protocol: Protocol) -> u64 {
-    let (mut client, mut ended) = (Client::connect(pace.address, protocol).await, 0);
+    let (mut client, mut ended) = (Client::connect(pace.addresses.plain, protocol).await, 0);
     while pace.next_turn().await {
+        let tenant = Followed::any();
         let response =
-            client.open(&format!("GET {}\nx-key: 1", tenant("events")), "").await.unwrap();
+            client.open(&format!("GET /t/{}/events\nx-key: 1", tenant.id), "").await.unwrap();
         let (is_stream, mut body) = (response.status() == 200, response.into_body());
         while next_data(&mut body).await.is_some() {
             if !pace.next_turn().await {
                 return ended;
             }
         }
-        ended += u64::from(is_stream);
+        if is_stream {
+            tenant.assert_removed();
+            ended += 1;
+        }
     }
     ended
 }
@@ -158,10 +244,13 @@ async fn tenant_events(mut pace: Pace, protocol: Protocol) -> u64 {
 async fn tenant_sockets(mut pace: Pace) -> u64 {
     let mut closed = 0;
     while pace.next_turn().await {
-        let url = format!("ws://localhost{}", tenant("socket")).parse().unwrap();
+        let tenant = Followed::any();
+        let url = format!("ws://localhost/t/{}/socket", tenant.id).parse().unwrap();
         let request = ClientRequestBuilder::new(url).with_header("x-key", "1");
         let mut socket =
-            match client_async(request, TcpStream::connect(pace.address).await.unwrap()).await {
+            match client_async(request, TcpStream::connect(pace.addresses.plain).await.unwrap())
+                .await
+            {
                 Ok((socket, _)) => socket,
                 Err(Error::Http(response)) if response.status() == 404 => continue,
                 Err(error) => panic!("{error}"),
@@ -172,6 +261,7 @@ async fn tenant_sockets(mut pace: Pace) -> u64 {
                 // A quiet socket is pinged.
                 if !matches!(last, Some(Ok(Message::Ping(_)))) {
                     assert!(is_away, "{last:?}");
+                    tenant.assert_removed();
                     closed += 1;
                     break;
                 }

@@ -1,0 +1,46 @@
+//! What the server holds, and whether that stays flat.
+
+use trellis_http::prelude::*;
+
+use crate::support::call;
+use crate::tenant::TENANTS;
+use crate::usage;
+
+/// The tasks are those of the server's runtime. Descriptors and memory are the whole process's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Held {
+    pub(crate) tasks: usize,
+    pub(crate) descriptors: usize,
+    kilobytes: usize,
+    series: usize,
+}
+
+impl Held {
+    pub(crate) async fn now(root: &Root) -> Self {
+        Self {
+            series: series(root).await.len(),
+            tasks: usage::tasks(),
+            descriptors: usage::descriptors(),
+            kilobytes: usage::resident_bytes() >> 10,
+        }
+    }
+}
+
+/// The lines of a scrape that are no comments.
+pub(crate) async fn series(root: &Root) -> Vec<String> {
+    let scrape = call(root, "GET /metrics").await;
+    assert_eq!(scrape.status, 200);
+    scrape.text.lines().filter(|line| !line.starts_with('#')).map(Into::into).collect()
+}
+
+/// The first stages fill the tenants and the allocator's pools. Tenants come and go, hence the slack.
+pub(crate) fn assert_flat(at_rest: Held, stages: &[Held]) {
+    let (warm, last) = (stages[2], stages[stages.len() - 1]);
+    assert!(last.kilobytes <= warm.kilobytes + 4096, "memory grew from {warm:?} to {last:?}");
+    let slack = 2 * TENANTS as usize;
+    for held in stages {
+        assert!(held.tasks <= at_rest.tasks + slack, "tasks grew to {held:?}");
+        assert!(held.descriptors <= at_rest.descriptors + slack, "descriptors grew to {held:?}");
+        assert!(held.series <= 2 * warm.series, "series grew from {warm:?} to {held:?}");
+    }
+}
