@@ -10,6 +10,7 @@ use crate::error::BoxError;
 /// `PROXY UNKNOWN` and its line ending.
 const SHORTEST: usize = 15;
 const LONGEST_LINE: usize = 107;
+const BROKEN: &str = "its PROXY line is broken";
 const LOCAL: u8 = v2::Version::Two as u8 | v2::Command::Local as u8;
 
 /// Reads not a byte past the header, so that nothing has to be put back. `None` if the balancer
@@ -33,7 +34,7 @@ pub(super) async fn read(
                 Err(v2::ParseError::Partial(read, length)) => length.saturating_sub(read).max(1),
                 Err(error) => return Err(format!("it sent no valid PROXY header: {error}").into()),
             }
-        } else if header.ends_with(b"\n") || header.len() >= LONGEST_LINE {
+        } else if header.contains(&b'\n') || header.len() >= LONGEST_LINE {
             return line_source(&header);
         } else if header.ends_with(b"\r") {
             1
@@ -53,13 +54,20 @@ fn binary_source(header: &v2::Header<'_>) -> Option<SocketAddr> {
 }
 
 fn line_source(line: &[u8]) -> Result<Option<SocketAddr>, BoxError> {
+    let is_one_line = line.strip_suffix(b"\r\n").is_some_and(|text| !text.contains(&b'\n'));
+    if !is_one_line || line.len() > LONGEST_LINE {
+        return Err(BROKEN.into());
+    }
     // ppp refuses one with many words, all of which are to be ignored.
-    if line.starts_with(b"PROXY UNKNOWN ") && line.ends_with(b"\r\n") {
+    if line.starts_with(b"PROXY UNKNOWN ") {
         return Ok(None);
     }
     let header = v1::Header::try_from(line)?;
     Ok(match header.addresses {
-        _ if header.header.len() != line.len() => return Err("its PROXY line is broken".into()),
+        // ppp reads a port as Rust does, which allows a sign.
+        _ if header.header.len() != line.len() || line.contains(&b'+') => {
+            return Err(BROKEN.into());
+        }
         v1::Addresses::Tcp4(ends) => Some((ends.source_address, ends.source_port).into()),
         v1::Addresses::Tcp6(ends) => Some((ends.source_address, ends.source_port).into()),
         v1::Addresses::Unknown => None,

@@ -62,7 +62,10 @@ async fn a_balancer_has_to_send_one_and_nobody_else_can() {
     let endless = [b"PROXY UNKNOWN ", &[b'x'; 200][..]].concat();
     let mut huge = binary(Command::Proxy, "192.0.2.8:9");
     huge[14..16].fill(0xFF);
-    for header in [&b""[..], b"PROXY TCP4 nonsense\r\n", b"PROXY UNKNOWN\n", &endless, &huge] {
+    let signed = b"PROXY TCP4 192.0.2.7 192.0.2.1 +1 443\r\n";
+    for header in
+        [&b""[..], signed, b"PROXY TCP4 nonsense\r\n", b"PROXY UNKNOWN\n", &endless, &huge]
+    {
         let (mut stream, mut reply) = (TcpStream::connect(address).await.unwrap(), Vec::new());
         stream.write_all(&[header, REQUEST].concat()).await.unwrap();
         let _ = soon(stream.read_to_end(&mut reply)).await;
