@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::CONTENT_TYPE;
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Version};
 use http_body::{Body as HttpBody, Frame};
 use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
@@ -41,6 +41,9 @@ pub(super) fn timeout(headers: &HeaderMap) -> Option<Duration> {
         b'n' => Duration::from_nanos(1),
         _ => return None,
     };
+    if digits.len() > 8 || !digits.iter().all(u8::is_ascii_digit) {
+        return None;
+    }
     unit.checked_mul(str::from_utf8(digits).ok()?.parse().ok()?)
 }
 
@@ -51,7 +54,11 @@ pub(super) async fn answer(
     let deadline = after(timeout.unwrap_or(Duration::MAX));
     let status = match timeout_at(deadline, relaying).await {
         Ok(Ok(response)) if response.status() != StatusCode::OK => return Ok(response),
-        Ok(Ok(response)) => return Ok(response.map(|body| Call::until(deadline, body))),
+        Ok(Ok(mut response)) => {
+            // A status may end the body early, and a stated length would make that a reset.
+            response.headers_mut().remove(CONTENT_LENGTH);
+            return Ok(response.map(|body| Call::until(deadline, body)));
+        }
         Ok(Err(error)) if error.status().is_client_error() => return Err(error),
         Ok(Err(error)) if error.status() != StatusCode::GATEWAY_TIMEOUT => Status::Unavailable,
         _ => Status::DeadlineExceeded,
