@@ -40,8 +40,8 @@ impl Client {
             return Err("the directory has to be an `https` URL, with no user or password");
         } else if settings.concurrency == 0 {
             return Err("`concurrency` has to be above zero");
-        } else if settings.contact.as_ref().is_some_and(|email| !email.contains('@')) {
-            return Err("`contact` has to be an email address");
+        } else if settings.contact.as_ref().is_some_and(|email| !is_one_address(email)) {
+            return Err("`contact` has to be an email address, and only one");
         }
         Ok(Shared::new(Self {
             records: Records::new(settings.storage.clone(), &settings.directory),
@@ -51,4 +51,11 @@ impl Client {
             settings,
         }))
     }
+}
+
+/// It goes into a `mailto:` URL, which RFC 8555, section 7.3, allows one address and no fields.
+fn is_one_address(email: &str) -> bool {
+    let is_syntax = |c: char| c.is_whitespace() || ",?:<>".contains(c);
+    let parts = email.split_once('@').filter(|_| !email.contains(is_syntax));
+    parts.is_some_and(|(user, host)| !user.is_empty() && !host.is_empty() && !host.contains('@'))
 }

@@ -148,12 +148,13 @@ impl Ordering<'_> {
     }
 }
 
-/// RFC 8555 gives a deactivated account no error type of its own, and `unauthorized` can also be about
-/// the name.
+/// RFC 8555, section 7.3.6: a deactivated account gets `unauthorized` with a 401. With another status
+/// that type can also be about the name, so then the authority has to say so, as pebble does.
 fn is_account_gone(error: &instant_acme::Error) -> bool {
     let text = describe(error);
     text.contains(":accountDoesNotExist")
-        || text.contains(":unauthorized") && text.contains("deactivated")
+        || text.contains(":unauthorized")
+            && (text.contains("it answered 401 ") || text.contains("deactivated"))
 }
 
 /// Why an order did not become ready. The reason is on its challenge.

@@ -18,7 +18,8 @@ use crate::support::*;
 
 const QUICK: Duration = Duration::from_millis(10);
 
-/// It answers 429 at one path, each time that it is let.
+/// It refuses at one path, each time that it is let. In place of a `Retry-After`, it can be given
+/// `unauthorized`, a status and a detail.
 struct Refusing {
     _root: Root,
     directory: String,
@@ -37,12 +38,13 @@ impl Refusing {
             if request.path() == path {
                 count.fetch_add(1, SeqCst);
                 gate.acquire().await.unwrap().forget();
-                let problem = Json(match retry_after {
-                    "deactivated" => {
-                        json!({ "type": "urn:ietf:params:acme:error:unauthorized", "detail": "Account has been deactivated" })
-                    }
-                    _ => json!({ "detail": "slow down" }),
-                });
+                if let Some(refusal) = retry_after.strip_prefix("unauthorized ") {
+                    let (status, detail) = refusal.split_once(' ').unwrap();
+                    let kind = "urn:ietf:params:acme:error:unauthorized";
+                    let problem = Json(json!({ "type": kind, "detail": detail }));
+                    return (status.parse::<StatusCode>().unwrap(), problem).into_response();
+                }
+                let problem = Json(json!({ "detail": "slow down" }));
                 return ([("retry-after", retry_after)], (StatusCode::TOO_MANY_REQUESTS, problem))
                     .into_response();
             }
@@ -152,6 +154,9 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
         (issuer("http://127.0.0.1/", Storage::folder("")).into(), "an `https` URL"),
         (authority.issuer().concurrency(0).into(), "above zero"),
         (authority.issuer().contact("ops").into(), "an email address"),
+        (authority.issuer().contact("a@a.test,b@a.test").into(), "only one"),
+        (authority.issuer().contact("a@a.test?subject=b").into(), "an email address"),
+        (authority.issuer().contact("mailto:a@a.test").into(), "an email address"),
         (authority.issuer().root_certificates("").into(), "no valid PEM"),
     ] {
         let error = mount(tree).await.unwrap_err();
@@ -162,7 +167,12 @@ async fn a_setting_that_cannot_work_fails_the_commit() {
 
 #[tokio::test]
 async fn only_an_account_that_was_deactivated_is_replaced() {
-    for (refusal, is_replaced) in [("deactivated", true), ("", false)] {
+    for (refusal, is_replaced) in [
+        ("unauthorized 401 No", true),
+        ("unauthorized 403 Account has been deactivated", true),
+        ("unauthorized 403 Not for that name", false),
+        ("", false),
+    ] {
         let authority = Refusing::at("/order", refusal).await;
         let _root = authority.client(1).await;
         let account = async |asked| {
