@@ -6,9 +6,11 @@ use std::time::{Duration, Instant};
 
 use hickory_resolver::TokioResolver;
 use hickory_resolver::config::{NameServerConfig, ResolverConfig};
-use hickory_resolver::net::NetError;
+use hickory_resolver::lookup::Lookup;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
-use hickory_resolver::proto::rr::RecordType;
+use hickory_resolver::net::{DnsError, NetError};
+use hickory_resolver::proto::op::ResponseCode;
+use hickory_resolver::proto::rr::{IntoName, Name, RecordType};
 
 use super::nodes::{Home, backend};
 use crate::state::Backoff;
@@ -54,15 +56,15 @@ pub(super) fn addresses(
 
 /// While the name server is away, the last addresses stay. If it says that there are none, they go.
 async fn follow(name: String, server: NameServer, answer: Setter<Option<Answer>>) {
-    let mut failures = 0_u32;
+    let (mut failures, mut full_name) = (0_u32, None);
     loop {
-        let (addresses, error, pause) = match look_up(&name, server).await {
+        let (addresses, error, pause) = match look_up(&name, &mut full_name, server).await {
             Ok((addresses, lifetime)) => {
                 failures = 0;
                 (Some(addresses), None, lifetime.clamp(SOONEST, LATEST))
             }
             Err(error) => {
-                let is_gone = error.downcast_ref().is_some_and(NetError::is_no_records_found);
+                let is_gone = error.downcast_ref().is_some_and(says_there_are_none);
                 let error =
                     if is_gone { "it has no address".to_owned() } else { error.to_string() };
                 if failures == 0 {
@@ -83,7 +85,11 @@ async fn follow(name: String, server: NameServer, answer: Setter<Option<Answer>>
 }
 
 /// With a new resolver, which has no cache to outlast a record and sees a changed `resolv.conf`.
-async fn look_up(name: &str, server: NameServer) -> Result<(BTreeSet<IpAddr>, Duration), BoxError> {
+async fn look_up(
+    name: &str,
+    full_name: &mut Option<Name>,
+    server: NameServer,
+) -> Result<(BTreeSet<IpAddr>, Duration), BoxError> {
     if let Ok(address) = name.parse() {
         return Ok((BTreeSet::from([address]), LATEST));
     }
@@ -102,17 +108,45 @@ async fn look_up(name: &str, server: NameServer) -> Result<(BTreeSet<IpAddr>, Du
         };
         builder.build()
     });
-    let resolver = resolver.await??;
-    // A server with both kinds of address is one backend. `lookup_ip` would hide a failure of the
-    // first question behind an empty answer to the second.
-    let found = match resolver.lookup(name, RecordType::A).await {
-        Err(error) if error.is_no_records_found() => {
-            resolver.lookup(name, RecordType::AAAA).await?
-        }
-        found => found?,
-    };
+    let found = search(&resolver.await??, name, full_name).await?;
     let addresses = found.answers().iter().filter_map(|record| record.data.ip_addr());
     Ok((addresses.collect(), found.valid_until().saturating_duration_since(Instant::now())))
+}
+
+/// hickory tries each search domain and reports only the last answer, so that a "no such name" there
+/// hides a failure for the name that counts. Hence the `full_name` that has answered is asked alone.
+async fn search(
+    resolver: &TokioResolver,
+    name: &str,
+    full_name: &mut Option<Name>,
+) -> Result<Lookup, NetError> {
+    if let Some(full_name) = full_name.clone() {
+        match either_kind(resolver, full_name).await {
+            Err(error) if says_there_are_none(&error) => {}
+            outcome => return outcome,
+        }
+    }
+    let found = either_kind(resolver, name).await?;
+    *full_name = Some(found.query().name().clone()).filter(Name::is_fqdn);
+    Ok(found)
+}
+
+/// A server with both kinds of address is one backend. `lookup_ip` would hide a failure of the first
+/// question behind an empty answer to the second.
+async fn either_kind(
+    resolver: &TokioResolver,
+    name: impl IntoName + Clone,
+) -> Result<Lookup, NetError> {
+    match resolver.lookup(name.clone(), RecordType::A).await {
+        Err(error) if says_there_are_none(&error) => resolver.lookup(name, RecordType::AAAA).await,
+        found => found,
+    }
+}
+
+/// To hickory a referral has no records either, but it says only whom to ask: RFC 2308, section 2.2.
+fn says_there_are_none(error: &NetError) -> bool {
+    let NetError::Dns(DnsError::NoRecordsFound(none)) = error else { return false };
+    none.response_code == ResponseCode::NXDomain || none.soa.is_some() || none.ns.is_none()
 }
 
 struct Status(Option<String>, usize);
@@ -121,5 +155,60 @@ impl std::fmt::Debug for Status {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "addresses: {}", self.1)?;
         self.0.as_ref().map_or(Ok(()), |error| write!(f, "; the last lookup failed: {error}"))
+    }
+}
+
+// Only the system's settings have search domains, so no test of the public API can.
+#[cfg(test)]
+mod tests {
+    use tokio::net::UdpSocket;
+    use tokio::sync::watch;
+
+    use super::*;
+
+    /// Each is the response code, the numbers of records, and the records.
+    const ADDRESS: &[u8] =
+        b"\x80\0\x01\0\x01\0\0\0\0\xC0\x0C\0\x01\0\x01\0\0\0\x01\0\x04\x7F\0\0\x02";
+    const REFERRAL: &[u8] = b"\x80\0\x01\0\0\0\x01\0\0\xC0\x0C\0\x02\0\x01\0\0\0\x01\0\x02\xC0\x0C";
+    const FAILURE: &[u8] = b"\x82\0\x01\0\0\0\0\0\0";
+    const NO_SUCH_NAME: &[u8] = b"\x83\0\x01\0\0\0\0\0\0";
+
+    /// It has no name in the domain `search`.
+    async fn serve(socket: UdpSocket, answer: watch::Receiver<&'static [u8]>) {
+        let mut query = [0; 1500];
+        while let Ok((_, client)) = socket.recv_from(&mut query).await {
+            let end = 12 + query[12..].iter().position(|&byte| byte == 0).unwrap();
+            let is_searched = query[..end].ends_with(b"search");
+            let (head, records) =
+                if is_searched { NO_SUCH_NAME } else { *answer.borrow() }.split_at(9);
+            let reply = [&query[..2], &[0x85], head, &query[12..end + 5], records].concat();
+            socket.send_to(&reply, client).await.unwrap();
+        }
+    }
+
+    #[tokio::test]
+    async fn neither_a_search_domain_nor_a_referral_turns_a_failure_into_a_removal() {
+        let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+        let (address, answer) = (socket.local_addr().unwrap(), watch::Sender::new(ADDRESS));
+        tokio::spawn(serve(socket, answer.subscribe()));
+        let mut server = NameServerConfig::udp(address.ip());
+        server.connections[0].port = address.port();
+        let domains = vec!["search.".parse().unwrap()];
+        let config = ResolverConfig::from_parts(None, domains, vec![server]);
+
+        let mut full_name = None;
+        for (sent, is_gone) in [
+            (ADDRESS, None),
+            (FAILURE, Some(false)),
+            (REFERRAL, Some(false)),
+            (NO_SUCH_NAME, Some(true)),
+            (ADDRESS, None),
+        ] {
+            answer.send_replace(sent);
+            let provider = TokioRuntimeProvider::default();
+            let resolver = TokioResolver::builder_with_config(config.clone(), provider).build();
+            let found = search(&resolver.unwrap(), "pods.example.com", &mut full_name).await;
+            assert_eq!(found.as_ref().err().map(says_there_are_none), is_gone, "{found:?}");
+        }
     }
 }
