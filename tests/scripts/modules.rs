@@ -67,7 +67,7 @@ async fn a_mistake_names_file_and_line_and_keeps_the_last_good_version() {
     let project = Project::new(&[("client/a.ts", "f(1)"), ("client/b.ts", "f(1)")]);
     let (root, client) = project.serve(false).await;
     let deep = "[".repeat(4001);
-    let cases: [(&[u8], _); 9] = [
+    let cases: [(&[u8], _); 12] = [
         (b"f(2);\nlet = = 3;", "line 2: Unexpected token"),
         (b"let a;\n\nlet a;", "line 3: Identifier `a` has already been declared"),
         (b"f(2);\r\nf('\xe9')", "line 2: the text is not UTF-8"),
@@ -76,6 +76,9 @@ async fn a_mistake_names_file_and_line_and_keeps_the_last_good_version() {
         (b"class A { accessor a = 1 }", "line 1: browsers do not know `accessor`"),
         (b"f(<p>a</p>)", "line 1: Unterminated regular expression; for JSX, name the file `.tsx`"),
         (b"module.exports = 1", "it is CommonJS"),
+        (b"import b = require('./b'); b()", "line 1: Import assignment cannot be used"),
+        (b"\nexport = 1", "line 2: Export assignment cannot be used"),
+        (b"namespace N {\nexport let n = 1; n++ }", "line 2: Namespaces exporting non-const"),
         (deep.as_bytes(), "line 1: brackets nest more than 4000 deep"),
     ];
     for (number, (source, problem)) in cases.into_iter().enumerate() {
@@ -92,6 +95,27 @@ async fn a_mistake_names_file_and_line_and_keeps_the_last_good_version() {
     }
     project.write("client/a.ts", "\u{feff}f(9)");
     until(async || code(&root, "/a.js").await == "f(9);" && client.errors().is_empty()).await;
+}
+
+#[tokio::test]
+async fn class_fields_are_defined_or_assigned_as_tsc_has_it() {
+    for (options, is_defined) in [
+        ("", true),
+        (r#""target": "ES2020""#, false),
+        (r#""target": "es6""#, false),
+        (r#""target": "ES2022""#, true),
+        (r#""target": "ESNext""#, true),
+        (r#""target": "ES2020", "useDefineForClassFields": true"#, true),
+        (r#""useDefineForClassFields": false"#, false),
+    ] {
+        let project = Project::new(&[
+            ("tsconfig.json", &format!(r#"{{"compilerOptions": {{{options}}}}}"#)),
+            ("client/a.ts", "export class A extends B { inherited: number; own = 1 }"),
+        ]);
+        let code = code(&project.serve(false).await.0, "/a.js").await;
+        let found = (code.contains("inherited"), code.contains("this.own = 1"));
+        assert_eq!(found, (is_defined, !is_defined), "{options}: {code}");
+    }
 }
 
 #[tokio::test]

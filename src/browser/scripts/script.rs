@@ -8,13 +8,13 @@ use oxc::ast::ast::{
 };
 use oxc::ast_visit::{VisitMut, walk_mut};
 use oxc::codegen::{Codegen, CodegenOptions, CommentOptions, LegalComment};
-use oxc::diagnostics::Diagnostics;
+use oxc::diagnostics::OxcDiagnostic;
 use oxc::minifier::{CompressOptions, Minifier, MinifierOptions};
 use oxc::parser::Parser;
 use oxc::semantic::{Scoping, SemanticBuilder};
 use oxc::span::{SourceType, Span};
 use oxc::str::Str;
-use oxc::transformer::{EngineTargets, JsxRuntime, TransformOptions, Transformer};
+use oxc::transformer::{EngineTargets, JsxRuntime, Module, TransformOptions, Transformer};
 use oxc::transformer_plugins::{ReplaceGlobalDefines, ReplaceGlobalDefinesConfig};
 use oxc_resolver::TsConfig;
 
@@ -40,17 +40,19 @@ pub(super) fn compile(text: &str, own: &mut Compilation<'_>) -> Result<String, S
     if !parsed.module_record.has_module_syntax && uses_commonjs(&scoping) {
         return Err(format!("it {COMMONJS}"));
     }
-    lines.check(&parsed.diagnostics).map_err(|problem| {
+    lines.check(parsed.diagnostics.errors()).map_err(|problem| {
         let as_jsx = Parser::new(&allocator, text, source_type.with_jsx(true)).parse();
         let advice =
             if as_jsx.diagnostics.has_errors() { "" } else { "; for JSX, name the file `.tsx`" };
         problem + advice
     })?;
-    lines.check(&checked.diagnostics)?;
+    lines.check(checked.diagnostics.errors())?;
 
     let options = transform_options(own.resolver.tsconfig(path)?.as_deref());
     let transformer = Transformer::new(&allocator, path, &options);
-    lines.check(&transformer.build_with_scoping(scoping, &mut program).diagnostics)?;
+    let found = transformer.build_with_scoping(scoping, &mut program).diagnostics;
+    // Of code that it cannot translate, oxc only warns. Warnings with no place are about options.
+    lines.check(found.errors().chain(found.warnings().filter(|it| !it.labels.is_empty())))?;
     define_mode(&allocator, &mut program, own.is_production)?;
 
     let mut imports = Imports { allocator: &allocator, own, lines: &lines, error: None };
@@ -87,6 +89,7 @@ fn uses_commonjs(scoping: &Scoping) -> bool {
 
 fn transform_options(tsconfig: Option<&TsConfig>) -> TransformOptions {
     let mut options = TransformOptions::default();
+    options.env.module = Module::Esm;
     options.jsx.display_name_plugin = false;
     options.jsx.throw_if_namespace = false;
     let Some(TsConfig { compiler_options: given, .. }) = tsconfig else { return options };
@@ -104,11 +107,17 @@ fn transform_options(tsconfig: Option<&TsConfig>) -> TransformOptions {
     }
     options.typescript.only_remove_type_imports = given.verbatim_module_syntax == Some(true);
     options.decorator.legacy = given.experimental_decorators == Some(true);
-    if given.use_define_for_class_fields == Some(false) {
+    if !given.use_define_for_class_fields.unwrap_or_else(|| has_fields(given.target.as_deref())) {
         options.assumptions.set_public_class_fields = true;
         options.typescript.remove_class_fields_without_initializer = true;
     }
     options
+}
+
+/// To `tsc`, a class field is an assignment unless the target is ES2022 or later.
+fn has_fields(target: Option<&str>) -> bool {
+    let edition = target.and_then(|target| target.get(2..)?.parse::<u16>().ok());
+    edition.is_none_or(|edition| edition >= 2022)
 }
 
 /// Many packages read `process.env.NODE_ENV`, and leave it to a bundler to replace.
@@ -154,8 +163,8 @@ impl Lines {
         self.0.partition_point(|&end| end < offset) + 1
     }
 
-    fn check(&self, diagnostics: &Diagnostics) -> Result<(), String> {
-        let Some(error) = diagnostics.errors().next() else { return Ok(()) };
+    fn check<'a>(&self, mut errors: impl Iterator<Item = &'a OxcDiagnostic>) -> Result<(), String> {
+        let Some(error) = errors.next() else { return Ok(()) };
         // Of a declaration and its repeat, or a bracket and what stands for its end, the later is wrong.
         let offset = error.labels.iter().map(|label| label.offset() as usize).max();
         let line = offset.map(|offset| format!("line {}: ", self.at(offset))).unwrap_or_default();
