@@ -41,6 +41,13 @@ async fn production_drops_only_what_means_nothing() {
 }
 
 #[tokio::test]
+async fn production_joins_no_blank_to_an_escape() {
+    let project = Project::new(&[("client/a.css", ".a\\31/* b */ c { d: \\\n}")]);
+    let text = project.serve(true).await.1.text("a.css").unwrap();
+    assert_eq!(text, ".a\\31/**/ c{d: \\\n}");
+}
+
+#[tokio::test]
 async fn a_mistake_names_its_line_and_keeps_the_last_good_version() {
     let project = Project::new(&[("client/a.css", "a {}")]);
     let (root, client) = project.serve(false).await;

@@ -34,6 +34,8 @@ impl Printer<'_, '_> {
         let (mut strings, mut has_blank, mut has_comment) = (usual, false, false);
         // Whether the last token is one that nothing can join with.
         let mut is_apart = true;
+        // An escape such as `\31` takes in a blank that comes to stand right after it.
+        let mut has_escape = false;
         loop {
             let (start, line) =
                 (parser.position(), parser.current_source_location().line as usize + 1);
@@ -50,7 +52,9 @@ impl Printer<'_, '_> {
                         matches!(token, Token::Comma | Token::Semicolon | Token::CurlyBracketBlock);
                     // To older browsers, `--a: ;` and `--a:;` differ.
                     if !is_apart && (!is_mark || self.css.ends_with(':')) {
-                        self.css += if has_blank {
+                        self.css += if has_blank && has_comment && has_escape {
+                            "/**/ "
+                        } else if has_blank {
                             " "
                         } else if has_comment {
                             "/**/"
@@ -58,6 +62,7 @@ impl Printer<'_, '_> {
                             ""
                         };
                     }
+                    has_escape = parser.slice_from(start).contains('\\');
                     self.token(&token, parser.slice_from(start), strings, line, parser);
                     let is_import = matches!(&token, Token::AtKeyword(name) if name.eq_ignore_ascii_case("import"));
                     strings = if is_import { Strings::Imports } else { usual };
@@ -94,6 +99,8 @@ impl Printer<'_, '_> {
             Token::ParenthesisBlock => self.block(parser, Strings::Text, ')', line),
             Token::SquareBracketBlock => self.block(parser, Strings::Text, ']', line),
             Token::CurlyBracketBlock => self.block(parser, Strings::Text, '}', line),
+            // Only the line break after it keeps it from being an escape.
+            Token::Delim('\\') if self.own.is_production => self.css.push('\n'),
             Token::BadString(_) => self.mistake(line, "a string has no closing quote"),
             Token::BadUrl(_) => self.mistake(line, "a `url(..)` needs quotes"),
             _ if token.is_parse_error() => {
