@@ -67,7 +67,8 @@ impl Highlighter {
         let (mut parser, mut scopes) = (ParseState::new(syntax), ScopeStack::new());
         let mut spans = Spans::default();
         for line in code.split_inclusive('\n') {
-            if line.len() > MAX_LINE_BYTES || Instant::now() > self.deadline {
+            if line.trim_end_matches('\n').len() > MAX_LINE_BYTES || Instant::now() > self.deadline
+            {
                 return None;
             }
             let mut start = 0;
