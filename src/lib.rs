@@ -41,6 +41,8 @@ macro_rules! page {
     };
 }
 
+#[cfg(any(feature = "jwt", feature = "proxy", feature = "tls"))]
+mod bom;
 mod element;
 mod error;
 mod handler;
@@ -48,6 +50,7 @@ mod host;
 #[cfg(feature = "macros")]
 mod macros;
 mod networks;
+mod random;
 mod reconciler;
 mod root;
 mod root_paths;

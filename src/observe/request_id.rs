@@ -1,11 +1,11 @@
 //! An id for each request, in its headers, its response and its logs.
 
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 
 use http::{HeaderName, HeaderValue};
 use tracing::Instrument;
 
+use crate::random::random;
 use crate::{HttpError, Middleware, Next, Request, Response, middleware};
 
 const HEADER: HeaderName = HeaderName::from_static("x-request-id");
@@ -72,8 +72,6 @@ async fn identify(mut request: Request, next: Next) -> Result<Response, HttpErro
     Ok(response)
 }
 
-/// Each `RandomState` has new keys, which the system seeds once a thread.
 fn generate() -> String {
-    let keys = RandomState::new();
-    format!("{:016x}{:016x}", keys.hash_one(0), keys.hash_one(1))
+    format!("{:016x}{:016x}", random(), random())
 }

@@ -6,6 +6,8 @@ use tokio_rustls::rustls::pki_types::CertificateDer;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
 
+use crate::bom::without_bom;
+
 // Shared, since there may be a proxy for each of 10,000 tenants.
 static SYSTEM: LazyLock<Option<Arc<ClientConfig>>> =
     LazyLock::new(|| config(rustls_native_certs::load_native_certs().certs));
@@ -16,8 +18,7 @@ pub(crate) fn trusting(pem: Option<&[u8]>) -> Result<Arc<ClientConfig>, &'static
         let none = "the system has no root certificates; give some to `root_certificates`";
         return SYSTEM.clone().ok_or(none);
     };
-    let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
-    config(CertificateDer::pem_slice_iter(pem).flatten())
+    config(CertificateDer::pem_slice_iter(without_bom(pem)).flatten())
         .ok_or("`root_certificates` contains no valid PEM certificate")
 }
 

@@ -11,8 +11,9 @@ use tokio_rustls::rustls::server::{ClientHello, ResolvesServerCert};
 use tokio_rustls::rustls::sign::CertifiedKey;
 use x509_parser::time::ASN1Time;
 
+use super::PROVIDER;
 use super::names::Names;
-use super::{PROVIDER, unmarked};
+use crate::bom::without_bom;
 use crate::error::{Error, ErrorKind};
 
 /// A certificate chain with its private key, for [`Server::tls`](crate::Server::tls) and
@@ -46,13 +47,13 @@ impl Certificate {
     ///
     /// If either is missing or malformed, or the key is not the certificate's.
     pub fn from_pem(chain: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Result<Self, Error> {
-        let chain =
-            CertificateDer::pem_slice_iter(unmarked(chain.as_ref())).collect::<Result<Vec<_>, _>>();
+        let chain = CertificateDer::pem_slice_iter(without_bom(chain.as_ref()))
+            .collect::<Result<Vec<_>, _>>();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
         let chain =
             chain.ok_or_else(|| invalid("the chain contains no valid PEM certificate in UTF-8"))?;
         // The parser's own error may quote the key.
-        let key = PrivateKeyDer::from_pem_slice(unmarked(key.as_ref()))
+        let key = PrivateKeyDer::from_pem_slice(without_bom(key.as_ref()))
             .map_err(|_| invalid("the key is not a valid, unencrypted PEM private key in UTF-8"))?;
         let key = PROVIDER.key_provider.load_private_key(key).map_err(|_| {
             invalid("the key is not RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519")

@@ -17,7 +17,8 @@ use tokio_rustls::rustls::server::danger::ClientCertVerifier;
 use tokio_rustls::rustls::{RootCertStore, ServerConfig};
 
 use super::names::Names;
-use super::{PROVIDER, template, unmarked};
+use super::{PROVIDER, template};
+use crate::bom::without_bom;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{HttpError, IntoResponse, MiddlewareFn, Next, Request, Response};
 use crate::reconciler::Value;
@@ -53,7 +54,7 @@ impl ClientAuthority {
     /// If there is none, or one is malformed.
     pub fn from_pem(roots: impl AsRef<[u8]>) -> Result<Self, Error> {
         let read = || -> Result<Self, BoxError> {
-            let roots = CertificateDer::pem_slice_iter(unmarked(roots.as_ref()));
+            let roots = CertificateDer::pem_slice_iter(without_bom(roots.as_ref()));
             // The parser's own error may quote the text.
             let roots = roots.collect::<Result<Vec<_>, _>>().map_err(|_| "it is not valid PEM")?;
             let mut store = RootCertStore::empty();

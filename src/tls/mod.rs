@@ -52,8 +52,3 @@ pub(crate) fn config(
     }
     Ok(Arc::new(config))
 }
-
-/// Without a byte-order mark.
-fn unmarked(text: &[u8]) -> &[u8] {
-    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
-}

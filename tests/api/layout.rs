@@ -30,7 +30,7 @@ const LAYERS: [&[&str]; 9] = [
     &["handler", "tls"],
     &["router"],
     &["reconciler"],
-    &["error", "networks", "signal"],
+    &["bom", "error", "networks", "random", "signal"],
 ];
 const ON_THE_PUBLIC_API: usize = 2;
 
@@ -92,8 +92,8 @@ fn imports_point_down() {
                 let is_allowed = match layer(used) {
                     // With that feature on, a middleware's builder describes it to OpenAPI.
                     _ if module == "support" && used == "openapi" => true,
-                    // It parses addresses, and knows nothing of the library.
-                    _ if used == "networks" => true,
+                    // They know nothing of the library.
+                    _ if ["bom", "networks", "random"].contains(&used) => true,
                     Some(used) if own < ON_THE_PUBLIC_API => {
                         (own..ON_THE_PUBLIC_API).contains(&used)
                     }

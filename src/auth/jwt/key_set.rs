@@ -15,6 +15,8 @@ use serde_json::Value;
 use tokio_rustls::rustls::pki_types::SubjectPublicKeyInfoDer;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 
+use crate::bom::without_bom;
+
 /// The most signatures to check for one token. It matters only where a token or a key has no id.
 pub(super) const MAX_TRIED: usize = 8;
 
@@ -38,14 +40,14 @@ impl KeySet {
     /// RFC 7517, section 5, has a reader ignore the keys that it does not understand.
     pub(super) fn from_jwks(json: &[u8]) -> Result<Self, &'static str> {
         const SHAPE: &str = "the key set is not a JSON object with a `keys` list";
-        let document: Value = serde_json::from_slice(json).map_err(|_| SHAPE)?;
+        let document: Value = serde_json::from_slice(without_bom(json)).map_err(|_| SHAPE)?;
         let entries = document["keys"].as_array().ok_or(SHAPE)?;
         let keys: Box<[_]> = entries.iter().filter_map(Key::from_jwk).collect();
         Ok(Self { skipped: entries.len() - keys.len(), keys })
     }
 
     pub(super) fn from_pem(pem: &[u8]) -> Result<Self, &'static str> {
-        let keys = SubjectPublicKeyInfoDer::pem_slice_iter(pem).map(|der| {
+        let keys = SubjectPublicKeyInfoDer::pem_slice_iter(without_bom(pem)).map(|der| {
             Key::from_der(&der.map_err(|_| "the PEM text is malformed")?).ok_or(
                 "a key in the PEM text is not RSA of 2048 to 8192 bits, P-256, P-384 or Ed25519",
             )

@@ -53,12 +53,12 @@ impl JwtKeys {
 
     /// The public keys in the JSON text of a key set. Keys of other kinds are skipped.
     pub fn jwks(json: impl AsRef<[u8]>) -> Self {
-        Self::new(KeySource::Jwks(without_bom(json.as_ref())))
+        Self::new(KeySource::Jwks(json.as_ref().into()))
     }
 
     /// Each `PUBLIC KEY` in PEM text: RSA, P-256, P-384 or Ed25519.
     pub fn pem(pem: impl AsRef<[u8]>) -> Self {
-        Self::new(KeySource::Pem(without_bom(pem.as_ref())))
+        Self::new(KeySource::Pem(pem.as_ref().into()))
     }
 
     /// A random secret that is shared with the issuer, for HMAC. It has to be at least 32 bytes long,
@@ -70,7 +70,7 @@ impl JwtKeys {
     /// For a [`url`](Self::url): trusts the certificates in this PEM text, in place of the system's.
     pub fn root_certificates(mut self, pem: impl AsRef<[u8]>) -> Self {
         match &mut self.source {
-            KeySource::Url(location) => location.roots = Some(without_bom(pem.as_ref())),
+            KeySource::Url(location) => location.roots = Some(pem.as_ref().into()),
             _ => self.has_misplaced_setting = true,
         }
         self
@@ -132,11 +132,6 @@ impl KeySource {
         };
         Ok(Keys::Fixed(set))
     }
-}
-
-/// Some editors start a file with a byte order mark.
-fn without_bom(text: &[u8]) -> Arc<[u8]> {
-    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).into()
 }
 
 // It may hold a secret.

@@ -1,7 +1,8 @@
 //! How long to wait between tries.
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
+
+use crate::random::random;
 
 /// Pauses that double up to a cap. Each is cut by a random amount of up to a half, so that those
 /// who failed together do not all try again together.
@@ -30,8 +31,7 @@ impl Backoff {
     pub fn pause(&self, failures: u32) -> Duration {
         let [first, cap] = [self.first, self.cap].map(|time| time.max(Duration::from_millis(1)));
         let full = first.saturating_mul(2_u32.saturating_pow(failures.saturating_sub(1))).min(cap);
-        // Each `RandomState` has keys of its own, which is random enough for this.
-        let thousandths = (RandomState::new().hash_one(failures) % 500) as u32;
+        let thousandths = (random() % 500) as u32;
         full - full / 1000 * thousandths
     }
 }

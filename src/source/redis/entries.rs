@@ -1,9 +1,8 @@
 //! Redis as the store of a [`Source`]. The other half is `entries.lua`.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
 use redis::{FromRedisValue, ToRedisArgs};
@@ -14,6 +13,7 @@ use super::failure::{Failure, Kind};
 use super::log::LogWatcher;
 use super::restores::Restores;
 use super::server::Server;
+use crate::random::random;
 use crate::source::store::LastWrite;
 use crate::source::{Changes, Entries, Names, Store};
 use crate::{BoxError, Source, SourceError};
@@ -205,5 +205,5 @@ impl Stored {
 
 /// It has to differ from every other write's, and need not be secret.
 fn token() -> String {
-    format!("{:016x}", RandomState::new().hash_one(SystemTime::now()))
+    format!("{:016x}", random())
 }

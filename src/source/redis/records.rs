@@ -1,6 +1,5 @@
 //! Plain keys and locks, on the connection that requests share.
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use redis::{Cmd, FromRedisValue, cmd};
@@ -9,6 +8,7 @@ use tokio::runtime::Handle;
 use super::Redis;
 use super::failure::Kind;
 use crate::BoxError;
+use crate::random::random;
 
 /// A lock that has expired may be somebody else's by now.
 const UNLOCK: &str = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end";
@@ -36,8 +36,7 @@ impl Redis {
         key: String,
         lease: Duration,
     ) -> Result<Option<Lock>, BoxError> {
-        // Each `RandomState` has keys of its own, which is random enough for this.
-        let token = RandomState::new().hash_one(()).to_string();
+        let token = random().to_string();
         let mut taking = cmd("SET");
         taking.arg(&key).arg(&token).arg("NX").arg("EX").arg(lease.as_secs());
         let taken: Option<String> = self.ask(&taking).await?;

@@ -1,6 +1,5 @@
 //! Active health checks.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,6 +9,7 @@ use tokio::time::{sleep, sleep_until, timeout};
 
 use super::health::Health;
 use crate::Body;
+use crate::random::random;
 use crate::upstream::client::{Connection, Failure, Need, Patience, Pool, PoolLimits, after};
 
 /// A GET that is sent to each backend of an [`upstream`](super::upstream) at an interval, on a new
@@ -79,8 +79,7 @@ impl HealthCheck {
     }
 
     pub(super) async fn run(&self, pool: &Arc<Pool>, health: &Health) {
-        // Each `RandomState` has keys of its own, which is random enough for this.
-        let thousandths = (RandomState::new().hash_one(()) % 1000) as u32;
+        let thousandths = (random() % 1000) as u32;
         sleep(self.interval / 1000 * thousandths).await;
         loop {
             let next = after(self.interval);

@@ -2,12 +2,12 @@
 //!
 //! A count alone would repeat in a fragment that is fetched into the page.
 
-use std::hash::{BuildHasher, RandomState};
 use std::mem;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Flat;
+use crate::random::random;
 use crate::view::markup::Note;
 
 #[derive(Default)]
@@ -18,19 +18,14 @@ pub(in crate::view) struct Ids {
 
 impl Ids {
     pub(in crate::view) fn next(&self) -> String {
-        let random = || format!("id{:012x}", random_bits() >> 16);
-        format!("{}-{}", self.prefix.get_or_init(random), self.count.fetch_add(1, Relaxed))
+        let prefix = || format!("id{:012x}", random() >> 16);
+        format!("{}-{}", self.prefix.get_or_init(prefix), self.count.fetch_add(1, Relaxed))
     }
 
     /// What they all start with, if there have been any.
     pub(in crate::view) fn prefix(&self) -> Option<&str> {
         self.prefix.get().map(String::as_str)
     }
-}
-
-/// Each `RandomState` has keys of its own.
-pub(super) fn random_bits() -> u64 {
-    RandomState::new().hash_one(())
 }
 
 impl Flat {

@@ -8,7 +8,8 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 
 use super::expand::Arrival;
-use super::ids::{Ids, random_bits};
+use super::ids::Ids;
+use crate::random::random;
 use crate::view::markup::Fallback;
 use crate::view::{Nonce, ResponseHead};
 use crate::{Contexts, Request, Shared};
@@ -41,7 +42,7 @@ impl Page {
 
     /// For a fragment, whose regions join those of the page that fetches it.
     pub(super) fn number_regions_at_random(&self) {
-        self.regions.store((random_bits() >> 33) as usize, Relaxed);
+        self.regions.store((random() >> 33) as usize, Relaxed);
     }
 
     /// A number for a part that may be replaced after it has been sent.
