@@ -39,6 +39,26 @@ async fn a_request_may_reach_each_limit_and_is_told_which_it_passed() {
 }
 
 #[tokio::test]
+async fn a_flattened_map_takes_240_numbers_and_many_more_are_refused() {
+    #[derive(serde::Deserialize)]
+    struct Counts {
+        #[serde(flatten)]
+        all: std::collections::HashMap<String, u32>,
+    }
+    if !is_alone(256) {
+        return;
+    }
+    let count = |Form(counts): Form<Counts>| async move { counts.all.len().to_string() };
+    let root = mount(post("/", count)).await.unwrap();
+    for (n, expected) in [(240, "200 240"), (260, "400"), (2400, "400")] {
+        let form: String = (0..n).map(|n| format!("a{n}={n}&")).collect();
+        let reply =
+            send(&root, "POST /\ncontent-type: application/x-www-form-urlencoded", form).await;
+        assert!(reply.summary().starts_with(expected), "{n}: {reply:?}");
+    }
+}
+
+#[tokio::test]
 async fn a_body_with_no_end_is_refused_long_before_memory_runs_out() {
     if !is_alone(256) {
         return;
@@ -102,7 +122,8 @@ async fn a_tree_may_reach_each_limit_and_is_told_which_it_passed() {
         return;
     }
     type Case = (fn(usize) -> Element, usize);
-    let cases: [Case; 4] = [
+    let cases: [Case; 5] = [
+        (|n| text("/", "").when_query("a", "b".repeat(n - 2)).into(), 4096),
         (|n| text(&format!("/{}", "a".repeat(n - 1)), "").into(), 4096),
         (|n| text(&"/:a".repeat(n), "").into(), 256),
         (

@@ -1,17 +1,23 @@
 //! What happens when callers, clients, users' code and the machine misbehave.
 #![cfg(all(target_os = "linux", feature = "full"))]
 
+#[path = "../support/authority.rs"]
+mod authority;
 mod clients;
+mod content;
 mod declared;
 mod growth;
 mod inputs;
 mod limits;
 mod panics;
 mod queue;
+mod remote;
 mod resources;
 #[path = "../support/sockets.rs"]
 #[allow(dead_code, reason = "each test binary uses a part of it")]
 mod sockets;
+#[path = "../support/statuses.rs"]
+mod statuses;
 #[path = "../support/mod.rs"]
 mod support;
 mod text;
