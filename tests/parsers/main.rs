@@ -5,6 +5,10 @@
 mod checks;
 
 use fastrand::Rng;
+// The sources that the checks include look for these here.
+use trellis_http as error;
+
+use self::checks::gateway::*;
 
 /// Pieces that mean something to one parser or another.
 const PIECES: [&str; 34] = [
@@ -34,8 +38,8 @@ fn run(name: &str, share: usize) {
     let check = checks::named(name).unwrap();
     let rounds = std::env::var("PARSER_ROUNDS").map_or(5000, |rounds| rounds.parse().unwrap());
     let mut random = Rng::with_seed(1);
-    for _ in 0..rounds / share {
-        let input = mutated(check.samples, &mut random);
+    let mutations = (0..rounds / share).map(|_| mutated(check.samples, &mut random));
+    for input in check.samples.iter().map(|&sample| Vec::from(sample)).chain(mutations) {
         let outcome = std::panic::catch_unwind(|| (check.run)(&input));
         assert!(outcome.is_ok(), "for the input b\"{}\"", input.escape_ascii());
     }
@@ -60,4 +64,23 @@ tests! {
     a_view_keeps_text_as_text: "view" / 1,
     a_markdown_file_is_refused_or_holds_only_our_markup: "markdown" / 5,
     mdx_and_raw_html_are_refused_or_run_no_code: "mdx" / 2,
+    a_request_reaches_the_endpoint_with_all_the_conditions_that_it_meets: "conditions" / 10,
+    a_segment_reaches_the_shape_with_the_most_text_that_it_matches: "mixed" / 10,
+    a_flattened_struct_is_read_as_a_plain_one_is: "flatten" / 2,
+    a_token_is_admitted_only_with_our_algorithm_and_valid_claims: "jwt" / 3,
+    a_key_verifies_only_what_it_is_for_and_spoils_no_other: "jwks" / 3,
+    a_proxy_header_is_read_to_its_last_byte_as_specified: "balancer" / 1,
+    no_keep_alive_of_a_backend_fails_a_request: "keep-alive" / 10,
+    only_a_well_formed_deadline_ends_a_call: "grpc-timeout" / 10,
+    a_redis_url_never_shows_its_password: "redis-url" / 3,
+    a_tenant_is_refused_by_line_or_read_as_it_was_written: "tenant" / 3,
+    spread_attributes_are_distinct_and_run_no_code: "spread" / 2,
+    indenting_only_breaks_lines_before_tags: "indent" / 5,
+    front_matter_is_refused_by_line_or_never_shown: "front-matter" / 5,
+}
+
+#[cfg(feature = "scripts")]
+tests! {
+    a_stylesheet_loses_only_blanks_and_comments: "stylesheet" / 50,
+    a_script_is_refused_or_becomes_a_module: "script" / 50,
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use tempfile::TempDir;
 use trellis_http::markdown::{Document, Pages, Renderer, pages};
 use trellis_http::prelude::*;
-use trellis_http::view::{html, json};
+use trellis_http::view::{html, indented, json, raw};
 
 use super::{Check, answer, block_on, fetch, mounted};
 
@@ -116,6 +116,113 @@ pub(super) const MDX: Check = Check {
                     assert!(!pair[0].contains(" on") && !pair[0].contains(" data-"), "{tag}");
                     assert!(!(is_url && runs_a_script(&unescaped(pair[1]))), "{tag}");
                 }
+            }
+        }
+    },
+};
+
+/// The lines are names and values in turn.
+pub(super) const SPREAD: Check = Check {
+    samples: &[
+        "title\n\"a\" <b>\nTITLE\nc\nclass\nd\nClass\ne",
+        "onClick\na\ndata-on-b\nc\nsrcdoc\nd\na b=\"c\nd",
+        "HREF\n javascript:a\nxlink:href\njavascript:b\nformaction\nvbscript:c\n@d.e\n",
+    ],
+    run: |input| {
+        let Ok(text) = str::from_utf8(input) else { return };
+        let lines: Vec<_> = text.split('\n').collect();
+        let pairs: Vec<_> = lines.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
+        let html = block_on(html! { <a {..&pairs}></a> }.into_string()).unwrap();
+        let ["", tag, "", "/a", ""] = html.split(['<', '>']).collect::<Vec<_>>()[..] else {
+            panic!("{html}")
+        };
+        let pieces: Vec<_> = tag.strip_prefix('a').unwrap().split('"').collect();
+        assert_eq!(pieces.last(), Some(&""), "{html}");
+        let mut seen = std::collections::HashSet::new();
+        for piece in pieces.chunks_exact(2) {
+            let name = piece[0].strip_prefix(' ').unwrap().strip_suffix('=').unwrap();
+            let (name, value) = (name.to_ascii_lowercase(), unescaped(piece[1]));
+            let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_:.@".contains(c));
+            assert!(is_plain && !name.starts_with("on") && name != "srcdoc", "{html}");
+            let last = pairs.iter().rfind(|(own, _)| own.eq_ignore_ascii_case(&name)).unwrap().1;
+            match &*name {
+                "href" | "xlink:href" | "src" | "action" | "formaction" => {
+                    assert!(!runs_a_script(&value), "{html}");
+                }
+                "title" | "id" => assert_eq!(value, last),
+                _ => {}
+            }
+            assert!(seen.insert(name), "{html}");
+        }
+    },
+};
+
+/// Indenting adds only lines that start with a tag, and none to a `<pre>`.
+pub(super) const INDENT: Check = Check {
+    samples: &[
+        "<div><p>a <b>é</b></p><ul><li>c<li hidden>d</ul><hr/></div><!--[1--><p></p><!--]-->",
+        "<!DOCTYPE html><table><tr><td a='>' b=c>d</table><script>'<p><p>'</script><svg/><p>",
+        "<section><textarea><p></p></textarea><div style=\"white-space: pre\"><p></p></div></section>",
+    ],
+    run: |input| {
+        static ROOT: LazyLock<Root> = LazyLock::new(|| {
+            let page = |path| {
+                post(path, |text: String| async {
+                    html! { {raw(text)} }
+                })
+            };
+            mounted(
+                fragment().child(page("/a")).child(route("/b").child(indented()).child(page(""))),
+            )
+        });
+        let Ok(text) = str::from_utf8(input) else { return };
+        let both = |text: String| {
+            ["/a", "/b"].map(|path| {
+                let request = http::Request::post(path).body(text.clone().into()).unwrap();
+                String::from_utf8(answer(&ROOT, request).1.into()).unwrap()
+            })
+        };
+        let [plain, indented] = both(text.replace('\n', " "));
+        let mut lines = indented.split('\n');
+        let first = lines.next().unwrap().to_owned();
+        let rest = lines.map(|line| line.trim_start_matches(' '));
+        assert_eq!(
+            first + &rest.inspect(|it| assert!(it.starts_with('<'))).collect::<String>(),
+            plain
+        );
+
+        let lower = text.to_ascii_lowercase();
+        if !["pre", "body", "html"].iter().any(|name| lower.contains(name)) {
+            let [plain, indented] = both(format!("<pre>{text}<i id=end>"));
+            let inside = |html: &str| {
+                html.split_once("<pre>").unwrap().1.rsplit_once("<i id=end>").unwrap().0.to_owned()
+            };
+            assert_eq!(inside(&indented), inside(&plain));
+        }
+    },
+};
+
+/// What stands between the fences is never shown, and a mistake in it is given a line of the file.
+pub(super) const FRONT_MATTER: Check = Check {
+    samples: &[
+        "title: 1.10\ndescription: >\n  é\nlist: [1, {c: &d e}, *d]\n# f",
+        "title: a: b\nc:\u{a0}d\ne：f\ng:h",
+        "title = 'a'\nb = 1979-05-27\n[c.d]\ne = [1.5, nan, { f = \"\"\"\ng\"\"\" }]",
+    ],
+    run: |input| {
+        let Ok(matter) = str::from_utf8(input) else { return };
+        let matter = matter.replace('\r', "\n");
+        if matter.lines().any(|line| ["---", "...", "+++"].contains(&line.trim_end())) {
+            return;
+        }
+        for text in
+            [format!("---\n{matter}\n---\nbody"), format!("+++\nz = 1\n{matter}\n+++\nbody")]
+        {
+            match Document::parse("a.md", &text).and_then(|it| Renderer::new().render(it)) {
+                Ok(page) => {
+                    assert_eq!(block_on(page.view().into_string()).unwrap().trim(), "<p>body</p>");
+                }
+                Err(error) => super::assert_names_a_line(&error.to_string(), &text),
             }
         }
     },

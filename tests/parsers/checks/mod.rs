@@ -1,8 +1,16 @@
 //! For each parser, what has to hold for any input. A check panics if it does not.
 
+mod choices;
+mod fields;
+pub(crate) mod gateway;
 mod markup;
+mod peers;
 mod requests;
 mod routing;
+#[cfg(feature = "scripts")]
+mod scripts;
+mod settings;
+mod tokens;
 
 use std::sync::LazyLock;
 
@@ -25,6 +33,23 @@ pub(crate) fn named(name: &str) -> Option<Check> {
         "view" => markup::VIEW,
         "markdown" => markup::MARKDOWN,
         "mdx" => markup::MDX,
+        "conditions" => choices::CONDITIONS,
+        "mixed" => choices::MIXED,
+        "flatten" => fields::FLATTEN,
+        "jwt" => tokens::JWT,
+        "jwks" => tokens::JWKS,
+        "balancer" => peers::BALANCER,
+        "keep-alive" => peers::KEEP_ALIVE,
+        "grpc-timeout" => peers::GRPC_TIMEOUT,
+        "redis-url" => settings::REDIS_URL,
+        "tenant" => settings::TENANT,
+        "spread" => markup::SPREAD,
+        "indent" => markup::INDENT,
+        "front-matter" => markup::FRONT_MATTER,
+        #[cfg(feature = "scripts")]
+        "stylesheet" => scripts::STYLESHEET,
+        #[cfg(feature = "scripts")]
+        "script" => scripts::SCRIPT,
         _ => return None,
     })
 }
@@ -47,6 +72,12 @@ fn answer(root: &Root, request: http::Request<Body>) -> (u16, Bytes) {
         assert_ne!(response.status(), 500);
         (response.status().as_u16(), response.into_body().to_bytes(usize::MAX).await.unwrap())
     })
+}
+
+fn assert_names_a_line(error: &str, text: &str) {
+    let line =
+        error.strip_prefix("line ").and_then(|rest| rest.split_once(':')?.0.parse::<usize>().ok());
+    assert!(line.is_some_and(|line| (1..=text.split('\n').count()).contains(&line)), "{error}");
 }
 
 fn fetch(target: &[u8]) -> Option<http::Request<Body>> {

@@ -10,6 +10,11 @@ mod css_check;
 
 use std::sync::LazyLock;
 
+// The sources that the checks include look for these here.
+use trellis_http as error;
+
+use self::checks::gateway::*;
+
 static RUN: LazyLock<fn(&[u8])> = LazyLock::new(|| {
     let name = std::env::var("CHECK").unwrap();
     let check = match &*name {
