@@ -78,10 +78,11 @@ async fn soak(Options { seconds, commits, seed }: Options, clients: &Runtime) {
             stages.push(held);
         }
     }
+    held::assert_flat(at_rest, &stages);
     traffic.stop().await;
     changes.finish().await;
 
-    held::assert_flat(at_rest, &stages);
+    println!("waiting for the last tasks and descriptors to go");
     until(async || usage::tasks() <= at_rest.tasks && usage::descriptors() <= at_rest.descriptors)
         .await;
     println!("at rest again, with {} tasks and {} descriptors", at_rest.tasks, at_rest.descriptors);
