@@ -16,6 +16,7 @@ use crate::backends::Backends;
 use crate::certificates::{STABLE_HOST, certificate};
 use crate::loads::{Pool, use_pool};
 use crate::tenant::{Tenant, tenant};
+use crate::traffic::PAUSE;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Addresses {
@@ -122,7 +123,7 @@ fn vault_route(cx: &mut Scope, vault: &Shared<watch::Sender<Vault>>) -> Element 
 
 pub(crate) fn events() -> Sse {
     Sse::new(stream::iter(0_u64..).then(|number| async move {
-        tokio::time::sleep(Duration::from_millis(10)).await;
+        tokio::time::sleep(PAUSE * 5).await;
         SseEvent::text(number.to_string())
     }))
 }

@@ -35,12 +35,15 @@ pub(crate) async fn series(root: &Root) -> Vec<String> {
 
 /// The first stages fill the tenants and the allocator's pools. Tenants come and go, hence the slack.
 pub(crate) fn assert_flat(at_rest: Held, stages: &[Held]) {
-    let (warm, last) = (stages[2], stages[stages.len() - 1]);
-    assert!(last.kilobytes <= warm.kilobytes + 4096, "memory grew from {warm:?} to {last:?}");
+    let (warm, last) = (&stages[..3], &stages[stages.len() - 3..]);
     let slack = 2 * TENANTS as usize;
     for held in stages {
         assert!(held.tasks <= at_rest.tasks + slack, "tasks grew to {held:?}");
         assert!(held.descriptors <= at_rest.descriptors + slack, "descriptors grew to {held:?}");
-        assert!(held.series <= 2 * warm.series, "series grew from {warm:?} to {held:?}");
+        assert!(held.series <= 2 * warm[2].series, "series grew to {held:?}");
     }
+    // A scrape lifts the resident size for a while, and a leak for good.
+    let before = warm.iter().map(|held| held.kilobytes).max().unwrap();
+    let after = last.iter().map(|held| held.kilobytes).min().unwrap();
+    assert!(after <= before + 4096, "memory grew from {before} to {after} kB");
 }

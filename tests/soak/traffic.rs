@@ -19,6 +19,10 @@ use crate::sockets;
 use crate::support::{Client, PROTOCOLS, Protocol, next_data, soon};
 use crate::tenant::{Extra, TENANTS};
 
+/// Unoptimised, faster clients would leave the commits no processor time.
+pub(crate) const PAUSE: Duration =
+    Duration::from_millis(if cfg!(debug_assertions) { 20 } else { 2 });
+
 pub(crate) struct Traffic {
     is_over: Arc<AtomicBool>,
     clients: Vec<(String, JoinHandle<u64>)>,
@@ -32,7 +36,7 @@ struct Pace {
 
 impl Pace {
     async fn next_turn(&mut self) -> bool {
-        tokio::time::sleep(Duration::from_millis(2)).await;
+        tokio::time::sleep(PAUSE).await;
         self.turns += 1;
         !self.is_over.load(Relaxed)
     }
