@@ -83,7 +83,7 @@ pub(crate) fn tenant(cx: &mut Scope, &props: &Tenant) -> Element {
         generation.to_string()
     };
     let extra = Extra::of(id).map(|extra| match extra {
-        Extra::Resource => component(loaded, generation).into(),
+        Extra::Resource => component(loaded, generation),
         Extra::Certificate => domain(host(id)).certificate(certificate(generation)).into(),
         Extra::Upstream => proxied(&cx.use_context::<Shared<Backends>>(), generation),
     });
