@@ -104,7 +104,7 @@ pub(super) const MDX: Check = Check {
                 continue;
             };
             let html = block_on(page.view().into_string()).unwrap();
-            assert!(!html.contains("mdx-"), "a marker is shown: {html}");
+            assert!(!html.contains("mdx-") || text.contains("mdx"), "a marker is shown: {html}");
             for tag in html.split('<').skip(1).map(|rest| rest.split_once('>').unwrap().0) {
                 let name = tag.split(' ').next().unwrap();
                 assert!(

@@ -32,6 +32,7 @@ pub(super) const STYLESHEET: Check = Check {
         "a /* b */ > c/**/d , e:not( [f='g'] ) { --h: ; margin: calc( 1px + -2px ) !important ; }",
         "/*! a */ @media (min-width: 1px) { .\\31 b\\:c::after { content: \"é\\\n}\" } }",
         "a { b: \\\n}",
+        "a\r\rb\r\n{}",
     ],
     run: |input| {
         let Some(text) = text(input) else { return };
@@ -41,7 +42,7 @@ pub(super) const STYLESHEET: Check = Check {
         let Some((readable, small)) = readable.zip(small) else { return };
         let lower = text.to_ascii_lowercase();
         if !["url", "import", "image-set", "\\"].iter().any(|word| lower.contains(word)) {
-            assert_eq!(readable, text);
+            assert_eq!(readable, text.replace("\r\n", "\n").replace('\r', "\n"));
         }
         if !text.contains("/*") && !small.contains("?v=") {
             let marks = |css: &str| css.replace(|c: char| c.is_ascii_whitespace(), "");
