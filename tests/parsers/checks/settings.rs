@@ -54,12 +54,15 @@ pub(super) const TENANT: Check = Check {
         assert_eq!(tenant.access != Access::Public, is_guarded);
         assert!(is_guarded || table["public"].as_bool() == Some(true));
         let count = |key| table.get(key).map_or(0, |list| list.as_array().unwrap().len());
-        assert_eq!(tenant.domains.map_or(0, |domains| domains.names.len()), count("domains"));
+        assert_eq!(
+            tenant.domains.as_ref().map_or(0, |domains| domains.names.len()),
+            count("domains")
+        );
         assert_eq!(tenant.rules.len(), count("route"));
-        for rule in tenant.rules {
+        for rule in &tenant.rules {
             assert!(rule.path.starts_with('/'));
-            if let Action::Upstream(name, _) = rule.action {
-                assert!(tenant.upstreams.contains_key(&name) && rule.path.ends_with("/*"));
+            if let Action::Upstream(name, _) = &rule.action {
+                assert!(tenant.upstreams.contains_key(name) && rule.path.ends_with("/*"));
             }
         }
     },
