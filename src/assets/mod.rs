@@ -88,8 +88,8 @@ impl StaticFiles {
         self
     }
 
-    /// Checks a cached file with a `stat` on the request's own thread, as nginx does. That takes a
-    /// fraction of the time of opening it on a blocking thread.
+    /// Checks a cached file with a `stat` on the request's own thread, as nginx does. For a small file,
+    /// that takes less than half the time of opening it on a blocking thread.
     ///
     /// Leave it off for a network or FUSE file system. There a `stat` can stall every request on that
     /// thread, and may not show another machine's change yet.
