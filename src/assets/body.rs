@@ -17,6 +17,11 @@ use crate::Body;
 /// How much is read at a time.
 const CHUNK: u64 = 128 << 10;
 
+/// Whether a file of this length is always read at once.
+pub(super) fn is_small(length: u64) -> bool {
+    length <= CHUNK
+}
+
 pub(super) enum Contents {
     /// Read at once, so that its length, its tag and its bytes agree whatever becomes of the file.
     InMemory(Bytes),
@@ -29,7 +34,7 @@ pub(super) enum Contents {
 impl Contents {
     /// It blocks.
     pub(super) fn new(file: File, length: u64) -> io::Result<Self> {
-        if length > CHUNK {
+        if !is_small(length) {
             Ok(Self::OnDisk { file: Arc::new(file), length })
         } else {
             read(&file, 0, length).map(Self::InMemory)
@@ -41,10 +46,6 @@ impl Contents {
             Self::InMemory(bytes) => bytes.len() as u64,
             Self::OnDisk { length, .. } => *length,
         }
-    }
-
-    pub(super) fn is_small(&self) -> bool {
-        self.len() <= CHUNK
     }
 
     /// It blocks.
@@ -63,7 +64,7 @@ impl Contents {
     /// Code that only mentions such a line has something before or after it.
     pub(super) fn has_private_key(&self) -> bool {
         let bytes = match self {
-            Self::InMemory(bytes) if self.is_small() => bytes,
+            Self::InMemory(bytes) if is_small(self.len()) => bytes,
             _ => return false,
         };
         let mut lines = bytes.split(|byte| matches!(byte, b'\n' | b'\r')).map(<[u8]>::trim_ascii);

@@ -15,6 +15,7 @@ use cap_fs_ext::{
 use cap_std::ambient_authority;
 use cap_std::fs::{Dir, OpenOptions};
 
+use super::body::is_small;
 use super::version::Stamp;
 
 pub(super) struct Folder<'a> {
@@ -29,6 +30,16 @@ pub(super) enum Entry {
     Folder,
     /// Or anything else that is not served.
     Missing,
+}
+
+impl Entry {
+    pub(super) fn is_large(&self) -> bool {
+        match self {
+            Self::Open(_, metadata) => !is_small(metadata.len()),
+            Self::Unopened(Some(stamp)) => !is_small(stamp.length),
+            _ => false,
+        }
+    }
 }
 
 /// Whether `name` is one plain entry of a folder, on any system, and not a hidden one.

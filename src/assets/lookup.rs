@@ -69,9 +69,10 @@ impl Lookup<'_> {
             let copy = format!("{name}.{}", coding.extension);
             let copy: SmallVec<[_; 8]> = parents.iter().copied().chain([&*copy]).collect();
             let Some(copy) = self.load(&copy, self.find(&copy)?, Some(name))? else { continue };
-            if !is_shown(&copy)
-                || hides_keys && !self.load(names, plain, None)?.iter().all(is_shown)
-            {
+            // Only a small file is searched for a key, so a large original need not be read.
+            let original =
+                if hides_keys && !plain.is_large() { self.load(names, plain, None)? } else { None };
+            if !original.iter().chain([&copy]).all(is_shown) {
                 return Ok(None);
             }
             return copy.respond(self.request, Some(coding.name), cache_control).map(Some);

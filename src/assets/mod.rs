@@ -136,16 +136,17 @@ impl PartialEq for Mounted {
 }
 
 async fn answer(mounted: Arc<Mounted>, request: Request) -> Result<Response, HttpError> {
-    let lookup = || Lookup { mounted: &mounted, request: &request, folder: None }.answer();
-    let inline = mounted.settings.stats_inline.then(lookup);
-    let answer = match inline
-        .filter(|it| !it.as_ref().is_err_and(|it| it.kind() == ErrorKind::WouldBlock))
-    {
-        Some(answer) => answer,
-        None => {
+    let inline = if mounted.settings.stats_inline {
+        Lookup { mounted: &mounted, request: &request, folder: None }.answer()
+    } else {
+        Err(ErrorKind::WouldBlock.into())
+    };
+    let answer = match inline {
+        Err(error) if error.kind() == ErrorKind::WouldBlock => {
             let opening = tokio::task::spawn_blocking(move || open(&mounted, &request));
             opening.await.map_err(HttpError::internal)?
         }
+        answer => answer,
     };
     answer.map_err(HttpError::internal)?.ok_or_else(|| StatusCode::NOT_FOUND.into())
 }

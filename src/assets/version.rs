@@ -14,7 +14,7 @@ use httpdate::HttpDate;
 use quick_cache::sync::Cache;
 use sha2::{Digest, Sha256};
 
-use super::body::Contents;
+use super::body::{Contents, is_small};
 
 /// Up to this length the tag is a hash of the content, so that replicas agree on it.
 const LONGEST_HASHED: u64 = 8 << 20;
@@ -41,7 +41,7 @@ pub(super) struct Stamp {
     identity: (u64, u64),
     /// Since 1970.
     changed: Duration,
-    length: u64,
+    pub(super) length: u64,
 }
 
 impl Version {
@@ -49,7 +49,7 @@ impl Version {
     pub(super) fn of(trusted: Option<Stamp>, contents: &Contents) -> io::Result<Self> {
         let tag = match trusted {
             _ if contents.len() > LONGEST_HASHED => trusted.map(Stamp::tag).transpose()?,
-            Some(stamp) if !contents.is_small() => {
+            Some(stamp) if !is_small(contents.len()) => {
                 Some(TAGS.get_or_insert_with(&stamp, || hash(contents))?)
             }
             _ => Some(hash(contents)?),
