@@ -107,6 +107,8 @@ pub enum ErrorKind {
     Stopped,
     /// A resource's load returned an error.
     Resource,
+    /// A task set its component's state behind an update that ended the task.
+    Superseded,
 }
 
 impl Error {
@@ -138,6 +140,14 @@ impl Error {
             ErrorKind::Stopped,
             "the root has shut down",
             "keep a `Root` alive for as long as you send it updates",
+        )
+    }
+
+    pub(crate) fn unmounted() -> Self {
+        Self::new(
+            ErrorKind::Unmounted,
+            "the setter's component is no longer mounted, so nothing changed",
+            "keep the state in a component that outlives whoever sets it",
         )
     }
 

@@ -141,10 +141,44 @@ impl Root {
     }
 
     /// Waits until every update queued so far, and all that follows from them through effects, has
-    /// been committed or rejected. It does not wait for tasks or resources.
+    /// been committed or rejected. It does not wait for tasks, or for
+    /// [resources](Self::loaded).
     pub async fn flush(&self) {
         // A root that has stopped has nothing left to wait for.
         let _ = self.0.writer.call(|_| ()).await;
+    }
+
+    /// Waits until no [resource](crate::Scope::use_resource) is loading, including those that mount
+    /// as others load. A load that fails and is tried again counts as loading, so add a timeout if
+    /// it may never succeed. Tasks are not waited for.
+    ///
+    /// ```
+    /// use trellis_http::prelude::*;
+    ///
+    /// fn banner(cx: &mut Scope, _: &()) -> Element {
+    ///     cx.use_resource((), || async {}).map(|_| get("/banner", || async {})).into()
+    /// }
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+    /// let root = mount(component(banner, ())).await?;
+    /// root.loaded().await?;
+    /// assert!(root.routes().find(&Method::GET, "/banner").is_some());
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If a resource is left [waiting](Self::waiting), because it gave up or its value was rejected,
+    /// or if the root has shut down. A failure that a boundary contains is no error.
+    pub async fn loaded(&self) -> Result<(), Error> {
+        loop {
+            let mut events = self.subscribe();
+            if let Some(outcome) = self.0.writer.call(|writer| writer.loaded()).await? {
+                return outcome;
+            }
+            // Whatever ends a load is an event, and so is the shutdown.
+            let _ = events.recv().await;
+        }
     }
 
     /// Answers a request in process, with no socket.

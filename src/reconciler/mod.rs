@@ -5,8 +5,9 @@
 //!
 //! Each folder imports only those below it in this list:
 //!
-//! - `scheduler` takes jobs from the queue, and decides which changes to try together.
-//! - `render` makes one attempt at a commit, and keeps the list of changes that wait.
+//! - `scheduler` takes jobs from the queue, in order, on the writer's thread.
+//! - `planner` decides which changes to try together, and keeps those that wait.
+//! - `render` makes one attempt at a commit.
 //! - `tree` holds the mounted nodes and the journal.
 //! - `element` describes a tree, as a render returns it.
 //! - `hooks` is what a component can call.
@@ -18,6 +19,7 @@
 mod common;
 mod element;
 mod hooks;
+mod planner;
 mod render;
 mod scheduler;
 mod tree;
@@ -30,9 +32,9 @@ pub use self::common::{Backoff, Contexts, Key, Shared};
 pub(crate) use self::common::{ContextType, NodeId, Owner, Value, short_name};
 pub(crate) use self::element::{Child, Element, Fallback, HostTypes, Kind, Rendered};
 pub use self::hooks::{Cleanup, Resource, ResourceOptions, Scope};
+pub use self::planner::{Waiting, WaitingKind};
 pub(crate) use self::render::{Host, Mutation};
 pub(crate) use self::scheduler::Handle;
-pub use self::scheduler::{Waiting, WaitingKind};
 pub(crate) use self::tree::{Failure, Node, Tree};
 pub(crate) use self::update::TableChanges;
 pub use self::update::{Collection, Commit, Event, Receipt, Retry, Setter, SyncReport, batch};

@@ -99,7 +99,7 @@ impl Labels {
     /// Those above a component, which renders again when they change.
     #[cfg(feature = "proxy")]
     pub(super) fn above(cx: &mut crate::Scope) -> Self {
-        Self::from_outermost(cx.use_nested_contexts())
+        Self::from_outermost(Vec::from_iter(cx.try_use_context()))
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {

@@ -29,6 +29,7 @@ pub(crate) enum Input {
     Provider(NodeId),
     Collection(u64),
     Channel(ChannelId),
-    /// Never changes. Its readers are an index of the components whose resources fail to load.
-    FailingResource,
+    /// Never changes. Its readers are an index of the components that have a resource with no value
+    /// for its present deps.
+    Unloaded,
 }

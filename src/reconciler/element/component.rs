@@ -53,6 +53,9 @@ struct Typed<F, S, P>(F, PhantomData<fn(S, P)>);
 /// Props as the tree stores them.
 trait Holds<P>: 'static {
     fn props(&self) -> &P;
+
+    /// Tells the scope of a row where its key is.
+    fn introduce(_: &Value, _: &mut Scope) {}
 }
 
 #[derive(PartialEq)]
@@ -67,6 +70,10 @@ impl<P: 'static> Holds<P> for Plain<P> {
 impl<K: 'static, V: 'static> Holds<V> for Item<K, V> {
     fn props(&self) -> &V {
         &self.value
+    }
+
+    fn introduce(item: &Value, scope: &mut Scope) {
+        scope.row = Some((item.clone(), |item| Some(&item.get::<Self>()?.key)));
     }
 }
 
@@ -87,6 +94,7 @@ where
     }
 
     fn render(&self, scope: &mut Scope, props: &Value) -> Result<Child<H>, BoxError> {
+        S::introduce(props, scope);
         props.get::<S>().map_or(Ok(None), |props| (self.0)(scope, props.props()).into_child())
     }
 }

@@ -7,7 +7,7 @@
 //! a sender that outruns the commits has one entry in the queue at most.
 
 use crate::reconciler::common::{ChannelId, Value};
-use crate::reconciler::update::{Job, Queue};
+use crate::reconciler::update::{Author, Job, Queue};
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -117,6 +117,6 @@ struct ChannelWaker(Arc<Queue>, ChannelId);
 
 impl Wake for ChannelWaker {
     fn wake(self: Arc<Self>) {
-        self.0.push(Job::Wake(self.1));
+        self.0.push(Job::Wake(self.1, Author::current(&self.0)));
     }
 }

@@ -5,9 +5,10 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 
-use super::resource::HookSender;
+use super::sender::HookSender;
 use crate::error::Error;
 use crate::reconciler::common::{catch_unwind, log_panic};
+use crate::reconciler::update::Author;
 
 /// What an effect returns: a closure that undoes it, or `()` if there is nothing to undo.
 ///
@@ -75,7 +76,8 @@ impl Effect {
         task: impl FnOnce() -> F + 'static,
     ) -> Rc<Self> {
         Self::new(sender.clone(), culprit, move || {
-            let running = catch_unwind(task());
+            let running =
+                Author::run(&sender.queue, sender.slot, sender.token, catch_unwind(task()));
             let task = tokio::spawn(async move {
                 running.await.unwrap_or_else(|panic| report(&sender, culprit, &*panic));
             });

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::channel::Channel;
 use super::effect::Effect;
-use super::resource::Failed;
+use super::sender::Failed;
 use crate::error::SourceLine;
 use crate::reconciler::common::{Owner, Shared, Value};
 
@@ -52,6 +52,10 @@ pub(crate) enum HookKind {
 impl HookKind {
     pub(crate) fn is_resource(self) -> bool {
         matches!(self, Self::Resource | Self::ResourceWith)
+    }
+
+    pub(crate) fn spawns_task(self) -> bool {
+        self == Self::Task || self.is_resource()
     }
 }
 
@@ -135,6 +139,16 @@ impl Hook {
 
     pub(crate) fn failure(&self) -> Option<&Shared<Failed>> {
         self.value.as_ref()?.get()
+    }
+
+    /// Whether it is a resource that has neither got its value nor given up.
+    pub(crate) fn is_loading(&self) -> bool {
+        let has_loaded = self.value.is_some() && self.failure().is_none();
+        self.call.kind.is_resource() && self.effect.is_some() && !has_loaded && !self.has_given_up()
+    }
+
+    pub(crate) fn has_given_up(&self) -> bool {
+        self.failure().is_some_and(|failure| failure.is_final)
     }
 
     pub(crate) fn get<T: Clone + 'static>(&self) -> Option<T> {

@@ -5,11 +5,12 @@ mod effect;
 mod hook;
 mod resource;
 mod scope;
+mod sender;
 
 pub(crate) use self::channel::{Channel, Channels};
 pub use self::effect::Cleanup;
 pub(crate) use self::effect::Effect;
 pub(crate) use self::hook::{DebugValue, Hook, Instance};
-pub(crate) use self::resource::Failed;
 pub use self::resource::{Resource, ResourceOptions};
 pub use self::scope::Scope;
+pub(crate) use self::sender::Failed;

@@ -2,16 +2,15 @@
 
 use std::fmt;
 use std::panic::Location;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::effect::Effect;
-use super::hook::{Hook, HookKind};
+use super::hook::HookKind;
 use super::scope::Scope;
+use super::sender::{Failed, HookSender};
 use crate::error::{BoxError, Error, ErrorKind};
-use crate::reconciler::common::{Backoff, Input, Shared, Slot, Value};
-use crate::reconciler::update::{Delivery, Job, Queue};
+use crate::reconciler::common::{Backoff, Input, Shared, Value};
 
 impl Scope {
     /// Loads a value in the background, again whenever `deps` change, and gives `None` meanwhile.
@@ -47,7 +46,10 @@ impl Scope {
             })
         };
         let value = self.background::<D, T>(HookKind::Resource, deps, start).get();
-        self.instance.loading |= value.is_none();
+        if value.is_none() {
+            self.instance.loading = true;
+            self.read(Input::Unloaded);
+        }
         value
     }
 
@@ -96,47 +98,14 @@ impl Scope {
         }
         let value = previous.get();
         let has_given_up = failure.as_ref().is_some_and(|failure| failure.is_final);
-        if let Some(failure) = &failure {
-            self.read(Input::FailingResource);
-            if has_given_up && value.is_none() {
-                self.refuse(failure.error.clone(), Location::caller());
-            }
+        if loaded.is_none() {
+            self.read(Input::Unloaded);
+        }
+        if let Some(failure) = failure.as_ref().filter(|_| has_given_up && value.is_none()) {
+            self.refuse(failure.error.clone(), Location::caller());
         }
         self.instance.loading |= value.is_none();
         Resource { value, is_loading: loaded.is_none() && !has_given_up, failure }
-    }
-
-    /// A hook whose work starts after the commit, and fails the component if it panics.
-    #[track_caller]
-    pub(super) fn background<D: PartialEq + 'static, T: 'static>(
-        &mut self,
-        kind: HookKind,
-        deps: D,
-        start: impl FnOnce(HookSender) -> Rc<Effect>,
-    ) -> &Hook {
-        let index = self.next_slot().index;
-        if let Some(failure) = self.hook_with_task::<D, T>(kind, deps, start).failure() {
-            let error = failure.error.clone();
-            self.refuse(error, Location::caller());
-        }
-        &self.hooks[index]
-    }
-
-    #[track_caller]
-    fn hook_with_task<D: PartialEq + 'static, T: 'static>(
-        &mut self,
-        kind: HookKind,
-        deps: D,
-        start: impl FnOnce(HookSender) -> Rc<Effect>,
-    ) -> &Hook {
-        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
-        let hook = self.hook::<(D, T)>(kind);
-        if hook.renew(deps) {
-            let token = queue.token();
-            hook.value = None;
-            hook.effect = Some(start(HookSender { queue, slot, token }));
-        }
-        hook
     }
 }
 
@@ -226,32 +195,6 @@ impl<T> fmt::Debug for Resource<T> {
             .field("is_loading", &self.is_loading)
             .field("error", &self.error())
             .finish_non_exhaustive()
-    }
-}
-
-/// What a hook holds in place of a value when its work has failed.
-pub(crate) struct Failed {
-    pub(crate) error: Error,
-    pub(crate) since: Instant,
-    is_final: bool,
-}
-
-/// The way back to a hook from the work that it started.
-#[derive(Clone)]
-pub(super) struct HookSender {
-    queue: Arc<Queue>,
-    slot: Slot,
-    pub(super) token: u64,
-}
-
-impl HookSender {
-    fn deliver<T: Send + Sync + 'static>(&self, value: Shared<T>) {
-        let (slot, token, value) = (self.slot, self.token, Value::new(value));
-        self.queue.push(Job::Deliver(Delivery { slot, token, value }));
-    }
-
-    pub(crate) fn fail(&self, error: Error) {
-        self.deliver(Shared::new(Failed { error, since: Instant::now(), is_final: true }));
     }
 }
 

@@ -1,6 +1,6 @@
 //! The hooks, as a component calls them.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId, type_name};
 use std::fmt;
 use std::panic::{self, Location};
 use std::rc::Rc;
@@ -12,8 +12,11 @@ use tokio::sync::watch;
 use super::channel::Channels;
 use super::effect::{Cleanup, Effect};
 use super::hook::{DebugValue, Hook, HookCall, HookKind, Instance, Opaque};
+use super::sender::HookSender;
 use crate::error::{Error, ErrorKind, SourceLine};
-use crate::reconciler::common::{ContextType, Contexts, Input, NodeId, Owner, Shared, Slot, Value};
+use crate::reconciler::common::{
+    ContextType, Contexts, Input, NodeId, Owner, Shared, Slot, Value, short_name,
+};
 use crate::reconciler::update::{Queue, Setter};
 
 /// A component's access to what it keeps between renders.
@@ -45,8 +48,12 @@ pub struct Scope {
     cursor: usize,
     providers: SmallVec<[(NodeId, Value); 4]>,
     inputs: Vec<Input>,
+    /// The entry of a collection that it renders, and how to find the key in that.
+    pub(crate) row: Option<(Value, FindKey)>,
     misuse: Option<Error>,
 }
+
+type FindKey = fn(&Value) -> Option<&dyn Any>;
 
 impl Scope {
     /// State that lasts while the component is mounted. Setting another value renders it again.
@@ -132,6 +139,9 @@ impl Scope {
     /// Spawns a task after the commit, and aborts it on unmount or when `deps` change. A panic in it
     /// fails the component.
     ///
+    /// If another caller's update ends the task, what the task has queued for this component behind
+    /// that update is dropped. An update of its own that ends it drops nothing.
+    ///
     /// ```
     /// # use trellis_http::prelude::*;
     /// fn trial(cx: &mut Scope, &length: &std::time::Duration) -> Element {
@@ -204,6 +214,38 @@ impl Scope {
         Some(value)
     }
 
+    /// The key of the entry that [`each`](crate::each) renders with this component. It is not a
+    /// hook, and never changes while the component is mounted.
+    ///
+    /// In any other component, or with another type than the collection's, the commit fails as it
+    /// does for a missing [context](Self::use_context).
+    ///
+    /// ```
+    /// # use trellis_http::prelude::*;
+    /// fn page(cx: &mut Scope, &text: &&'static str) -> Element {
+    ///     get(format!("/pages/{}", cx.row_key::<u32>()), move || async move { text }).into()
+    /// }
+    ///
+    /// let app = each(&Collection::from_iter([(7_u32, "Seven")]), page);
+    /// ```
+    #[track_caller]
+    pub fn row_key<K: Clone + 'static>(&mut self) -> K {
+        let key = self.row.as_ref().and_then(|(item, find_key)| find_key(item));
+        let (problem, fix) = match key.map(<dyn Any>::downcast_ref::<K>) {
+            Some(Some(key)) => return key.clone(),
+            Some(None) => (
+                format!("the collection's keys are not of type `{}`", short_name(type_name::<K>())),
+                "give `row_key` the `K` of the `Collection<K, V>`",
+            ),
+            None => (
+                "`row_key` was called in a component that renders no row".to_owned(),
+                "call it in the function that is given to `each`, and pass the key down",
+            ),
+        };
+        self.refuse(Error::new(ErrorKind::Invalid, problem, fix), Location::caller());
+        panic::resume_unwind(Box::new(()))
+    }
+
     /// Offers a value to whoever inspects the tree, who sees no props or state otherwise. It is
     /// formatted only when somebody looks.
     #[doc(alias("useDebugValue"))]
@@ -248,6 +290,7 @@ impl Scope {
             cursor: 0,
             providers: providers.map(|(id, value)| (id, value.clone())).collect(),
             inputs: Vec::new(),
+            row: None,
             misuse: None,
         }
     }
@@ -266,14 +309,37 @@ impl Scope {
         (self.instance, self.inputs, self.misuse)
     }
 
-    /// The value of each provider of this type above the component, outermost first.
-    #[cfg(all(feature = "metrics", feature = "proxy"))]
-    pub(crate) fn use_nested_contexts<T: Clone + 'static>(&mut self) -> Vec<T> {
-        let providers = self.providers.iter().rev();
-        let (ids, values): (Vec<_>, _) =
-            providers.filter_map(|(id, value)| Some((*id, value.get::<T>()?.clone()))).unzip();
-        ids.into_iter().for_each(|id| self.read(Input::Provider(id)));
-        values
+    /// A hook whose work starts after the commit, and fails the component if it panics.
+    #[track_caller]
+    pub(super) fn background<D: PartialEq + 'static, T: 'static>(
+        &mut self,
+        kind: HookKind,
+        deps: D,
+        start: impl FnOnce(HookSender) -> Rc<Effect>,
+    ) -> &Hook {
+        let index = self.next_slot().index;
+        if let Some(failure) = self.hook_with_task::<D, T>(kind, deps, start).failure() {
+            let error = failure.error.clone();
+            self.refuse(error, Location::caller());
+        }
+        &self.hooks[index]
+    }
+
+    #[track_caller]
+    pub(super) fn hook_with_task<D: PartialEq + 'static, T: 'static>(
+        &mut self,
+        kind: HookKind,
+        deps: D,
+        start: impl FnOnce(HookSender) -> Rc<Effect>,
+    ) -> &Hook {
+        let (queue, slot) = (Arc::clone(&self.queue), self.next_slot());
+        let hook = self.hook::<(D, T)>(kind);
+        if hook.renew(deps) {
+            let token = queue.token();
+            hook.value = None;
+            hook.effect = Some(start(HookSender { queue, slot, token }));
+        }
+        hook
     }
 
     pub(crate) fn read(&mut self, input: Input) {

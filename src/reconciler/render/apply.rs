@@ -5,11 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::host::Host;
-use super::list::{Origin, StagedRows};
 use super::offer::Offer;
+use super::staged::{Origin, StagedRows};
 use super::transaction::Transaction;
-use super::waitlist::Waitlist;
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::reconciler::common::{Input, Slot, Value};
 use crate::reconciler::element::Element;
 use crate::reconciler::hooks::Hook;
@@ -18,13 +17,12 @@ use crate::reconciler::update::{ErasedCollection, Op, Target};
 
 impl<H: Host> Transaction<'_, H> {
     /// Gives the new root element, if there is one.
-    pub(crate) fn apply<'o>(
+    pub(super) fn apply<'o>(
         &mut self,
         ops: &[Op],
         offers: impl Iterator<Item = &'o Offer>,
-        waitlist: &Waitlist,
     ) -> Result<Option<Arc<Element<H>>>, Error> {
-        offers.for_each(|offer| self.apply_offer(offer, Origin::Offer));
+        offers.for_each(|offer| self.apply_offer(offer));
         let mut root = None;
         // Gathered first, so that changes which cancel out render nothing.
         let mut states: BTreeMap<Slot, Value> = BTreeMap::new();
@@ -32,7 +30,7 @@ impl<H: Host> Transaction<'_, H> {
             match op {
                 Op::Set(slot, change) => {
                     let committed = self.tree.hook(*slot).and_then(|hook| hook.value.as_ref());
-                    let current = states.get(slot).or(committed).ok_or_else(unmounted)?;
+                    let current = states.get(slot).or(committed).ok_or_else(Error::unmounted)?;
                     let next =
                         self.guard(slot.node, "the `update` closure", || change.apply(current));
                     states.insert(*slot, next.map_err(|failure| failure.error)?);
@@ -41,20 +39,10 @@ impl<H: Host> Transaction<'_, H> {
                     let origin = if *is_fresh { Origin::Replace } else { Origin::Insert };
                     self.rows(store).put(key, item.clone(), origin);
                 }
-                Op::Retry(target @ Target::Hook(slot)) => {
-                    let has_failed = self.tree.hook(*slot).and_then(Hook::failure).is_some();
-                    if has_failed || waitlist.get(target).is_some() {
-                        self.edit_hook(*slot, Hook::restart);
-                    }
-                }
-                Op::Retry(target) => {
-                    if let Some(entry) = waitlist.get(target) {
-                        self.apply_offer(&entry.offer, Origin::Insert);
-                    }
-                }
+                Op::Retry(Target::Hook(slot)) => self.edit_hook(*slot, Hook::restart),
                 Op::Render(element) => root = Arc::clone(element).downcast().ok(),
-                // The writer has turned it into items or offers.
-                Op::Sync(_) => {}
+                // These have been turned into offers or items.
+                Op::Retry(_) | Op::Sync(..) | Op::Conditional(..) => {}
             }
         }
         for (slot, value) in states {
@@ -66,7 +54,7 @@ impl<H: Host> Transaction<'_, H> {
         Ok(root)
     }
 
-    fn apply_offer(&mut self, offer: &Offer, origin: Origin) {
+    fn apply_offer(&mut self, offer: &Offer) {
         match offer {
             Offer::Channel(channel, value) => {
                 self.channels.push((Rc::clone(channel), channel.value.replace(value.clone())));
@@ -74,9 +62,8 @@ impl<H: Host> Transaction<'_, H> {
             }
             Offer::Hook(delivery) => self.set_state(delivery.slot, delivery.value.clone()),
             Offer::Boundary(id) => self.mark_dirty(*id),
-            Offer::Row(store, key, item) => return self.rows(store).put(key, item.clone(), origin),
+            Offer::Row(store, key, item) => self.rows(store).put(key, item.clone(), Origin::Offer),
         }
-        self.applied.insert(offer.target());
     }
 
     fn rows(&mut self, store: &Arc<ErasedCollection>) -> &mut StagedRows {
@@ -97,12 +84,4 @@ impl<H: Host> Transaction<'_, H> {
             self.mark_dirty(slot.node);
         }
     }
-}
-
-fn unmounted() -> Error {
-    Error::new(
-        ErrorKind::Unmounted,
-        "the setter's component is no longer mounted, so nothing changed",
-        "keep the state in a component that outlives whoever sets it",
-    )
 }

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use smallvec::smallvec;
 
-use super::diff::Pass;
+use super::fault::Resolution;
 use super::host::{Host, Mutation};
-use super::transaction::{Resolution, Transaction};
+use super::transaction::{Pass, Transaction};
 use crate::error::Error;
 use crate::reconciler::common::{Input, NodeId, Value};
 use crate::reconciler::element::{Element, Kind};
@@ -97,7 +97,7 @@ impl<H: Host> Transaction<'_, H> {
         inputs.retain(|input| match *input {
             Input::Provider(id) => !self.tree[id].removed,
             Input::Collection(_) | Input::Channel(_) => true,
-            Input::FailingResource => false,
+            Input::Unloaded => false,
         });
         inputs.sort_unstable();
         inputs.dedup();
@@ -146,12 +146,12 @@ impl<H: Host> Transaction<'_, H> {
 
     /// Tells the suspense whose content a component is part of that it began or ceased to load.
     pub(super) fn count_loading(&mut self, component: NodeId, began: bool) {
-        self.loading_changed.push(component);
-        let suspense =
-            self.tree.contents_above(component).next().and_then(|id| self.tree[id].parent);
-        if let Some(suspense) = suspense
+        let content = self.tree.contents_above(component).next();
+        if let Some(content) = content
+            && let Some(suspense) = self.tree[content].parent
             && let State::Suspense { loading } = &mut self.tree.edit(suspense).state
         {
+            self.loading_changed.insert(content, component);
             *loading = if began { *loading + 1 } else { *loading - 1 };
             self.unsettled.push(suspense);
         }

@@ -5,121 +5,84 @@
 //! here is read off those paths, so a commit that touches neither wakes nothing.
 
 use std::iter;
-use std::rc::Rc;
 
+use super::fault::{Blocker, Cause, Fault, Resolution};
 use super::host::Host;
 use super::transaction::Transaction;
 use crate::reconciler::common::{Input, NodeId, Slot};
 use crate::reconciler::element::Kind;
-use crate::reconciler::hooks::Channel;
+use crate::reconciler::hooks::Hook;
 use crate::reconciler::tree::{Failure, Node, NodeChange, State, Tree};
 use crate::reconciler::update::Target;
 
-/// Something whose change in a commit is a reason to try again.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Blocker {
-    /// The node is removed, hidden or revealed, stops standing in, or asks the host for other things.
-    Node(NodeId),
-    /// The component renders, the list gets another collection, or the suspense counts another load.
-    Render(NodeId),
-    /// The component reads something new, through which a waiting value may now reach it.
-    Reads(NodeId),
-    Input(Input),
-    /// The offer that waits for this target lands, or is withdrawn.
-    Offer(Target),
-}
-
-impl Blocker {
-    pub(crate) fn node(&self) -> Option<NodeId> {
-        match *self {
-            Self::Node(id) | Self::Render(id) | Self::Reads(id) => Some(id),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct Cause {
-    /// Whether it comes from something that rendered, and that the host refused.
-    pub(crate) by_host: bool,
-    pub(crate) blockers: Vec<Blocker>,
-    /// The targets on the paths that the transaction left alone. An offer that waits for one of
-    /// them may be the other half of a swap.
-    pub(crate) unapplied: Vec<Target>,
-    /// Those that it changed.
-    pub(crate) applied: Vec<Target>,
-    /// Keeps the channels among the blockers followed, though their readers were rolled back.
-    pub(crate) channels: Vec<Rc<Channel>>,
-}
-
-impl Cause {
-    pub(crate) fn extend(&mut self, other: &Self) {
-        self.by_host |= other.by_host;
-        self.blockers.extend_from_slice(&other.blockers);
-        self.unapplied.extend_from_slice(&other.unapplied);
-        self.applied.extend_from_slice(&other.applied);
-        self.channels.extend_from_slice(&other.channels);
-    }
-}
-
 impl<H: Host> Transaction<'_, H> {
-    pub(crate) fn cause(&self, failure: &Failure) -> Cause {
+    pub(super) fn fault(&self, failure: Failure, resolution: Resolution) -> Fault {
+        let cause = self.cause(&failure);
+        let rivals = failure.rivals.iter().map(|&rival| (rival, self.tree.is_shown(rival)));
+        Fault { rivals: rivals.collect(), error: failure.error, cause, resolution }
+    }
+
+    fn cause(&self, failure: &Failure) -> Cause {
         let mut cause = Cause { by_host: failure.by_host, ..Cause::default() };
         let mut ends: Vec<_> = iter::once(&failure.node).chain(&failure.rivals).copied().collect();
         let paths = ends.iter().flat_map(|&end| self.tree.path(end));
-        let loaders: Vec<_> = paths.flat_map(|id| self.loaders_behind(id)).collect();
+        let loaders: Vec<_> = paths.filter_map(|id| self.loader_behind(id)).collect();
         ends.extend(loaders);
 
         let mut nodes: Vec<_> = ends.iter().flat_map(|&end| self.tree.path(end)).collect();
         nodes.sort_unstable();
         nodes.dedup();
         for id in nodes {
-            self.add_blockers(id, &mut cause);
+            self.add_node(id, &mut cause);
             // A fallback is there only because the content failed.
             if let Some(&earlier) = self.caught.get(&id) {
                 cause.extend(&self.faults[earlier].cause);
             }
-            for target in self.tree.targets(id) {
-                let is_applied = self.is_applied(&target);
-                if is_applied { &mut cause.applied } else { &mut cause.unapplied }.push(target);
-            }
+        }
+        // A task that has panicked, or a load that has given up, is no passing state.
+        if self.tree[failure.node].hooks().iter().any(Hook::has_given_up) {
+            cause.reloading.clear();
         }
         cause
     }
 
     /// The exception to the rule of paths: what a suspense shows is decided by the loads inside it.
-    fn loaders_behind(&self, id: NodeId) -> Vec<NodeId> {
-        let mut loaders = Vec::new();
-        let Some(content) = self.tree[id].parent.and_then(|parent| self.tree.content(parent))
-        else {
-            return loaders;
-        };
-        if self.tree[content].is_touched() {
-            let is_inside = |&loader: &NodeId| self.tree.path(loader).any(|id| id == content);
-            loaders.extend(self.loading_changed.iter().copied().filter(is_inside));
+    /// One of them is enough to name, since the content shows only when all have ended.
+    fn loader_behind(&self, id: NodeId) -> Option<NodeId> {
+        let content = self.tree.content(self.tree[id].parent?)?;
+        let changed = self.loading_changed.get(&content).copied();
+        if id == content {
+            return changed.filter(|_| self.tree[content].is_touched());
         }
-        if id != content {
-            self.tree.walk(content, &mut |inner| {
-                loaders.extend(self.tree[inner].is_loading().then_some(inner));
-                true
-            });
-        }
-        loaders
+        let mut loader = changed.filter(|&it| self.tree.live(it).is_some_and(Node::is_loading));
+        self.tree.walk(content, &mut |inner| {
+            let is_own = || self.tree.contents_above(inner).next() == Some(content);
+            loader =
+                loader.or_else(|| (self.tree[inner].is_loading() && is_own()).then_some(inner));
+            loader.is_none()
+        });
+        loader
     }
 
     /// A component that did not render in this transaction matters only if it changes one that did,
     /// or a host node, or if it would render the next time.
-    fn add_blockers(&self, id: NodeId, cause: &mut Cause) {
+    fn add_node(&self, id: NodeId, cause: &mut Cause) {
         let node = &self.tree[id];
         cause.blockers.push(Blocker::Node(id));
+        cause.blockers.extend(node.instance().map(|_| Blocker::Reads(id)));
         if node.is_touched() && node.renders() {
             cause.blockers.push(Blocker::Render(id));
-            for &input in node.inputs() {
+            for &input in node.inputs().iter().filter(|&&input| input != Input::Unloaded) {
                 cause.blockers.push(Blocker::Input(input));
                 cause.channels.extend(self.tree.channel(input));
             }
-        } else if node.instance().is_some() {
-            cause.blockers.push(Blocker::Reads(id));
+        }
+        if !node.is_new() && node.hooks().iter().any(Hook::is_loading) {
+            cause.reloading.push(id);
+        }
+        for target in self.tree.targets(id) {
+            cause.blockers.push(Blocker::of(&target));
+            cause.targets.push(target);
         }
     }
 }
@@ -132,7 +95,7 @@ impl<H: Host> Tree<H> {
             Input::Channel(channel) => Some(Target::Channel(channel)),
             _ => None,
         });
-        let hooks = node.instance().into_iter().flat_map(|instance| &instance.hooks).enumerate();
+        let hooks = node.hooks().iter().enumerate();
         let hooks = hooks.filter(|(_, hook)| hook.token().is_some());
         let hooks = hooks.map(move |(index, _)| Target::Hook(Slot { node: id, index }));
         let boundary = matches!(node.element.kind, Kind::Boundary(_));
@@ -156,6 +119,8 @@ impl<H: Host> NodeChange<'_, H> {
             || both.is_some_and(|(old, new)| {
                 old.hidden != new.hidden
                     || old.is_standing_in() && !new.is_standing_in()
+                    || (old.inputs().iter())
+                        .any(|it| matches!(it, Input::Collection(_)) && !new.inputs().contains(it))
                     || old.props().zip(new.props()).is_some_and(|(a, b)| !H::same_demands(a, b))
             });
         let has_rendered = both.is_some_and(|(old, new)| match (&old.state, &new.state) {
@@ -163,7 +128,9 @@ impl<H: Host> NodeChange<'_, H> {
             _ => new.renders(),
         });
         let reads_more = both.is_some_and(|(old, new)| {
-            new.inputs().iter().any(|input| !old.inputs().contains(input))
+            new.inputs()
+                .iter()
+                .any(|input| *input != Input::Unloaded && !old.inputs().contains(input))
         });
         let own = [
             has_moved.then_some(Blocker::Node(self.id)),

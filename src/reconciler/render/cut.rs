@@ -8,10 +8,10 @@
 
 use std::sync::Arc;
 
-use super::diff::Pass;
+use super::fault::Resolution;
 use super::host::{Host, Mutation};
-use super::list::Origin;
-use super::transaction::{Resolution, Transaction};
+use super::staged::Origin;
+use super::transaction::{Pass, Transaction};
 use crate::reconciler::common::NodeId;
 use crate::reconciler::element::Kind;
 use crate::reconciler::tree::Failure;
@@ -22,10 +22,7 @@ use crate::reconciler::update::Target;
 enum Row {
     Offered(NodeId),
     /// The last good version of a row that has been cut.
-    StandIn {
-        node: NodeId,
-        is_certain: bool,
-    },
+    StandIn(NodeId),
 }
 
 impl<H: Host> Transaction<'_, H> {
@@ -39,17 +36,13 @@ impl<H: Host> Transaction<'_, H> {
         let is_nearer =
             |row: NodeId| boundary.is_none_or(|id| self.tree[id].depth < self.tree[row].depth);
         match (self.row_above(failure.node), offered_rival) {
-            (Some(Row::Offered(row)), _) if is_nearer(row) => {
-                let is_certain = failure.rivals.iter().all(|&rival| self.is_settled(rival, row));
-                self.cut_row(row, failure, is_certain);
-            }
+            (Some(Row::Offered(row)), _) if is_nearer(row) => self.cut_row(row, failure),
             (Some(Row::Offered(_)), _) => return Err(failure),
-            (own, Some(rival)) => {
+            (_, Some(rival)) => {
                 self.mutations.push(Mutation::Updated(failure.node));
-                let is_certain = matches!(own, Some(Row::StandIn { is_certain: true, .. }));
-                self.cut_row(rival, failure, is_certain);
+                self.cut_row(rival, failure);
             }
-            (Some(Row::StandIn { node, .. }), None) if is_nearer(node) => self.remount(node, false),
+            (Some(Row::StandIn(node)), None) if is_nearer(node) => self.remount(node, false),
             _ => return Err(failure),
         }
         Ok(())
@@ -59,30 +52,19 @@ impl<H: Host> Transaction<'_, H> {
         self.tree.path(id).filter(|&node| !self.tree[node].removed).find_map(|node| {
             let (store, key) = self.tree.row(node)?;
             let staged = self.collections.get(&store)?;
-            match (staged.changes.get(key), staged.cut.get(key)) {
-                (Some((_, Origin::Offer)), _) => Some(Row::Offered(node)),
-                (_, Some(&is_certain)) => Some(Row::StandIn { node, is_certain }),
-                _ => None,
+            match staged.changes.get(key) {
+                Some((_, Origin::Offer)) => Some(Row::Offered(node)),
+                _ => staged.cut.contains(key).then_some(Row::StandIn(node)),
             }
         })
     }
 
-    /// Whether `rival` would be in the way of `row` whichever other rows land.
-    fn is_settled(&self, rival: NodeId, row: NodeId) -> bool {
-        match self.row_above(rival) {
-            Some(Row::Offered(other)) => other == row,
-            Some(Row::StandIn { is_certain, .. }) => is_certain,
-            None => true,
-        }
-    }
-
-    fn cut_row(&mut self, node: NodeId, failure: Failure, is_certain: bool) {
+    fn cut_row(&mut self, node: NodeId, failure: Failure) {
         if let Some((store, key)) = self.tree.row(node) {
-            let resolution = Resolution::Cut { row: Target::Row(store, key.clone()), is_certain };
-            self.faults.push(self.fault(failure, resolution));
+            self.faults.push(self.fault(failure, Resolution::Cut(Target::Row(store, key.clone()))));
             if let Some(staged) = self.collections.get_mut(&store) {
                 staged.changes.remove(key);
-                staged.cut.insert(key.clone(), is_certain);
+                staged.cut.insert(key.clone());
             }
         }
         self.remount(node, true);

@@ -9,19 +9,12 @@ use std::sync::Arc;
 
 use super::host::{Host, Mutation};
 use super::matching::Slots;
-use super::transaction::Transaction;
+use super::transaction::{Pass, Transaction};
 use crate::error::{Error, ErrorKind};
 use crate::reconciler::common::{Input, NodeId, Owner};
 use crate::reconciler::element::{Child, Component, Element, Kind, MAX_DEPTH};
 use crate::reconciler::hooks::Scope;
 use crate::reconciler::tree::{Failure, State};
-
-/// Whether a node is being rendered for the first time.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pass {
-    Mount,
-    Update,
-}
 
 impl<H: Host> Transaction<'_, H> {
     /// Renders a node that has just been created and linked to its parent.

@@ -60,7 +60,7 @@ fn gather<H: Host>(tree: &Tree<H>, id: NodeId, found: &mut Vec<(NodeId, Rc<Effec
 }
 
 fn hooks<H: Host>(node: Option<&Node<H>>) -> &[Hook] {
-    node.and_then(Node::instance).map_or(&[], |instance| &instance.hooks)
+    node.map_or(&[], Node::hooks)
 }
 
 fn only_in(these: &[Hook], those: &[Hook]) -> impl Iterator<Item = Rc<Effect>> {

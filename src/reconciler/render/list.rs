@@ -5,72 +5,18 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::diff::Pass;
 use super::host::Host;
-use super::transaction::Transaction;
-use super::waitlist::Waitlist;
-use crate::reconciler::common::{Input, Key, NodeId, Value, discard};
+use super::staged::Origin;
+use super::transaction::{Pass, Transaction};
+use crate::reconciler::common::{Input, Key, NodeId, Value};
 use crate::reconciler::element::{Component, Element, Kind, List};
 use crate::reconciler::tree::Failure;
-use crate::reconciler::update::{ErasedCollection, Target};
 
 /// After so many items, the tree makes room for the rest at once. Growing step by step would copy
 /// every node, and leave the allocator holding the old copies.
 const SAMPLE: usize = 64;
 /// For each item, however large those of the sample were.
 const MOST_NODES_EXPECTED: usize = 32;
-
-/// Changes to a collection, which its readers do not see before the commit.
-pub(super) struct StagedRows {
-    pub(crate) store: Arc<ErasedCollection>,
-    pub(crate) changes: BTreeMap<Key, (Option<Value>, Origin)>,
-    /// The keys that were given the value that they had.
-    unchanged: Vec<Key>,
-    /// The offered rows that have been [cut](super::cut), and whether each is sure to be bad.
-    pub(super) cut: BTreeMap<Key, bool>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
-    Insert,
-    /// The entry starts again with fresh state.
-    Replace,
-    /// The row may fail by itself.
-    Offer,
-}
-
-impl StagedRows {
-    pub(crate) fn new(store: Arc<ErasedCollection>) -> Self {
-        Self { store, changes: BTreeMap::new(), unchanged: Vec::new(), cut: BTreeMap::new() }
-    }
-
-    /// The last value stands, but no later one undoes a `Replace`.
-    pub(crate) fn put(&mut self, key: &Key, item: Option<Value>, origin: Origin) {
-        let change = self.changes.entry(key.clone()).or_insert((None, origin));
-        *change = (item, if change.1 == Origin::Replace { change.1 } else { origin });
-    }
-
-    /// Sets aside what changes nothing. True if anything is left.
-    pub(super) fn seal(&mut self) -> bool {
-        // An offered row has been compared already.
-        let is_unchanged = |key: &Key, (item, origin): &mut (Option<Value>, Origin)| {
-            *origin == Origin::Insert && self.store.get(key) == *item
-        };
-        self.unchanged.extend(self.changes.extract_if(.., is_unchanged).map(|(key, _)| key));
-        !self.changes.is_empty()
-    }
-
-    /// Commits the changes, each of which supersedes a row that waits under its key. Gives back
-    /// the values that they replace.
-    pub(crate) fn merge(self, waitlist: &mut Waitlist) -> Vec<Value> {
-        let keys = || self.changes.keys().chain(&self.unchanged);
-        if !waitlist.is_empty() {
-            keys().for_each(|key| waitlist.withdraw(&Target::Row(self.store.id, key.clone())));
-        }
-        discard(self.store.clear_refusal(keys()));
-        self.store.merge(self.changes.into_iter().map(|(key, (item, _))| (key, item)))
-    }
-}
 
 impl<H: Host> Transaction<'_, H> {
     /// For a list that is new, or has been given another collection.

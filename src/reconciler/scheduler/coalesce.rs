@@ -49,7 +49,10 @@ fn has_nothing_to_lose<H: Host>(tree: &Tree<H>, top: NodeId) -> bool {
         is_stateless &= count <= MAX_LOOKED_AT
             && !tree.is_boundary(id)
             && !H::is_in_use(node)
-            && (id == top || node.instance().is_none_or(|instance| instance.hooks.is_empty()));
+            // The top keeps its state whatever is skipped, but its tasks would have started again.
+            && node.hooks().iter().all(|hook| {
+                id == top && !hook.call.kind.spawns_task()
+            });
         is_stateless
     });
     is_stateless

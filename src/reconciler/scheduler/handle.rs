@@ -12,6 +12,7 @@ use super::writer::Writer;
 use crate::error::Error;
 use crate::reconciler::common::Value;
 use crate::reconciler::element::Element;
+use crate::reconciler::planner::Planner;
 use crate::reconciler::render::Host;
 use crate::reconciler::tree::Tree;
 use crate::reconciler::update::{Event, Job, Op, Queue, Receipt, submit};
@@ -51,7 +52,7 @@ impl<H: Host> Handle<H> {
             queue.adopt_thread();
             let root = Arc::new(root);
             let tree = Tree::new(Arc::clone(&root), ambient);
-            Writer::new(tree, host(), queue, events).run(Op::Render(root));
+            Writer(Planner::new(tree, host(), queue, events)).run(Op::Render(root));
         })?;
         Ok(handle)
     }
@@ -68,7 +69,7 @@ impl<H: Host> Handle<H> {
     ) -> impl Future<Output = Result<T, Error>> + use<H, T, F>
     where
         T: Send + 'static,
-        F: FnOnce(&mut Writer<H>) -> T + Send + 'static,
+        F: FnOnce(&mut Planner<H>) -> T + Send + 'static,
     {
         let (reply, result) = oneshot::channel();
         self.queue.push(Job::Call(Box::new(move |writer: &mut dyn Any| {

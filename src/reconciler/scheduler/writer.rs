@@ -5,63 +5,35 @@
 //! effects queued. Only then does the next job start, so the outcome does not depend on how many
 //! had piled up.
 
-use std::collections::BTreeSet;
 use std::mem;
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use smallvec::SmallVec;
-use tokio::sync::broadcast;
-
 use super::coalesce::Group;
-use super::settle::Goal;
 use crate::error::{Error, ErrorKind};
-use crate::reconciler::common::{ChannelId, Key, catch_and_log, discard};
-use crate::reconciler::render::{Cause, Host, Offer, Waitlist};
-use crate::reconciler::tree::Tree;
-use crate::reconciler::update::{
-    Commit, Event, Job, Op, Outcome, Queue, RowChanges, SyncRequest, Target, Update, trace,
-};
+use crate::reconciler::common::{ChannelId, catch_and_log};
+use crate::reconciler::hooks::Hook;
+use crate::reconciler::planner::Planner;
+use crate::reconciler::render::{Host, Offer};
+use crate::reconciler::update::{Author, Job, Op, Target, Update};
 
 const MAX_CASCADE: usize = 50;
 const SWEEP_INTERVAL: Duration = Duration::from_millis(100);
 
-pub(crate) struct Writer<H: Host> {
-    pub(crate) tree: Tree<H>,
-    pub(crate) waitlist: Waitlist,
-    pub(crate) host: H,
-    pub(crate) queue: Arc<Queue>,
-    events: broadcast::Sender<Event>,
-}
+pub(super) struct Writer<H: Host>(pub(super) Planner<H>);
 
 impl<H: Host> Writer<H> {
-    pub(crate) fn new(
-        tree: Tree<H>,
-        host: H,
-        queue: Arc<Queue>,
-        events: broadcast::Sender<Event>,
-    ) -> Self {
-        Self { tree, waitlist: Waitlist::default(), host, queue, events }
-    }
-
-    /// Commits whatever the host has been told to stage, outside any update.
-    pub(crate) fn commit(&mut self) -> Outcome {
-        self.perform(&mut Update::default())
-    }
-
     /// Works until the queue is closed, and then commits `unmount`.
-    pub(crate) fn run(mut self, unmount: Op) {
+    pub(super) fn run(mut self, unmount: Op) {
         let mut timeout = None;
-        while let Some(jobs) = self.queue.wait(timeout) {
+        while let Some(jobs) = self.0.queue.wait(timeout) {
             self.work(jobs, 0);
             self.cascade();
-            let is_unswept = catch_and_log("a destructor", || self.host.sweep()).unwrap_or(true);
+            let is_unswept = catch_and_log("a destructor", || self.0.host.sweep()).unwrap_or(true);
             timeout = is_unswept.then_some(SWEEP_INTERVAL);
         }
-        self.waitlist.clear();
-        // There is nobody left to tell.
-        let _ = self.perform(&mut Update::unawaited(unmount));
+        self.0.close(unmount);
     }
 
     /// `depth` is the number of commits that these jobs followed from.
@@ -70,7 +42,7 @@ impl<H: Host> Writer<H> {
         for job in jobs {
             let joins = match &job {
                 // A skipped value might have freed what somebody waits for.
-                Job::Update(update) => self.waitlist.is_empty() && group.admits(update, &self.tree),
+                Job::Update(update) => !self.0.has_waiters() && group.admits(update, &self.0.tree),
                 other => matches!(other, Job::Refused(_)),
             };
             if !joins && !group.updates.is_empty() {
@@ -81,15 +53,18 @@ impl<H: Host> Writer<H> {
                     group.updates.push(update);
                     continue;
                 }
-                Job::Wake(channel) => self.read_channel(channel, depth),
+                Job::Wake(channel, author) => {
+                    self.on_behalf_of(author, depth, |writer| writer.read_channel(channel, depth));
+                }
                 Job::Deliver(delivery) => self.receive(Offer::Hook(delivery), depth),
                 Job::DryRun(update) => {
-                    let outcome = self.settle(&update.ops, Goal::DryRun);
-                    self.waitlist.end_round();
+                    let outcome = self.0.dry_run(&update.ops);
                     update.answer(&outcome);
                 }
-                Job::Refused(error) => self.report(&Err(error)),
-                Job::Call(call) => drop(catch_and_log("a call to the writer", || call(self))),
+                Job::Refused(error) => self.0.report(&Err(error)),
+                Job::Call(call) => {
+                    catch_and_log("a call to the writer", || call(&mut self.0));
+                }
             }
             if depth == 0 {
                 self.cascade();
@@ -102,7 +77,7 @@ impl<H: Host> Writer<H> {
 
     fn cascade(&mut self) {
         for depth in 1.. {
-            let jobs = self.queue.take_cascade(0);
+            let jobs = self.0.queue.take_cascade(0);
             if jobs.is_empty() {
                 break;
             }
@@ -113,28 +88,25 @@ impl<H: Host> Writer<H> {
     /// Commits a group, or else its halves, so that each caller gets the outcome of its own update.
     fn finish(&mut self, mut updates: Vec<Update>, depth: usize) {
         if depth == 0 {
-            self.waitlist.forget_landings();
+            self.0.note_outside_change();
         }
-        let outcome = match &mut *updates {
-            [first, ..] if depth > MAX_CASCADE => {
-                let outcome = Err(self.endless(first.ops.first().and_then(Op::target)));
-                self.report(&outcome);
-                outcome
-            }
-            [only] => self.perform(only),
-            _ => {
-                let ops = updates.iter_mut().flat_map(|update| update.ops.drain(..));
-                let ops: Vec<_> = ops.collect();
-                let outcome = self.settle(&ops, Goal::Commit);
-                updates.iter_mut().zip(ops).for_each(|(update, op)| update.ops.push(op));
-                if outcome.is_err() {
-                    let later = updates.split_off(updates.len() / 2);
-                    self.finish(updates, depth);
-                    return self.finish(later, depth);
-                }
-                self.retry_due();
-                outcome
-            }
+        let outcome = if depth > MAX_CASCADE {
+            let first = updates.iter().flat_map(|update| &update.ops).next();
+            let outcome = Err(self.endless(first.and_then(Op::target)));
+            self.0.report(&outcome);
+            outcome
+        } else if let Some(only) = if updates.len() == 1 { updates.pop() } else { None } {
+            return self.finish_one(only, depth);
+        } else {
+            let ops: Vec<_> = updates.iter_mut().flat_map(|update| update.ops.drain(..)).collect();
+            let commit = self.0.perform_merged(&ops);
+            updates.iter_mut().zip(ops).for_each(|(update, op)| update.ops.push(op));
+            let Some(commit) = commit else {
+                let later = updates.split_off(updates.len() / 2);
+                self.finish(updates, depth);
+                return self.finish(later, depth);
+            };
+            Ok(commit)
         };
         updates.into_iter().for_each(|update| update.answer(&outcome));
         if depth == 0 {
@@ -142,98 +114,74 @@ impl<H: Host> Writer<H> {
         }
     }
 
-    fn perform(&mut self, update: &mut Update) -> Outcome {
-        let outcome = match update.take_lone_sync() {
-            Some(request) => self.sync(request),
-            None => self.expand_syncs(update).and_then(|()| self.settle(&update.ops, Goal::Commit)),
-        };
-        if outcome.is_err() {
-            self.report(&outcome);
+    fn finish_one(&mut self, mut update: Update, depth: usize) {
+        if let Some(error) = self.superseded(&update) {
+            // It is no rejection to report: on an idle root it would not have been sent.
+            return update.answer(&Err(error));
         }
-        self.retry_due();
-        outcome
+        self.on_behalf_of(update.author.take(), depth, |writer| {
+            let outcome = writer.0.perform(&mut update);
+            update.answer(&outcome);
+        });
     }
 
-    /// Offers the rows that differ, and reports those that are left waiting.
-    fn sync(&mut self, request: SyncRequest) -> Outcome {
-        let store = Arc::clone(&request.store);
-        let changes = compare(request, BTreeSet::new())?;
-        let keys: Vec<_> = changes.iter().map(|(key, _)| key.clone()).collect();
-        let rows = changes.into_iter().map(|(key, item)| Offer::Row(Arc::clone(&store), key, item));
-        let commit = if keys.is_empty() { None } else { self.offer(rows.collect()) };
-        self.retry_due();
-        let idle = || Commit::new(self.host.tally(&self.tree), 0, Duration::ZERO, Vec::new());
-        let commit = commit.unwrap_or_else(idle);
-        let contents = store.contents.read();
-        let refused = keys.iter().filter_map(|key| contents.refused.get(key).cloned());
-        Ok(commit.with_refused(refused.collect()))
+    /// Does a job and what follows from it, and notes if that ends the task which queued it.
+    fn on_behalf_of(
+        &mut self,
+        author: Option<Arc<Author>>,
+        depth: usize,
+        job: impl FnOnce(&mut Self),
+    ) {
+        let author = author.filter(|author| self.is_running(author));
+        job(self);
+        if depth == 0 {
+            self.cascade();
+        }
+        if let Some(author) = author.filter(|author| !self.is_running(author)) {
+            author.ended_itself.store(true, Relaxed);
+        }
     }
 
-    /// In a batch, a sync stands for its inserts and removals.
-    fn expand_syncs(&self, update: &mut Update) -> Result<(), Error> {
-        if !update.ops.iter().any(|op| matches!(op, Op::Sync(_))) {
-            return Ok(());
-        }
-        for op in mem::replace(&mut update.ops, SmallVec::new()) {
-            let Op::Sync(request) = op else {
-                update.ops.push(op);
-                continue;
-            };
-            request.duplicate.clone().map_or(Ok(()), Err)?;
-            let store = Arc::clone(&request.store);
-            let earlier = update.ops.iter().filter_map(|op| match op.target() {
-                Some(Target::Row(id, key)) if id == store.id => Some(key),
-                _ => None,
-            });
-            for (key, item) in compare(*request, earlier.collect())? {
-                update.ops.push(Op::Item { store: Arc::clone(&store), key, item, is_fresh: false });
+    fn is_running(&self, author: &Author) -> bool {
+        self.0.tree.hook(author.slot).and_then(Hook::token) == Some(author.token)
+    }
+
+    /// The answer to an update with which a task that somebody else has ended sets its own state.
+    fn superseded(&self, update: &Update) -> Option<Error> {
+        let author = update.author.as_ref()?;
+        let sets_own = |op: &Op| matches!(op, Op::Set(slot, _) if slot.node == author.slot.node);
+        let is_over = !self.is_running(author) && !author.ended_itself.load(Relaxed);
+        (is_over && update.ops.iter().any(sets_own)).then(|| {
+            match self.0.tree.live(author.slot.node) {
+                None => Error::unmounted(),
+                Some(_) => Error::new(
+                    ErrorKind::Superseded,
+                    "an earlier update ended the task that sent this one, so nothing changed",
+                    "leave the change to the task that has taken its place",
+                ),
             }
-        }
-        Ok(())
+        })
     }
 
     fn read_channel(&mut self, id: ChannelId, depth: usize) {
-        let Some(channel) = self.tree.channels.get(id) else { return };
-        let target = Target::Channel(id);
+        let Some(channel) = self.0.tree.channels.get(id) else { return };
         let read = || {
             let latest = channel.news()?;
             Some((*channel.value.borrow() != latest).then_some(latest))
         };
         let Some(news) = catch_and_log("a watched value", read).flatten() else { return };
         if depth == 0 {
-            self.waitlist.forget_landings();
+            self.0.note_outside_change();
         }
         match news {
             Some(value) => self.receive(Offer::Channel(channel, value), depth),
-            None => {
-                self.waitlist.withdraw(&target);
-                self.retry_due();
-            }
+            None => self.0.withdraw(&Target::Channel(id)),
         }
     }
 
     fn receive(&mut self, offer: Offer, depth: usize) {
-        let target = offer.target();
-        if offer.is_obsolete(&self.tree) {
-            return discard([offer]);
-        } else if depth > MAX_CASCADE {
-            let error = self.endless(Some(target.clone()));
-            self.waitlist.park(&mut self.tree, offer, error, Cause::default());
-        } else {
-            self.offer(vec![offer]);
-        }
-        self.waitlist.announce(&target);
-        self.retry_due();
-    }
-
-    pub(crate) fn report(&self, outcome: &Outcome) {
-        self.queue.note_outcome(outcome.is_ok());
-        catch_and_log("a tracing subscriber", || trace(outcome));
-        if self.events.receiver_count() > 0 {
-            // The last subscriber may have left since.
-            let _ =
-                self.events.send(outcome.clone().map_or_else(Event::Rejected, Event::Committed));
-        }
+        let error = (depth > MAX_CASCADE).then(|| self.endless(Some(offer.target())));
+        self.0.receive(offer, error);
     }
 
     fn endless(&self, target: Option<Target>) -> Error {
@@ -243,15 +191,10 @@ impl<H: Host> Writer<H> {
             "look for an effect or a render that sets the state it depends on",
         );
         match target {
-            Some(Target::Hook(slot)) if self.tree.live(slot.node).is_some() => {
-                error.at(self.tree.place(slot.node))
+            Some(Target::Hook(slot)) if self.0.tree.live(slot.node).is_some() => {
+                error.at(self.0.tree.place(slot.node))
             }
             _ => error,
         }
     }
-}
-
-fn compare(request: SyncRequest, earlier: BTreeSet<Key>) -> Result<RowChanges, Error> {
-    panic::catch_unwind(AssertUnwindSafe(|| request.changes(earlier)))
-        .map_err(|panic| Error::panic("a comparison of rows", &*panic))
 }

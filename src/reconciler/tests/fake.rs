@@ -207,10 +207,7 @@ impl Rig {
 
     /// The outline, and how much the tree holds.
     pub(super) async fn snapshot(&self) -> (String, usize) {
-        self.writer
-            .call(|writer| (writer.tree.outline(), writer.tree.size() + writer.waitlist.size()))
-            .await
-            .unwrap()
+        self.writer.call(|writer| (writer.tree.outline(), writer.size())).await.unwrap()
     }
 
     /// Holds the writer until the result is dropped, so that updates pile up.

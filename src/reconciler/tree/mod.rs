@@ -99,11 +99,9 @@ impl<H: HostTypes> Tree<H> {
         node
     }
 
-    /// Only between transactions, so it needs no journal.
-    pub(super) fn mark_blocker(&mut self, id: NodeId) {
-        if let Some(node) = self.nodes.get_mut(id) {
-            node.has_blocked = true;
-        }
+    /// Only between transactions, so it needs no journal. False if the node is not mounted.
+    pub(super) fn mark_blocker(&mut self, id: NodeId) -> bool {
+        self.nodes.get_mut(id).map(|node| node.has_blocked = true).is_some()
     }
 
     pub(super) fn mark_removed(&mut self, id: NodeId) {
@@ -230,7 +228,7 @@ impl<H: HostTypes> Tree<H> {
     }
 
     /// How many entries the tree holds in all, to show that none leak.
-    #[cfg(test)]
+    #[cfg(any(test, feature = "__invariants"))]
     pub(super) fn size(&self) -> usize {
         self.nodes.len() + self.items.len() + self.readers.len()
     }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use crate::error::Error;
 use crate::reconciler::common::{Input, NodeId, Value};
 use crate::reconciler::element::{Element, HostTypes, Kind};
-use crate::reconciler::hooks::{Channel, Instance};
+use crate::reconciler::hooks::{Channel, Hook, Instance};
 
 pub(crate) struct Node<H: HostTypes> {
     pub(crate) parent: Option<NodeId>,
@@ -132,6 +132,10 @@ impl<H: HostTypes> Node<H> {
             State::Component(instance) => Some(instance),
             _ => None,
         }
+    }
+
+    pub(crate) fn hooks(&self) -> &[Hook] {
+        self.instance().map_or(&[], |instance| &instance.hooks)
     }
 
     pub(crate) fn caught(&self) -> Option<&Caught> {

@@ -76,7 +76,7 @@ impl<H: HostTypes> Tree<H> {
 
     /// What the component at `id` has offered with `use_debug_value`.
     pub(crate) fn debug_values(&self, id: NodeId) -> impl Iterator<Item = &DebugValue> {
-        let hooks = self[id].instance().into_iter().flat_map(|instance| &instance.hooks);
+        let hooks = self[id].hooks().iter();
         hooks.filter_map(Hook::debug_value)
     }
 

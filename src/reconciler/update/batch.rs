@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::Arc;
 
+use super::author::Author;
 use super::commit::{Commit, Receipt};
-use super::job::{Op, Update};
-use super::queue::Queue;
+use super::inbox::overloaded;
+use super::job::{Job, Op, Queue, Update};
 use crate::error::{Error, ErrorKind};
 
 thread_local! {
@@ -23,7 +24,8 @@ struct Draft {
 /// Ties together the updates that `updates` makes: they land in one commit, or none of them does.
 ///
 /// Only the last change to each entry counts, so one that is removed and inserted again keeps its
-/// state; [`replace`](crate::Collection::replace) gives it fresh state. A batch within a batch joins the outer one. If `updates` panics, nothing is queued.
+/// state; [`replace`](crate::Collection::replace) gives it fresh state. A batch within a batch
+/// joins the outer one. If `updates` panics, nothing is queued.
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -99,40 +101,40 @@ pub(crate) fn submit(root: Option<&Arc<Queue>>, op: Op) -> Receipt {
 }
 
 impl Draft {
-    fn send(mut self) {
-        let stores = self.update.ops.iter().filter_map(Op::store);
-        let stores = stores.map(|store| (store.id, Arc::clone(store)));
+    fn send(self) {
+        let Self { mut update, mut roots } = self;
+        let stores = update.ops.iter().filter_map(Op::store);
+        let stores: BTreeMap<_, _> = stores.map(|store| (store.id, Arc::clone(store))).collect();
         // Locked together, in the order of their ids, so that no mount sees half of a batch.
-        let stores: BTreeMap<_, _> = stores.collect();
-        let mut locks: BTreeMap<_, _> =
-            stores.iter().map(|(id, store)| (id, store.contents.write())).collect();
-        self.roots.extend(locks.values().filter_map(|contents| contents.root.clone()));
+        let editing: Vec<_> = stores.values().map(|store| store.editing.lock()).collect();
+        roots.extend(stores.values().filter_map(|store| store.root()));
 
-        let Some((root, others)) = self.roots.split_first() else {
+        let Some((root, others)) = roots.split_first() else {
+            let outcome = update.expand().map(|()| Commit::default());
+            let mut locks: BTreeMap<_, _> =
+                stores.iter().map(|(id, store)| (id, store.contents.write())).collect();
             let mut replaced = Vec::new();
-            for op in mem::take(&mut self.update.ops) {
-                let Some(contents) = op.store().and_then(|store| locks.get_mut(&store.id)) else {
-                    continue;
-                };
-                let changes = match op {
-                    Op::Item { key, item, .. } => vec![(key, item)],
-                    Op::Sync(request) => request.overwrite(&contents.items),
-                    _ => Vec::new(),
-                };
-                replaced.extend(changes.into_iter().map(|(key, item)| contents.put(key, item)));
+            for op in update.ops.iter().filter(|_| outcome.is_ok()) {
+                if let Op::Item { store, key, item, .. } = op
+                    && let Some(contents) = locks.get_mut(&store.id)
+                {
+                    replaced.push(contents.put(key.clone(), item.clone()));
+                }
             }
-            drop(locks);
-            return self.update.answer(&Ok(Commit::default()));
+            drop((locks, editing));
+            return update.answer(&outcome);
         };
-        drop(locks);
-        if others.iter().all(|other| Arc::ptr_eq(root, other)) {
-            root.submit(self.update);
-        } else {
-            self.update.answer(&Err(Error::new(
+        drop(editing);
+        if !others.iter().all(|other| Arc::ptr_eq(root, other)) {
+            return update.answer(&Err(Error::new(
                 ErrorKind::ForeignRoot,
                 "a batch contains updates for two roots, which cannot commit together",
                 "make one batch for each root, or put both servers in one tree",
             )));
+        }
+        update.author = Author::current(root);
+        if let Err(Job::Update(update)) = root.submit(Job::Update(update), Job::Refused) {
+            update.answer(&Err(overloaded()));
         }
     }
 }

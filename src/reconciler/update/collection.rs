@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use super::batch::submit;
 use super::commit::{Commit, Receipt};
-use super::erased::ErasedCollection;
-use super::job::{Job, Op, Update};
+use super::job::{ErasedCollection, Job, Op, Update};
+use super::store::Item;
 use crate::error::Error;
 use crate::reconciler::common::{Key, Value};
 
@@ -41,17 +41,6 @@ use crate::reconciler::common::{Key, Value};
 pub struct Collection<K, V> {
     pub(crate) store: Arc<ErasedCollection>,
     entries: PhantomData<Item<K, V>>,
-}
-
-pub(crate) struct Item<K, V> {
-    pub(crate) key: K,
-    pub(crate) value: V,
-}
-
-impl<K, V: PartialEq> PartialEq for Item<K, V> {
-    fn eq(&self, other: &Self) -> bool {
-        self.value == other.value
-    }
 }
 
 impl<K, V> Collection<K, V>
@@ -94,7 +83,7 @@ where
     ///
     /// Whatever would reject the insert. Nothing does while no root has mounted the collection.
     pub async fn dry_run(&self, key: K, value: V) -> Result<Commit, Error> {
-        let Some(root) = self.store.contents.read().root.clone() else {
+        let Some(root) = self.store.root() else {
             return Ok(Commit::default());
         };
         let mut update = Update::unawaited(self.put(key, value, false));
@@ -127,8 +116,23 @@ where
 
     /// A copy of the keys.
     pub fn keys(&self) -> Vec<K> {
-        let items: Vec<_> = self.store.contents.read().items.values().cloned().collect();
-        items.iter().filter_map(|item| Some(item.get::<Item<K, V>>()?.key.clone())).collect()
+        self.copy(|item| item.key.clone())
+    }
+
+    /// A copy of the values, in the order of their keys.
+    pub fn values(&self) -> Vec<V>
+    where
+        V: Clone,
+    {
+        self.copy(|item| item.value.clone())
+    }
+
+    /// A copy of the keys with their values, all as one commit left them.
+    pub fn entries(&self) -> Vec<(K, V)>
+    where
+        V: Clone,
+    {
+        self.copy(|item| (item.key.clone(), item.value.clone()))
     }
 
     /// How many entries there are.
@@ -139,6 +143,11 @@ where
     /// Whether there are no entries.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    fn copy<T>(&self, part: impl Fn(&Item<K, V>) -> T) -> Vec<T> {
+        let items: Vec<_> = self.store.contents.read().items.values().cloned().collect();
+        items.iter().filter_map(Value::get).map(part).collect()
     }
 
     fn put(&self, key: K, value: V, is_fresh: bool) -> Op {

@@ -8,11 +8,14 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::erased::Refusal;
 use crate::error::Error;
+use crate::reconciler::common::Value;
 
 pub(crate) type Outcome = Result<Commit, Error>;
 pub(super) type Reply = oneshot::Sender<Outcome>;
+
+/// A row that a sync could not land, as a value that holds its typed key, and why.
+pub(super) type Refusal = (Value, Error);
 
 /// The host's part of a [`Commit`].
 #[derive(Clone, Debug, Default)]
@@ -26,7 +29,8 @@ pub(crate) struct TableChanges {
 
 /// A change that has landed, and what it cost.
 ///
-/// RowChanges of state that pile up may share one commit, and then its figures cover them all. For a change to a collection that no root has mounted, every figure is zero.
+/// Changes of state that pile up may share one commit, and then its figures cover them all. For a
+/// change to a collection that no root has mounted, every figure is zero.
 ///
 /// ```
 /// use trellis_http::prelude::*;

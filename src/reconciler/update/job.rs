@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::author::Author;
 use super::commit::{Outcome, Reply};
-use super::erased::ErasedCollection;
-use super::setter::StateChange;
-use super::sync::SyncRequest;
+use super::inbox::Inbox;
+use super::rows::SyncRequest;
+use super::store::Store;
 use crate::error::Error;
 use crate::reconciler::common::{ChannelId, Key, NodeId, Slot, Value, discard};
+
+pub(crate) type Queue = Inbox<Job>;
+pub(crate) type ErasedCollection = Store<Job>;
 
 /// One change. Applying it does not use it up, so it can be tried again in other company.
 pub(crate) enum Op {
@@ -22,10 +26,31 @@ pub(crate) enum Op {
         /// Whether the entry is to lose its state.
         is_fresh: bool,
     },
-    Sync(Box<SyncRequest>),
+    Sync(Arc<ErasedCollection>, Box<SyncRequest>),
+    /// A change to an entry that depends on its value.
+    Conditional(Arc<ErasedCollection>, Key, Decide),
     Retry(Target),
     /// The root's new `Element<H>`, erased so that setters need not name a host.
     Render(Arc<dyn Any + Send + Sync>),
+}
+
+/// From an entry to what becomes of it. `None` leaves it alone, and `Some(None)` removes it.
+pub(super) type Decide = Box<dyn FnOnce(Option<&Value>) -> Option<Option<Value>> + Send>;
+
+pub(crate) enum StateChange {
+    To(Value),
+    By(Updater),
+}
+
+type Updater = Box<dyn Fn(&Value) -> Option<Value> + Send>;
+
+impl StateChange {
+    pub(crate) fn apply(&self, current: &Value) -> Value {
+        match self {
+            Self::To(value) => value.clone(),
+            Self::By(update) => update(current).unwrap_or_else(|| current.clone()),
+        }
+    }
 }
 
 impl Op {
@@ -34,36 +59,46 @@ impl Op {
             Self::Set(slot, _) => Some(Target::Hook(*slot)),
             Self::Item { store, key, .. } => Some(Target::Row(store.id, key.clone())),
             Self::Retry(target) => Some(target.clone()),
-            Self::Sync(_) | Self::Render(_) => None,
+            Self::Sync(..) | Self::Conditional(..) | Self::Render(_) => None,
         }
     }
 
     pub(crate) fn store(&self) -> Option<&Arc<ErasedCollection>> {
         match self {
-            Self::Item { store, .. } => Some(store),
-            Self::Sync(request) => Some(&request.store),
+            Self::Item { store, .. } | Self::Sync(store, _) | Self::Conditional(store, ..) => {
+                Some(store)
+            }
             _ => None,
         }
     }
 }
 
-/// RowChanges that land together or not at all, and those who wait to hear which.
+/// Changes that land together or not at all, and those who wait to hear which.
 #[derive(Default)]
 pub(crate) struct Update {
     pub(crate) ops: SmallVec<[Op; 1]>,
     pub(super) replies: SmallVec<[Reply; 1]>,
+    pub(crate) author: Option<Arc<Author>>,
 }
 
 impl Update {
     pub(crate) fn unawaited(op: Op) -> Self {
-        Self { ops: SmallVec::from_buf([op]), replies: SmallVec::new() }
+        Self { ops: SmallVec::from_buf([op]), ..Self::default() }
     }
 
     /// A sync outside any batch, whose rows may fail one by one. A batch has a reply of its own.
-    pub(crate) fn take_lone_sync(&mut self) -> Option<SyncRequest> {
-        let ([Op::Sync(_)], [_]) = (&*self.ops, &*self.replies) else { return None };
-        let Some(Op::Sync(request)) = self.ops.pop() else { return None };
-        Some(*request)
+    pub(crate) fn take_lone_sync(&mut self) -> Option<(Arc<ErasedCollection>, SyncRequest)> {
+        let ([Op::Sync(..)], [_]) = (&*self.ops, &*self.replies) else { return None };
+        let Some(Op::Sync(store, request)) = self.ops.pop() else { return None };
+        Some((store, *request))
+    }
+
+    /// The error of a sync in it that has a key twice.
+    pub(crate) fn duplicate_key(&self) -> Option<Error> {
+        self.ops.iter().find_map(|op| match op {
+            Op::Sync(_, request) => request.duplicate.clone(),
+            _ => None,
+        })
     }
 
     pub(crate) fn is_awaited(&self) -> bool {
@@ -87,9 +122,9 @@ pub(crate) enum Job {
     /// Tells subscribers that updates were turned away.
     Refused(Error),
     /// A watched channel has a new value.
-    Wake(ChannelId),
+    Wake(ChannelId, Option<Arc<Author>>),
     Deliver(Delivery),
-    /// Runs on the `Writer<H>` once everything queued before it has been committed.
+    /// Runs on the `Planner<H>` once everything queued before it has been committed.
     Call(WriterCall),
 }
 

@@ -1,25 +1,28 @@
 //! How a change gets from any thread to the writer, and how its outcome gets back.
 
+mod author;
 mod batch;
 mod collection;
 mod commit;
-mod erased;
+mod conditional;
+mod expand;
+mod inbox;
 mod job;
-mod queue;
 mod retry;
+mod rows;
 mod setter;
+mod store;
 mod sync;
 
+pub(crate) use self::author::Author;
 pub use self::batch::batch;
 pub(crate) use self::batch::submit;
 pub use self::collection::Collection;
-pub(crate) use self::collection::Item;
 pub use self::commit::{Commit, Event, Receipt};
 pub(crate) use self::commit::{Outcome, TableChanges, trace};
-pub(crate) use self::erased::ErasedCollection;
-pub(crate) use self::job::{Delivery, Job, Op, Target, Update};
-pub(crate) use self::queue::Queue;
+pub(crate) use self::job::{Delivery, ErasedCollection, Job, Op, Queue, Target, Update};
 pub use self::retry::Retry;
+pub(crate) use self::rows::SyncRequest;
 pub use self::setter::Setter;
+pub(crate) use self::store::Item;
 pub use self::sync::SyncReport;
-pub(crate) use self::sync::{RowChanges, SyncRequest};

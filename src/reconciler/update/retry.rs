@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::batch::submit;
 use super::commit::Receipt;
-use super::job::{Op, Target};
-use super::queue::Queue;
+use super::job::{Op, Queue, Target};
 
 /// Makes a failed [`error_boundary`](crate::error_boundary) try its children again.
 ///

@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use super::batch::submit;
 use super::commit::Receipt;
-use super::job::Op;
-use super::queue::Queue;
+use super::job::{Op, Queue, StateChange};
 use crate::reconciler::common::{Slot, Value};
 
-/// RowChanges the state that [`Scope::use_state`](crate::Scope::use_state) gave it with, from any
+/// Changes the state that [`Scope::use_state`](crate::Scope::use_state) gave it with, from any
 /// thread. Setters of the same state are equal, so passing one as a prop causes no render.
 ///
 /// ```
@@ -29,22 +28,6 @@ pub struct Setter<T> {
     queue: Arc<Queue>,
     slot: Slot,
     state: PhantomData<fn(T)>,
-}
-
-pub(crate) enum StateChange {
-    To(Value),
-    By(Updater),
-}
-
-type Updater = Box<dyn Fn(&Value) -> Option<Value> + Send>;
-
-impl StateChange {
-    pub(crate) fn apply(&self, current: &Value) -> Value {
-        match self {
-            Self::To(value) => value.clone(),
-            Self::By(update) => update(current).unwrap_or_else(|| current.clone()),
-        }
-    }
 }
 
 impl<T: PartialEq + Send + Sync + 'static> Setter<T> {

@@ -12,7 +12,6 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::job::{Job, Update};
 use crate::error::{Error, ErrorKind};
 
 /// How many jobs may wait for the writer.
@@ -22,9 +21,9 @@ const SHARE: usize = 1_024;
 /// A writer that renders nothing for so long may be waiting for the very thread that waits for it.
 const STALL_TIMEOUT: Duration = Duration::from_secs(10);
 
-#[derive(Default)]
-pub(crate) struct Queue {
-    inbox: Mutex<Inbox>,
+/// Generic over the job, since jobs name collections and those name their inbox.
+pub(crate) struct Inbox<J> {
+    contents: Mutex<Contents<J>>,
     filled: Condvar,
     emptied: Condvar,
     /// Moves whenever the writer takes the jobs, renders, or settles an update.
@@ -35,11 +34,10 @@ pub(crate) struct Queue {
     rejections: AtomicU64,
 }
 
-#[derive(Default)]
-struct Inbox {
-    jobs: Vec<Job>,
+struct Contents<J> {
+    jobs: Vec<J>,
     /// What the writer's own renders and effects have queued.
-    cascade: Vec<Job>,
+    cascade: Vec<J>,
     closed: bool,
     /// Who has added how many updates past the capacity.
     excess: HashMap<ThreadId, usize>,
@@ -47,24 +45,34 @@ struct Inbox {
     stalled_at: Option<u64>,
 }
 
-impl Queue {
+impl<J> Default for Inbox<J> {
+    fn default() -> Self {
+        let (jobs, cascade, closed, excess, stalled_at) = Default::default();
+        let contents = Mutex::new(Contents { jobs, cascade, closed, excess, stalled_at });
+        let (filled, emptied, progress, writer, tokens, commits, rejections) = Default::default();
+        Self { contents, filled, emptied, progress, writer, tokens, commits, rejections }
+    }
+}
+
+impl<J> Inbox<J> {
     /// A job for a closed queue is dropped, which its receipt reports.
-    pub(crate) fn push(&self, job: Job) {
-        self.push_locked(self.inbox.lock(), job);
+    pub(crate) fn push(&self, job: J) {
+        self.push_locked(self.contents.lock(), job);
     }
 
-    /// As `push`, for a caller's update, of which there may be any number.
-    pub(crate) fn submit(&self, update: Update) {
-        let mut inbox = self.inbox.lock();
-        if inbox.jobs.len() < CAPACITY || self.is_writer() || self.make_room(&mut inbox) {
-            return self.push_locked(inbox, Job::Update(update));
+    /// As `push`, for a caller's update, of which there may be any number. It comes back if the
+    /// writer has stalled. The first caller to find that out leaves the writer a `notice`.
+    pub(super) fn submit(&self, job: J, notice: fn(Error) -> J) -> Result<(), J> {
+        let mut inbox = self.contents.lock();
+        if inbox.jobs.len() < CAPACITY || self.is_writer() || self.make_room(&mut inbox, notice) {
+            self.push_locked(inbox, job);
+            return Ok(());
         }
-        drop(inbox);
-        update.answer(&Err(overloaded()));
+        Err(job)
     }
 
     /// Waits, if this thread has had its share of a full inbox. False if the writer has stalled.
-    fn make_room(&self, inbox: &mut MutexGuard<'_, Inbox>) -> bool {
+    fn make_room(&self, inbox: &mut MutexGuard<'_, Contents<J>>, notice: fn(Error) -> J) -> bool {
         let thread = thread::current().id();
         while inbox.excess.get(&thread).is_some_and(|&added| added >= SHARE) && !inbox.closed {
             let progress = self.progress.load(Ordering::Relaxed);
@@ -75,7 +83,7 @@ impl Queue {
                 && self.progress.load(Ordering::Relaxed) == progress
                 && inbox.stalled_at.replace(progress) != Some(progress)
             {
-                inbox.jobs.push(Job::Refused(overloaded()));
+                inbox.jobs.push(notice(overloaded()));
                 MutexGuard::unlocked(inbox, || {
                     tracing::error!(target: "trellis_http", "commits have stalled; refusing updates");
                 });
@@ -106,7 +114,7 @@ impl Queue {
         self.writer.get() == Some(&thread::current().id())
     }
 
-    fn push_locked(&self, mut inbox: MutexGuard<'_, Inbox>, job: Job) {
+    fn push_locked(&self, mut inbox: MutexGuard<'_, Contents<J>>, job: J) {
         if inbox.closed {
             drop(inbox);
         } else if self.is_writer() {
@@ -127,9 +135,9 @@ impl Queue {
         self.writer.get_or_init(|| thread::current().id());
     }
 
-    /// Blocks until there are jobs or `patience` runs out. `None` once closed and empty.
-    pub(crate) fn wait(&self, timeout: Option<Duration>) -> Option<Vec<Job>> {
-        let mut inbox = self.inbox.lock();
+    /// Blocks until there are jobs or `timeout` runs out. `None` once closed and empty.
+    pub(crate) fn wait(&self, timeout: Option<Duration>) -> Option<Vec<J>> {
+        let mut inbox = self.contents.lock();
         if inbox.jobs.is_empty() && inbox.cascade.is_empty() && !inbox.closed {
             match timeout {
                 Some(timeout) => drop(self.filled.wait_for(&mut inbox, timeout)),
@@ -146,26 +154,26 @@ impl Queue {
     }
 
     pub(crate) fn cascade_len(&self) -> usize {
-        self.inbox.lock().cascade.len()
+        self.contents.lock().cascade.len()
     }
 
     /// The cascading jobs, but for the first `keep`.
-    pub(crate) fn take_cascade(&self, keep: usize) -> Vec<Job> {
-        self.inbox.lock().cascade.split_off(keep)
+    pub(crate) fn take_cascade(&self, keep: usize) -> Vec<J> {
+        self.contents.lock().cascade.split_off(keep)
     }
 
     pub(crate) fn close(&self) {
-        self.inbox.lock().closed = true;
+        self.contents.lock().closed = true;
         self.filled.notify_one();
         self.emptied.notify_all();
     }
 
     pub(super) fn is_closed(&self) -> bool {
-        self.inbox.lock().closed
+        self.contents.lock().closed
     }
 }
 
-fn overloaded() -> Error {
+pub(super) fn overloaded() -> Error {
     Error::new(
         ErrorKind::Overloaded,
         format!("{CAPACITY} updates are waiting, and nothing has rendered for {STALL_TIMEOUT:?}"),

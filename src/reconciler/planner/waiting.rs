@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::writer::Writer;
-use crate::error::Error;
-use crate::reconciler::common::{Input, Slot, short_name};
+use super::settle::Planner;
+use crate::error::{Error, Place};
+use crate::reconciler::common::{Input, Key, Slot, short_name};
 use crate::reconciler::hooks::Failed;
 use crate::reconciler::render::{Host, Offer};
 use crate::reconciler::update::{Receipt, Retry, Target};
@@ -65,7 +65,8 @@ impl Waiting {
         self.kind
     }
 
-    /// Which one it is, for people to read.
+    /// Which one it is, for people to read. A row is named with the list that it is in:
+    /// `row "acme" of app > each tenant (src/main.rs:12:16)`.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -81,7 +82,8 @@ impl Waiting {
     }
 
     /// Queues another try, for a cause that the root cannot see go away, such as a port that another
-    /// process holds. A resource, a task or an effect starts again. If it no longer waits, nothing changes.
+    /// process holds. A resource, a task or an effect starts again. If it no longer waits, nothing
+    /// changes. A row that still fails, or that a suspense hides, is refused again.
     pub fn retry(&self) -> Receipt {
         self.retry.now()
     }
@@ -93,22 +95,22 @@ impl fmt::Display for Waiting {
     }
 }
 
-impl<H: Host> Writer<H> {
+impl<H: Host> Planner<H> {
     /// Oldest first.
     pub(crate) fn waiting(&self) -> Vec<Waiting> {
-        let rejected = self.waitlist.iter().filter_map(|entry| {
+        let rejected = self.waitlist.waiters.values().filter_map(|entry| {
             let label = match &entry.offer {
                 Offer::Channel(_, value) => {
                     (WaitingKind::Channel, format!("watch of {}", short_name(value.type_name())))
                 }
                 Offer::Hook(delivery) => self.label_hook(delivery.slot)?,
                 Offer::Boundary(id) => (WaitingKind::Boundary, self.tree.place(*id).path),
-                Offer::Row(_, key, _) => (WaitingKind::Row, format!("row {key:?}")),
+                Offer::Row(store, key, _) => (WaitingKind::Row, self.label_row(store.id, key)),
             };
             Some(self.describe(label, entry.offer.target(), &entry.error, entry.since))
         });
-        let failing = self.tree.readers(Input::FailingResource).flat_map(|node| {
-            let hooks = self.tree[node].instance().into_iter().flat_map(|instance| &instance.hooks);
+        let failing = self.tree.readers(Input::Unloaded).flat_map(|node| {
+            let hooks = self.tree[node].hooks().iter();
             hooks.enumerate().filter_map(move |(index, hook)| {
                 let Failed { error, since, .. } = &**hook.failure()?;
                 let (slot, error) = (Slot { node, index }, error.clone().at(self.tree.place(node)));
@@ -120,6 +122,30 @@ impl<H: Host> Writer<H> {
         let mut all: Vec<_> = rejected.chain(failing).collect();
         all.sort_by_key(Waiting::since);
         all
+    }
+
+    /// `None` while a resource is loading. Otherwise the error of one that never will, if there is any.
+    pub(crate) fn loaded(&self) -> Option<Result<(), Error>> {
+        let is_loading = self.tree.readers(Input::Unloaded).any(|node| {
+            let hooks = self.tree[node].hooks().iter();
+            hooks.enumerate().any(|(index, hook)| {
+                hook.is_loading()
+                    && self.waitlist.get(&Target::Hook(Slot { node, index })).is_none()
+            })
+        });
+        (!is_loading).then(|| {
+            let failed = self.waiting().into_iter().find(|it| it.kind == WaitingKind::Resource);
+            failed.map_or(Ok(()), |waiting| Err(waiting.error))
+        })
+    }
+
+    /// A collection has no name, so it goes by a list that shows it.
+    fn label_row(&self, collection: u64, key: &Key) -> String {
+        match self.tree.readers(Input::Collection(collection)).next().map(|id| self.tree.place(id))
+        {
+            Some(Place { path, source }) => format!("row {key:?} of {path} ({source})"),
+            None => format!("row {key:?}"),
+        }
     }
 
     fn label_hook(&self, slot: Slot) -> Option<(WaitingKind, String)> {

@@ -1,35 +1,49 @@
-//! A collection with its types erased. No user's code runs under its lock, destructors included.
+//! A collection with its types erased. No user's code runs while its contents are locked,
+//! destructors included.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use parking_lot::RwLock;
+use parking_lot::{ReentrantMutex, RwLock};
 
-use super::queue::Queue;
+use super::commit::Refusal;
+use super::inbox::Inbox;
 use crate::error::{Error, ErrorKind};
 use crate::reconciler::common::{Key, Value};
 
 pub(super) type Items = BTreeMap<Key, Value>;
 
-/// A row that a sync could not land, as a value that holds its typed key, and why.
-pub(super) type Refusal = (Value, Error);
-
-pub(crate) struct ErasedCollection {
-    pub(crate) id: u64,
-    pub(crate) contents: RwLock<Contents>,
+/// An entry, as a `Value` holds it.
+pub(crate) struct Item<K, V> {
+    pub(crate) key: K,
+    pub(crate) value: V,
 }
 
-pub(crate) struct Contents {
+impl<K, V: PartialEq> PartialEq for Item<K, V> {
+    fn eq(&self, other: &Self) -> bool {
+        self.value == other.value
+    }
+}
+
+pub(crate) struct Store<J> {
+    pub(crate) id: u64,
+    pub(crate) contents: RwLock<Contents<J>>,
+    /// Stands in for the writer while there is no root: it is held from the decision on a change
+    /// until that is made, and a root waits for it to claim the collection.
+    pub(super) editing: ReentrantMutex<()>,
+}
+
+pub(crate) struct Contents<J> {
     /// Once this is set, only that root's writer changes `items`.
-    pub(crate) root: Option<Arc<Queue>>,
+    pub(crate) root: Option<Arc<Inbox<J>>>,
     /// Shared, so that the writer can read them all without holding the lock.
     pub(crate) items: Arc<Items>,
     /// The rows that wait to land. While a list is mounted, they are on the root's waitlist too.
     pub(crate) refused: BTreeMap<Key, Refusal>,
 }
 
-impl Contents {
+impl<J> Contents<J> {
     pub(crate) fn put(&mut self, key: Key, item: Option<Value>) -> Option<Value> {
         let items = Arc::make_mut(&mut self.items);
         match item {
@@ -39,15 +53,20 @@ impl Contents {
     }
 }
 
-impl ErasedCollection {
+impl<J> Store<J> {
     pub(crate) fn new(items: Items) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let contents = Contents { root: None, items: Arc::new(items), refused: BTreeMap::new() };
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), contents: RwLock::new(contents) }
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Self { id, contents: RwLock::new(contents), editing: ReentrantMutex::new(()) }
     }
 
     pub(crate) fn get(&self, key: &Key) -> Option<Value> {
         self.contents.read().items.get(key).cloned()
+    }
+
+    pub(super) fn root(&self) -> Option<Arc<Inbox<J>>> {
+        self.contents.read().root.clone()
     }
 
     /// A change while it is held copies the map, so only the writer keeps one for long.
@@ -78,7 +97,8 @@ impl ErasedCollection {
     }
 
     /// Makes the collection this root's. True if it was not already.
-    pub(crate) fn claim(&self, queue: &Arc<Queue>) -> Result<bool, Error> {
+    pub(crate) fn claim(&self, queue: &Arc<Inbox<J>>) -> Result<bool, Error> {
+        let _editing = self.editing.lock();
         let mut contents = self.contents.write();
         match &contents.root {
             Some(root) if Arc::ptr_eq(root, queue) => Ok(false),

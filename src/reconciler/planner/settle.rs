@@ -1,0 +1,306 @@
+//! From an update or an offer to a commit, and from what fails to the waitlist.
+
+use std::mem;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::broadcast;
+
+use super::plan::{Plan, Verdict};
+use super::waitlist::Waitlist;
+use crate::error::Error;
+use crate::reconciler::common::{NodeId, catch_and_log, discard};
+use crate::reconciler::hooks::Hook;
+use crate::reconciler::render::{Blocker, Cause, Fault, Host, Offer, Transaction};
+use crate::reconciler::tree::Tree;
+use crate::reconciler::update::{
+    Commit, ErasedCollection, Event, Op, Outcome, Queue, SyncRequest, Target, Update, trace,
+};
+
+/// All that the writer's thread owns. Each method that commits also retries what that has unblocked.
+pub(crate) struct Planner<H: Host> {
+    pub(crate) tree: Tree<H>,
+    pub(crate) host: H,
+    pub(crate) queue: Arc<Queue>,
+    pub(super) waitlist: Waitlist,
+    events: broadcast::Sender<Event>,
+}
+
+/// What to do with an attempt that could land.
+#[derive(Clone, Copy, PartialEq)]
+enum Goal {
+    Commit,
+    DryRun,
+    /// Commit, unless it only shows a boundary's fallback again for the same error.
+    Progress,
+}
+
+impl<H: Host> Planner<H> {
+    pub(crate) fn new(
+        tree: Tree<H>,
+        host: H,
+        queue: Arc<Queue>,
+        events: broadcast::Sender<Event>,
+    ) -> Self {
+        Self { tree, host, queue, waitlist: Waitlist::default(), events }
+    }
+
+    /// Commits whatever the host has been told to stage, outside any update.
+    pub(crate) fn commit(&mut self) -> Outcome {
+        self.perform(&mut Update::default())
+    }
+
+    /// Lands a caller's update, or reports why not.
+    pub(crate) fn perform(&mut self, update: &mut Update) -> Outcome {
+        let outcome = match update.take_lone_sync() {
+            Some((store, request)) => self.sync(&store, request),
+            None => self.whole(update),
+        };
+        if outcome.is_err() {
+            self.report(&outcome);
+        }
+        self.retry_due();
+        outcome
+    }
+
+    /// Lands changes of state in one commit, if they can. A failure is not reported.
+    pub(crate) fn perform_merged(&mut self, ops: &[Op]) -> Option<Commit> {
+        let commit = self.attempt(&mut Plan::new(ops, Vec::new()), Goal::Commit).ok()?;
+        self.retry_due();
+        Some(commit)
+    }
+
+    pub(crate) fn dry_run(&mut self, ops: &[Op]) -> Outcome {
+        self.attempt(&mut Plan::new(ops, Vec::new()), Goal::DryRun).map_err(|fault| fault.error)
+    }
+
+    /// Lands a value from a channel or a load, or has it wait. With an `error`, it is not tried.
+    pub(crate) fn receive(&mut self, offer: Offer, error: Option<Error>) {
+        let target = offer.target();
+        match error {
+            _ if offer.is_obsolete(&self.tree) => return discard([offer]),
+            Some(error) => self.waitlist.park(&mut self.tree, offer, error, Cause::default()),
+            None => drop(self.offer(vec![offer])),
+        }
+        self.waitlist.announce(&target);
+        self.retry_due();
+    }
+
+    /// For a channel that is back at the value that its readers have.
+    pub(crate) fn withdraw(&mut self, target: &Target) {
+        self.waitlist.withdraw(target);
+        self.retry_due();
+    }
+
+    pub(crate) fn has_waiters(&self) -> bool {
+        !self.waitlist.is_empty()
+    }
+
+    /// For before an update or a channel's value that follows from no commit.
+    pub(crate) fn note_outside_change(&mut self) {
+        self.waitlist.forget_remounts();
+    }
+
+    /// Gives up on every waiter, and commits the root's last render.
+    pub(crate) fn close(&mut self, unmount: Op) {
+        self.waitlist.clear();
+        // There is nobody left to tell.
+        let _ = self.perform(&mut Update::unawaited(unmount));
+    }
+
+    pub(crate) fn report(&self, outcome: &Outcome) {
+        self.queue.note_outcome(outcome.is_ok());
+        catch_and_log("a tracing subscriber", || trace(outcome));
+        if self.events.receiver_count() > 0 {
+            // The last subscriber may have left since.
+            let _ =
+                self.events.send(outcome.clone().map_or_else(Event::Rejected, Event::Committed));
+        }
+    }
+
+    /// Lands all of an update, with the waiters that it asks to retry, or none of it.
+    fn whole(&mut self, update: &mut Update) -> Outcome {
+        update.duplicate_key().map_or(Ok(()), Err)?;
+        update.expand()?;
+        update.ops.retain(|op| !matches!(op, Op::Retry(target) if !self.can_retry(target)));
+        let mut retried = Vec::new();
+        for op in &update.ops {
+            // A hook is not offered its value again, but starts its work afresh.
+            if let Op::Retry(target @ (Target::Channel(_) | Target::Boundary(_) | Target::Row(..))) =
+                op
+                && let Some(waiter) = self.waitlist.get(target)
+            {
+                if matches!(target, Target::Row(..)) && waiter.is_out_of_sight(&self.tree) {
+                    return Err(waiter.error.clone());
+                }
+                retried.push(waiter.offer.clone());
+            }
+        }
+        let mut plan = Plan::new(&update.ops, retried);
+        self.attempt(&mut plan, Goal::Commit).map_err(|fault| {
+            // They may have failed on something else this time, which their blockers have to show.
+            plan.offers.iter().for_each(|offer| self.waitlist.make_due(&offer.target()));
+            fault.error
+        })
+    }
+
+    fn can_retry(&self, target: &Target) -> bool {
+        self.waitlist.get(target).is_some()
+            || matches!(*target, Target::Hook(slot) if self.tree.hook(slot).and_then(Hook::failure).is_some())
+    }
+
+    /// Offers the rows that differ, and reports those that are left waiting.
+    fn sync(&mut self, store: &Arc<ErasedCollection>, request: SyncRequest) -> Outcome {
+        let changes = request.changes(store, Default::default())?;
+        let keys: Vec<_> = changes.iter().map(|(key, _)| key.clone()).collect();
+        let rows = changes.into_iter().map(|(key, item)| Offer::Row(Arc::clone(store), key, item));
+        let commit = if keys.is_empty() { None } else { self.offer(rows.collect()) };
+        self.retry_due();
+        let idle = || Commit::new(self.host.tally(&self.tree), 0, Duration::ZERO, Vec::new());
+        let commit = commit.unwrap_or_else(idle);
+        let contents = store.contents.read();
+        let refused = keys.iter().filter_map(|key| contents.refused.get(key).cloned());
+        Ok(commit.with_refused(refused.collect()))
+    }
+
+    /// Lands as many of the offers as it can, and parks the others. Gives the commit, if it made one.
+    fn offer(&mut self, offers: Vec<Offer>) -> Option<Commit> {
+        let is_alone = offers.len() == 1;
+        let mut plan = Plan::new(&[], offers);
+        let mut commit = None;
+        match self.attempt(&mut plan, Goal::Progress) {
+            Ok(landed) => commit = Some(landed).filter(|_| !plan.offers.is_empty()),
+            // No one row is at fault, as when a removal reveals a conflict between two others.
+            Err(_) if plan.offers.len() > 1 => {
+                let later = plan.offers.split_off(plan.offers.len() / 2);
+                commit = self.offer(mem::take(&mut plan.offers));
+                commit = self.offer(later).or(commit);
+            }
+            Err(fault) => plan.refused.extend(plan.offers.pop().map(|offer| (offer, *fault))),
+        }
+        for (offer, Fault { error, mut cause, rivals, .. }) in plan.refused {
+            let target = offer.target();
+            plan.with_allies.iter().filter(|_| is_alone).for_each(|tried| cause.extend(tried));
+            self.waitlist.park(&mut self.tree, offer, error, cause);
+            // It lost to a row that may have been refused since, or has landed as other nodes.
+            if !is_alone && (!rivals.is_empty() || plan.with_allies.is_some()) {
+                self.waitlist.make_due(&target);
+            }
+        }
+        discard(plan.offers);
+        commit
+    }
+
+    /// Tries whatever the last commit has unblocked, and then what those have.
+    fn retry_due(&mut self) {
+        while let Some(offer) = self.waitlist.next_due(&mut self.tree) {
+            self.offer(vec![offer]);
+        }
+        for error in self.waitlist.take_news() {
+            self.report(&Err(error));
+        }
+        #[cfg(any(test, feature = "__invariants"))]
+        self.check_at_rest();
+    }
+
+    /// Makes attempts until one commits or is rejected, or no offer is left.
+    fn attempt(&mut self, plan: &mut Plan<'_>, goal: Goal) -> Result<Commit, Box<Fault>> {
+        // A collection that a failed attempt mounted stays this root's while an offer waits on it.
+        let mut claimed = Vec::new();
+        loop {
+            let Self { tree, host, queue, waitlist, .. } = self;
+            let mut attempt = Transaction::new(tree, host, queue);
+            attempt.stage(plan.ops, plan.all_offers());
+            claimed.append(&mut attempt.claimed);
+            let outcome = match plan.judge(&mut attempt, waitlist) {
+                Verdict::Again => {
+                    attempt.roll_back();
+                    if goal == Goal::Progress && plan.offers.is_empty() {
+                        return Ok(Commit::default());
+                    }
+                    continue;
+                }
+                Verdict::Reject(fault) => Err(Box::new(fault)),
+                Verdict::Commit if goal == Goal::DryRun => Ok(attempt.preview()),
+                Verdict::Commit => match same_failure(plan, &mut attempt.faults, goal, waitlist) {
+                    Some(fault) => Err(Box::new(fault)),
+                    None => {
+                        let mut caught = mem::take(&mut attempt.faults);
+                        caught.iter_mut().for_each(|it| inherit(it, attempt.tree, waitlist));
+                        waitlist.observe(&attempt, plan.targets());
+                        let mounted = mem::take(&mut attempt.mounted);
+                        let commit =
+                            attempt.commit(caught.iter().map(|it| it.error.clone()).collect());
+                        mounted.iter().for_each(|store| waitlist.revive(tree, store));
+                        discard(mounted);
+                        self.park_boundaries(caught, plan.with_allies.as_ref());
+                        #[cfg(any(test, feature = "__invariants"))]
+                        self.check_after_commit();
+                        self.report(&Ok(commit.clone()));
+                        return Ok(commit);
+                    }
+                },
+            };
+            attempt.roll_back();
+            if goal != Goal::Progress {
+                claimed.iter().for_each(|store| store.release());
+            }
+            return outcome;
+        }
+    }
+
+    fn park_boundaries(&mut self, mut caught: Vec<Fault>, with_allies: Option<&Cause>) {
+        // An outer boundary may have unmounted it again in the same commit.
+        let is_failed = |id| self.tree.live(id).is_some_and(|node| node.caught().is_some());
+        caught.retain(|fault| fault.boundary().is_some_and(is_failed));
+        let is_alone = caught.len() == 1;
+        for fault in caught {
+            let Some(id) = fault.boundary() else { continue };
+            let Fault { error, mut cause, rivals, .. } = fault;
+            // A rival may have failed or been hidden later in the same commit. And a resource's
+            // previous value has gone with the content.
+            let has_left = |&(id, was_shown): &(NodeId, bool)| {
+                self.tree.live(id).is_none() || was_shown && !self.tree.is_shown(id)
+            };
+            let is_due = cause.reloading.iter().any(|&id| has_left(&(id, false)))
+                || cause.by_host
+                    && (rivals.iter().any(has_left) || with_allies.is_some() && !is_alone);
+            // The boundary itself reads what its content read, and its parent renders the rest.
+            if cause.by_host {
+                cause.blockers.retain(|it| !matches!(it, Blocker::Render(_) | Blocker::Input(_)));
+                cause.channels.clear();
+                with_allies.iter().filter(|_| is_alone).for_each(|tried| cause.extend(tried));
+            } else {
+                cause = Cause::default();
+            }
+            self.waitlist.park(&mut self.tree, Offer::Boundary(id), error, cause);
+            if is_due {
+                self.waitlist.make_due(&Target::Boundary(id));
+            }
+        }
+    }
+}
+
+/// The failure of a retried boundary, if it is the one that it shows already. Committing that
+/// would only restart the fallback.
+fn same_failure(
+    plan: &Plan<'_>,
+    faults: &mut Vec<Fault>,
+    goal: Goal,
+    list: &Waitlist,
+) -> Option<Fault> {
+    let (Goal::Progress, &[Offer::Boundary(id)]) = (goal, &*plan.offers) else { return None };
+    let shown = &list.get(&Target::Boundary(id))?.error;
+    let again = |fault: &Fault| fault.boundary() == Some(id) && fault.error.is_same(shown);
+    Some(faults.swap_remove(faults.iter().position(again)?))
+}
+
+/// A failed boundary whose fallback has brought down the boundary around it leaves the waitlist.
+/// What blocked it now blocks the outer one.
+fn inherit<H: Host>(Fault { cause, .. }: &mut Fault, tree: &Tree<H>, waitlist: &Waitlist) {
+    for target in cause.targets.clone() {
+        if matches!(target, Target::Boundary(inner) if tree.live(inner).is_none()) {
+            waitlist.get(&target).inspect(|inner| cause.extend(&inner.cause));
+        }
+    }
+}
