@@ -9,6 +9,12 @@ use std::sync::Arc;
 /// A line of the user's program.
 pub(crate) type SourceLine = &'static Location<'static>;
 
+/// Whether the line is in this crate, where it would tell a user nothing.
+pub(crate) fn is_library(source: SourceLine) -> bool {
+    const FOLDER: &str = file!().split_at(file!().len() - "error.rs".len()).0;
+    source.file().starts_with(FOLDER)
+}
+
 /// Any error, as users hand them to the library.
 ///
 /// ```

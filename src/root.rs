@@ -1,6 +1,8 @@
 //! Mounting a tree, and the handle to it while it runs.
 
+mod live_route;
 mod observer;
+mod published;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -11,7 +13,9 @@ use parking_lot::Mutex;
 use tokio::runtime;
 use tokio::sync::{broadcast, watch};
 
+pub use self::live_route::LiveRoute;
 pub use self::observer::{Observer, TreeNode};
+pub use self::published::{Aggregate, Published};
 use crate::element::Element;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{Body, Request, Response};

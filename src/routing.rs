@@ -1,4 +1,4 @@
-// The builders of routes and the table that they make, from `element`, `host` and `router`.
+// The builders of routes and the table that they make, from `element`, `host`, `root` and `router`.
 
 pub use crate::element::{
     Endpoint, Middleware, Route, any, delete, domain, fallback, get, head, middleware, on,
@@ -6,4 +6,5 @@ pub use crate::element::{
 };
 pub use crate::handler::Next;
 pub use crate::host::{Match, RouteInfo, Routes};
+pub use crate::root::LiveRoute;
 pub use crate::router::literal;

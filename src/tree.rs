@@ -1,4 +1,4 @@
-// Elements and components, from `element` and `reconciler`.
+// Elements and components, from `element`, `reconciler` and `root`.
 
 pub use crate::element::{
     Group, annotate, component, each, error_boundary, fail, fragment, provide,
@@ -7,3 +7,4 @@ pub use crate::element::{
 #[cfg(feature = "macros")]
 pub use crate::macros::routes;
 pub use crate::reconciler::Key;
+pub use crate::root::{Aggregate, Published};

@@ -25,14 +25,8 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Arc<Tenant>) -> Element {
         None => limit,
     };
 
-    // Around its own routes alone, so that a tenant's first upstream disturbs no other.
-    let balanced = (!tenant.upstreams.is_empty()).then(|| {
-        let (path, domains) = homes(tenant, true);
-        upstreams(tenant.upstreams.iter().map(|(name, upstream)| upstream.element(name)))
-            .child(path)
-            .child(domains)
-    });
-    let (path, domains) = homes(tenant, false);
+    let upstreams = upstreams(tenant.upstreams.iter().map(|(name, it)| it.element(name)));
+    let (path, domains) = homes(tenant);
 
     // The key comes before the limit, so that a request without one spends no quota.
     let guarded = route("")
@@ -40,9 +34,7 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Arc<Tenant>) -> Element {
         .child(tenant.origins.as_ref().map(|origins| cors().origins(origins)))
         .child(guard(&tenant.access))
         .child(limit)
-        .child(path)
-        .child(domains)
-        .child(balanced);
+        .child(upstreams.child(path).child(domains));
     metric_label("tenant", &tenant.name)
         .child(guarded)
         .child(tenant.domains.as_deref().map(domains::certificates))
@@ -61,20 +53,13 @@ fn guard(access: &Access) -> Element {
     }
 }
 
-/// The routes that go to an upstream, or else the others: under the tenant's path and on each of its
-/// domains.
-fn homes(tenant: &Tenant, is_balanced: bool) -> (Element, Element) {
+/// The tenant's routes, under its path and on each of its domains.
+fn homes(tenant: &Tenant) -> (Element, Element) {
     let rules = tenant.rules.iter().enumerate();
-    let rules =
-        rules.filter(|(_, rule)| matches!(rule.action, Action::Upstream(..)) == is_balanced);
     let endpoints: Vec<_> = rules.map(|(position, rule)| endpoint(rule, position)).collect();
     let filled = |scope: Route| endpoints.iter().cloned().fold(scope, Route::child);
     let domains = tenant.domains.as_ref().map(|domains| {
-        Element::from(domains.names.iter().map(|name| {
-            let scope =
-                if is_balanced { domain(name).beside_owner() } else { domain(name).exclusive() };
-            filled(scope).key(name)
-        }))
+        Element::from(domains.names.iter().map(|name| filled(domain(name).exclusive()).key(name)))
     });
     (filled(route(format!("/t/{}", literal(&tenant.name)))).into(), domains.into())
 }

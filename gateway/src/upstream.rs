@@ -28,6 +28,8 @@ pub(crate) struct Table {
     health: Option<Health>,
     balance: Option<Value>,
     #[serde(default)]
+    multi_probe: bool,
+    #[serde(default)]
     retries: u32,
     protocol: Option<String>,
 }
@@ -56,10 +58,11 @@ impl Upstream {
         let protocols =
             [("http1", Protocol::Http1), ("http2", Protocol::Http2), ("auto", Protocol::Auto)];
         let protocol = table.protocol.map(|word| keyword("protocol", &word, protocols));
+        let balance = table.balance.map(balance).transpose()?.unwrap_or_default();
         Ok(Self {
             backends: table.backends.into_iter().map(server).collect::<Result<_, _>>()?,
             health: table.health.map(check).transpose()?,
-            balance: table.balance.map(balance).transpose()?.unwrap_or_default(),
+            balance: if table.multi_probe { balance.multi_probe() } else { balance },
             retries: table.retries,
             protocol: protocol.transpose()?.unwrap_or_default(),
         })

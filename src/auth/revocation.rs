@@ -1,8 +1,10 @@
 //! Ending the streams of a secret that an update has taken away.
 //!
-//! Each stream keeps its secret, and checks it again whenever its guard commits other rules.
+//! Each guard publishes its rules with the table. A stream keeps its secret, and checks it again
+//! whenever they change. If the guard is unmounted, the stream passes to whichever guards of the same
+//! kind have taken its place over the endpoint.
 
-use std::mem;
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -10,141 +12,103 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http_body::{Body as HttpBody, Frame};
-use parking_lot::Mutex;
-use tokio::sync::Notify;
 
 use super::secrets::Rules;
-use crate::support::builder::{Policy, ScopeProp};
+use crate::routing::LiveRoute;
+use crate::support::builder::{MiddlewareScope, Policy, ScopeProp, layer};
 use crate::support::callback::BoxFuture;
+use crate::tree::{Aggregate, Published};
 use crate::{Body, BoxError, Element, IntoResponse, Next, Request, Response, Scope, Shared};
 
 /// A guard's rules, as far as an open stream depends on them.
 pub(super) trait Revoker: PartialEq + Send + Sync + 'static {
+    /// Whether they can come to refuse a secret with no update, as they do a token that expires.
+    const EXPIRES: bool;
+
     /// Completes once they do not admit `secret`, which may be never.
     fn refuses(&self, secret: &str) -> impl Future<Output = ()> + Send;
+
+    /// Whether both take their secret from the same place in a request.
+    fn reads_alike(&self, other: &Self) -> bool;
 }
 
 impl Revoker for Rules {
+    const EXPIRES: bool = false;
+
     async fn refuses(&self, secret: &str) {
         if self.identify(secret).await.is_some() {
             std::future::pending().await
         }
     }
+
+    fn reads_alike(&self, other: &Self) -> bool {
+        (self.scheme, &self.header) == (other.scheme, &other.header)
+    }
 }
 
-/// Tells a guard's open streams of its rules.
-pub(super) struct Publisher<R> {
-    live: Mutex<LiveRules<R>>,
-    changed: Notify,
+/// A guard's rules, as the table has them.
+pub(super) struct Live<R>(Option<Arc<R>>);
+
+impl<R: Revoker> Aggregate for Live<R> {
+    type Part = Arc<R>;
+
+    fn add(&mut self, rules: &Arc<R>) {
+        self.0 = Some(Arc::clone(rules));
+    }
+
+    fn remove(&mut self, _: &Arc<R>) {}
 }
 
-/// The generation and the rules of the last commit. There are none after the unmount.
-type LiveRules<R> = (u64, Option<Arc<R>>);
+impl<R> Clone for Live<R> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
-impl<R> Default for Publisher<R> {
+impl<R> Default for Live<R> {
     fn default() -> Self {
-        Self { live: Mutex::new((0, None)), changed: Notify::new() }
+        Self(None)
     }
 }
 
-impl<R> Publisher<R> {
-    fn live(&self) -> LiveRules<R> {
-        self.live.lock().clone()
-    }
+/// One commit's version of a guard. It is also its middleware's annotation.
+#[derive(PartialEq)]
+pub(super) struct Guard<R> {
+    pub(super) rules: Arc<R>,
+    live: Published<Live<R>>,
+    prefix: Option<Arc<str>>,
+}
 
-    fn publish(&self, rules: LiveRules<R>) {
-        // They may hold a user's function, whose destructor must not run under the lock.
-        let _replaced = mem::replace(&mut *self.live.lock(), rules);
-        self.changed.notify_waiters();
-    }
-
-    async fn newer_than(&self, seen: u64) -> LiveRules<R> {
-        loop {
-            let changed = self.changed.notified();
-            match self.live() {
-                live @ (generation, _) if generation > seen => return live,
-                _ => changed.await,
-            }
+impl<R> Clone for Guard<R> {
+    fn clone(&self) -> Self {
+        Self {
+            rules: Arc::clone(&self.rules),
+            live: self.live.clone(),
+            prefix: self.prefix.clone(),
         }
     }
 }
 
-/// Only the guard's component holds it, so it is dropped by the commit that unmounts that.
-struct Mounted<R>(Shared<Publisher<R>>);
-
-impl<R> Drop for Mounted<R> {
-    fn drop(&mut self) {
-        self.0.publish((u64::MAX, None));
-    }
-}
-
-/// Publishes `rules` once they are committed. Gives the publisher, and their generation.
-pub(super) fn use_live_rules<R: Revoker>(
-    cx: &mut Scope,
-    rules: Option<&Arc<R>>,
-) -> (Shared<Publisher<R>>, u64) {
-    let publisher = cx.use_ref(|| Mounted(Shared::new(Publisher::default()))).0.clone();
-    // Every earlier commit's effect has run, and a render that was rolled back admitted nobody.
-    let (last, live) = publisher.live();
-    let generation = last + u64::from(live.as_ref() != rules);
-    let (own, rules) = (publisher.clone(), rules.cloned());
-    cx.use_effect(generation, move || own.publish((generation, rules)));
-    (publisher, generation)
-}
-
-pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(ScopeProp, Arc<Rules>)) -> Element {
-    let (publisher, generation) = use_live_rules(cx, Some(rules));
-    scope.cover(&Arc::new(Revoking { rules: Arc::clone(rules), generation }), publisher)
-}
-
-#[derive(PartialEq)]
-struct Revoking {
-    rules: Arc<Rules>,
-    /// New rules admit requests just before their effect publishes them. Without this, such a
-    /// request would be checked against the old ones.
-    generation: u64,
-}
-
-impl Policy for Revoking {
-    type State = Publisher<Rules>;
-
-    fn name(&self) -> &'static str {
-        self.rules.name()
+impl<R: Revoker> Guard<R> {
+    /// `live` has to last for as long as the guard is mounted.
+    pub(super) fn mount(
+        scope: &MiddlewareScope,
+        live: &Published<Live<R>>,
+        rules: Arc<R>,
+    ) -> Element
+    where
+        Self: Policy<State = ()>,
+    {
+        let part = live.part(Arc::clone(&rules));
+        let prefix = scope.prefix.as_deref().map(Arc::from);
+        let guard = Arc::new(Self { rules, live: live.clone(), prefix });
+        part.child(scope.around(layer(&guard, Shared::new(())).annotate(guard))).into()
     }
 
-    #[cfg(feature = "openapi")]
-    fn annotation(&self) -> Option<crate::openapi::OperationAnnotation> {
-        self.rules.annotation()
-    }
-
-    async fn apply(
-        &self,
-        published: &Shared<Self::State>,
-        mut request: Request,
-        next: Next,
-    ) -> impl IntoResponse {
-        let Some(secret) = self.rules.admit(&mut request).await else {
-            return Err(self.rules.challenge());
-        };
-        let (generation, published) = (self.generation, published.clone());
-        Ok(Credential { secret, generation, published, watched_by: None }.run(request, next).await)
-    }
-}
-
-/// What a request was admitted with.
-pub(super) struct Credential<R> {
-    pub(super) secret: String,
-    /// That of the rules that admitted it.
-    pub(super) generation: u64,
-    pub(super) published: Shared<Publisher<R>>,
-    /// Those rules, if they can come to refuse it with no update, as they do a token that expires.
-    pub(super) watched_by: Option<Arc<R>>,
-}
-
-impl<R: Revoker> Credential<R> {
-    /// Runs the request, and ends what it opens when this is revoked.
-    pub(super) async fn run(self, mut request: Request, next: Next) -> Response {
-        let credential = Arc::new(self);
+    /// Runs a request that it has admitted, and ends what that opens when `secret` is revoked.
+    pub(super) async fn run(&self, secret: String, mut request: Request, next: Next) -> Response {
+        let route = request.live_route();
+        let credential = Arc::new(Credential { secret, admitted_by: self.clone(), route });
         let held = Arc::clone(&credential);
         request.close_when(move || Arc::clone(&held).revoked());
         let response = next.run(request).await;
@@ -155,27 +119,84 @@ impl<R: Revoker> Credential<R> {
         let revoked = Some(Box::pin(credential.revoked()) as _);
         response.map(|body| Body::new(Revocable { body, revoked, ends_cleanly }))
     }
+}
 
-    async fn revoked(self: Arc<Self>) {
-        let mut seen = self.generation;
-        let mut unchecked = self.watched_by.clone();
-        loop {
-            let refused = async {
-                match &unchecked {
-                    Some(rules) => rules.refuses(&self.secret).await,
-                    None => std::future::pending().await,
-                }
-            };
-            // Newer rules cancel a check, so that a slow verifier cannot hold up its successor.
-            let newer = tokio::select! {
-                biased;
-                newer = self.published.newer_than(seen) => newer,
-                () = refused => return,
-            };
-            let (generation, rules @ Some(_)) = newer else { return };
-            (seen, unchecked) = (generation, rules);
+pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(ScopeProp, Arc<Rules>)) -> Element {
+    Guard::mount(scope, &cx.use_memo((), Published::new), Arc::clone(rules))
+}
+
+impl Policy for Guard<Rules> {
+    type State = ();
+
+    fn name(&self) -> &'static str {
+        self.rules.name()
+    }
+
+    #[cfg(feature = "openapi")]
+    fn annotation(&self) -> Option<crate::openapi::OperationAnnotation> {
+        self.rules.annotation()
+    }
+
+    async fn apply(&self, _: &Shared<()>, mut request: Request, next: Next) -> impl IntoResponse {
+        match self.rules.admit(&mut request).await {
+            Some(secret) => Ok(self.run(secret, request, next).await),
+            None => Err(self.rules.challenge()),
         }
     }
+}
+
+/// What a request was admitted with.
+struct Credential<R> {
+    secret: String,
+    admitted_by: Guard<R>,
+    route: LiveRoute,
+}
+
+impl<R: Revoker> Credential<R> {
+    async fn revoked(self: Arc<Self>) {
+        let mut guards = vec![self.admitted_by.live.clone()];
+        while !guards.is_empty() {
+            let changed = any(guards.iter().map(Published::changed));
+            let Some(rules) = self.rules_of(&guards) else {
+                drop(changed);
+                guards = self.successors();
+                continue;
+            };
+            let unchecked = rules.iter().filter(|&it| R::EXPIRES || *it != self.admitted_by.rules);
+            let refused = any(unchecked.map(|rules| rules.refuses(&self.secret)));
+            // Newer rules cancel a check, so that a slow verifier cannot hold up its successor.
+            tokio::select! {
+                biased;
+                () = changed => {}
+                () = refused => return,
+            }
+        }
+    }
+
+    /// `None` if any of them has been unmounted.
+    fn rules_of(&self, guards: &[Published<Live<R>>]) -> Option<Vec<Arc<R>>> {
+        let routes = self.route.routes();
+        guards.iter().map(|guard| guard.get_in(&routes)?.0.clone()).collect()
+    }
+
+    /// The guards that a new request would show this secret to.
+    fn successors(&self) -> Vec<Published<Live<R>>> {
+        let Guard { rules, prefix, .. } = &self.admitted_by;
+        let mut guards = self.route.annotations::<Arc<Guard<R>>>();
+        guards.retain(|other| other.prefix == *prefix && other.rules.reads_alike(rules));
+        guards.iter().map(|guard| guard.live.clone()).collect()
+    }
+}
+
+/// Completes with the first of them. They are all made before this returns.
+fn any<F: Future<Output = ()>, I: Iterator<Item = F>>(
+    futures: I,
+) -> impl Future<Output = ()> + use<F, I> {
+    let mut futures: Vec<_> = futures.map(Box::pin).collect();
+    poll_fn(move |cx| match futures.iter_mut().any(|it| it.as_mut().poll(cx).is_ready()) {
+        true => Poll::Ready(()),
+        false => Poll::Pending,
+    })
 }
 
 fn is_event_stream(response: &Response) -> bool {

@@ -227,7 +227,7 @@ impl Auth {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Scheme {
+pub(super) enum Scheme {
     Bearer,
     Basic,
     Key,
@@ -243,8 +243,8 @@ enum Secrets {
 
 #[derive(PartialEq)]
 pub(super) struct Rules {
-    scheme: Scheme,
-    header: HeaderName,
+    pub(super) scheme: Scheme,
+    pub(super) header: HeaderName,
     secrets: Secrets,
     realm: Cow<'static, str>,
 }

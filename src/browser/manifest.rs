@@ -4,13 +4,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(super) struct Manifest {
     pub(super) files: Vec<Entry>,
     /// The folder's own files, under each name that a view may use.
     pub(super) names: HashMap<String, usize>,
 }
 
+#[derive(PartialEq)]
 pub(super) struct Entry {
     /// Below the base of its `Mounted`, with a leading slash.
     pub(super) url: String,

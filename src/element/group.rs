@@ -9,7 +9,8 @@ use crate::error::Error;
 use crate::host::Props;
 use crate::reconciler::{Child, Fallback, Kind, Value};
 
-/// Children under a [`fragment`], [`provide`], [`annotate`], [`error_boundary`] or [`suspense`].
+/// Children under a [`fragment`], [`provide`], [`annotate`], [`error_boundary`], [`suspense`] or
+/// [part](crate::tree::Published::part).
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -30,7 +31,7 @@ builder!(parent Group);
 
 impl Group {
     #[track_caller]
-    fn new(kind: Kind<crate::host::Http>) -> Self {
+    pub(crate) fn new(kind: Kind<crate::host::Http>) -> Self {
         Self { draft: Draft::new(kind), fallback: None }
     }
 }

@@ -26,6 +26,12 @@ struct Mounted {
     state: TypeMap,
 }
 
+impl PartialEq for UnmountSignal {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
 impl UnmountSignal {
     pub(crate) fn end(&self) {
         // It may have ended already, at shutdown.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::Method;
 
 use super::function::Handle;
-use super::{Annotations, Conditions, MiddlewareFn, ShaperFn, UnmountSignal};
+use super::{Annotations, Conditions, MiddlewareFn, Needs, ShaperFn, UnmountSignal};
 use crate::error::{Place, SourceLine};
 use crate::reconciler::{Contexts, NodeId, Owner, Value, short_name};
 use crate::router::{Domain, Pattern};
@@ -21,8 +21,9 @@ pub(crate) struct Endpoint {
     pub(crate) pipeline: Arc<Pipeline>,
     /// The contexts that the handler's extractors asked for.
     pub(crate) contexts: Box<[Value]>,
-    /// The providers of all the other contexts that its requests can read, nearest first.
-    pub(crate) providers: Option<Arc<[NodeId]>>,
+    /// The providers of all the other contexts that its requests can read, nearest first, and the
+    /// published values that it reads.
+    pub(crate) providers: Option<Arc<[Provider]>>,
     pub(crate) unmount: UnmountSignal,
     pub(crate) node: NodeId,
     pub(crate) owner: Option<Arc<Owner>>,
@@ -33,6 +34,13 @@ pub(crate) struct Endpoint {
     /// Those of each `annotate` above it.
     pub(crate) outer_annotations: Annotations,
     pub(crate) annotations: Annotations,
+}
+
+/// Where in the table a request finds a value when it is matched.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Provider {
+    Node(NodeId),
+    Published(u64),
 }
 
 /// Which requests an endpoint is for.
@@ -60,7 +68,7 @@ pub(crate) struct Pipeline {
     pub(crate) shaper: Option<Arc<ShaperFn>>,
     pub(crate) limits: BodyLimits,
     /// Those above its middleware, which need not be above its endpoints.
-    pub(crate) providers: Vec<NodeId>,
+    pub(crate) providers: Vec<Provider>,
     /// The context that the root provides.
     pub(crate) ambient: Option<Value>,
 }
@@ -117,6 +125,25 @@ impl Endpoint {
     /// Whether the pattern is the whole path of its requests, and not just a prefix.
     pub(crate) fn is_route(&self) -> bool {
         matches!(self.role, Role::Method(_) | Role::Any | Role::Overridable(_))
+    }
+
+    /// Outermost first.
+    pub(crate) fn annotations_of<T: Clone + 'static>(&self) -> Vec<T> {
+        let Endpoint { pattern, pipeline, handler, annotations, outer_annotations, .. } = self;
+        let mut needs = Needs { annotations: Some(Vec::new()), ..Needs::new() };
+        handler.declare(&mut needs);
+        let of_types = needs.annotations.iter().flatten().rev();
+        let layers = pipeline.layers.iter().rev();
+        let layers = layers
+            .filter(|layer| layer.prefix.as_ref().is_none_or(|prefix| prefix.may_cover(pattern)));
+        let mut found: Vec<T> = (annotations.of())
+            .chain(of_types.filter_map(|value| value.downcast_ref()))
+            .chain(layers.flat_map(|layer| layer.annotations.of()))
+            .chain(outer_annotations.of())
+            .cloned()
+            .collect();
+        found.reverse();
+        found
     }
 
     pub(crate) fn place(&self) -> Place {

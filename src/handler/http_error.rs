@@ -9,7 +9,7 @@ use serde_core::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
 use super::{IntoResponse, Json, Response};
-use crate::error::BoxError;
+use crate::error::{BoxError, Error, ErrorKind};
 
 /// An error response: `{"error": "Not Found"}`, with `message` and `details` where they help.
 ///
@@ -146,6 +146,50 @@ impl IntoResponse for HttpError {
 impl From<StatusCode> for HttpError {
     fn from(status: StatusCode) -> Self {
         Self::new(status)
+    }
+}
+
+/// For `?` on a [`Receipt`](crate::Receipt). The client is told only the class of the error, since
+/// its text may name another tenant's routes. The root has logged the rest.
+///
+/// | Kind | Status |
+/// |---|---|
+/// | `Conflict`, `DuplicateKey`, `Bind`, `Unmounted`, `Superseded` | 409 |
+/// | `Pattern`, `Invalid`, `Render`, `TooDeep` | 422 |
+/// | `Overloaded`, `Stopped`, `Resource` | 503 |
+/// | Any other, which is a fault of the program | 500 |
+///
+/// ```
+/// use trellis_http::prelude::*;
+///
+/// type Pages = Collection<u32, String>;
+///
+/// async fn save(Context(pages): Context<Pages>, Path(id): Path<u32>, path: String) -> Result<(), HttpError> {
+///     pages.insert(id, path).await?;
+///     Ok(())
+/// }
+/// ```
+impl From<Error> for HttpError {
+    fn from(error: Error) -> Self {
+        use ErrorKind::*;
+        let (status, message) = match error.kind() {
+            Conflict | DuplicateKey | Bind => {
+                (StatusCode::CONFLICT, "the change asks for something that is already in use")
+            }
+            Unmounted | Superseded => {
+                (StatusCode::CONFLICT, "what the change was for is no longer there")
+            }
+            Pattern | Invalid | Render | TooDeep => {
+                (StatusCode::UNPROCESSABLE_ENTITY, "the change is not valid")
+            }
+            Overloaded | Stopped | Resource => {
+                (StatusCode::SERVICE_UNAVAILABLE, "no change can be made at the moment")
+            }
+            MissingContext | Panic | HookOrder | Cascade | ForeignRoot => {
+                return Self::internal(error);
+            }
+        };
+        Self::new(status).with_message(message)
     }
 }
 

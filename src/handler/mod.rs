@@ -28,7 +28,7 @@ pub use body::Body;
 pub use closing::Closing;
 pub(crate) use closing::UnmountSignal;
 pub(crate) use conditions::{Conditions, END_OF_VALUE, When};
-pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Role};
+pub(crate) use endpoint::{BodyLimits, Endpoint, Layer, Pipeline, Provider, Role};
 pub use extract::{Context, Extension, Form, FromRequest, Headers, Json, Path, Query};
 #[cfg(feature = "links")]
 pub(crate) use extract::{parse_params, parse_query};

@@ -12,8 +12,8 @@ use http::request::Parts;
 use http::{Extensions, HeaderMap, Method, Uri, Version};
 use smallvec::SmallVec;
 
-use super::{Body, Closing, Endpoint, HttpError, Layer, spare};
-use crate::reconciler::{NodeId, Shared, Value};
+use super::{Body, Closing, Endpoint, HttpError, Layer, Provider, spare};
+use crate::reconciler::{Shared, Value};
 use crate::router::{Captures, DecodedPath};
 
 /// A request, as middleware, extractors and handlers see it.
@@ -277,13 +277,18 @@ impl Request {
 
     /// Takes the values of the endpoint's providers, while the table is still at hand.
     #[inline(always)]
-    pub(crate) fn take_provided<'t>(&mut self, value: impl Fn(NodeId) -> Option<&'t Value>) {
+    pub(crate) fn take_provided<'t>(&mut self, value: impl Fn(Provider) -> Option<&'t Value>) {
         let Inner { matched, provided, .. } = &mut *self.0;
         for &provider in matched.endpoint.providers.as_deref().unwrap_or_default() {
             if let Some(value) = value(provider) {
                 provided.push(value.clone());
             }
         }
+    }
+
+    #[inline]
+    pub(crate) fn provided(&self) -> &[Value] {
+        &self.0.provided
     }
 
     /// Every context that the request can read. Of two with one type, the first counts.

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::parts::read_by;
 use super::provided::providers_above;
 use super::{Http, MiddlewareProps, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Annotations, Conditions, Endpoint, Layer, Needs, Pipeline};
+use crate::handler::{Annotations, Conditions, Endpoint, Layer, Needs, Pipeline, Provider};
 use crate::reconciler::{Contexts, Failure, Kind, NodeId, Tree};
 use crate::router::{Domain, Pattern};
 
@@ -86,6 +87,7 @@ impl Env {
                 env.add_layer(tree, id, props)?;
             }
             Kind::Host(Props::Annotation(value)) => env.annotations.push(value.clone()),
+            Kind::Host(Props::Part(_)) => {}
             Kind::Host(props) => {
                 env.enter(tree, id, props).map_err(|error| tree.blame(id, error))?;
                 env.attach(tree, id)?;
@@ -206,7 +208,8 @@ impl Env {
             let rivals = layers.iter().map(|layer| layer.node);
             return Err(tree.blame(id, too_many_layers()).against(rivals));
         }
-        let new: Vec<_> = providers_above(tree, id).filter(|id| !providers.contains(id)).collect();
+        let read = providers_above(tree, id).map(Provider::Node).chain(read_by(&props.annotations));
+        let new: Vec<_> = read.filter(|provider| !providers.contains(provider)).collect();
         providers.splice(..0, new);
         let (outer, own) = layers.split_at(self.inherited.into());
         let index = outer.len() + own.partition_point(|layer| tree.order(layer.node, id).is_lt());

@@ -72,6 +72,12 @@ impl Leaf {
         self.edit(old, |equals| equals.retain(|other| !Arc::ptr_eq(other, old)));
     }
 
+    pub(super) fn version_of(&mut self, endpoint: &Endpoint) -> Option<Arc<Endpoint>> {
+        self.edit(endpoint, |equals| {
+            equals.iter().find(|it| it.unmount == endpoint.unmount).cloned()
+        })
+    }
+
     /// Edits the list in which `endpoint` belongs.
     fn edit<R>(&mut self, endpoint: &Endpoint, change: impl FnOnce(&mut Endpoints) -> R) -> R {
         let Endpoint { role, conditions, .. } = endpoint;

@@ -15,6 +15,7 @@ mod identities;
 mod leaf;
 mod limits;
 mod lookup;
+mod parts;
 mod place;
 mod props;
 mod provided;
@@ -37,6 +38,7 @@ use tokio::sync::watch;
 pub(crate) use asked::{Asked, VariesBy};
 pub(crate) use limits::Limits;
 pub(crate) use lookup::Lookup;
+pub(crate) use parts::{Edit, PartProps, Reads, Topic};
 pub(crate) use props::{Declare, EndpointProps, MiddlewareProps, Props, RouteProps, Tenure};
 pub use route_info::RouteInfo;
 pub use routes::{Match, Routes};
@@ -173,6 +175,7 @@ impl Host for Http {
 
     fn publish(&mut self, tree: &Tree<Self>) {
         self.claims.commit();
+        let changed = std::mem::take(&mut self.stage.changed_topics);
         let (table, unmounted) = self.stage.finish(tree);
         if let Some(table) = table {
             self.retired.push(self.live.swap(table));
@@ -180,6 +183,7 @@ impl Host for Http {
         let table = self.live.load();
         self.sockets.publish(tree, &table);
         unmounted.iter().for_each(|unmount| unmount.end());
+        changed.iter().for_each(|topic| topic.changed.notify_waiters());
     }
 
     fn tally(&self, tree: &Tree<Self>) -> TableChanges {

@@ -8,11 +8,12 @@ use http::StatusCode;
 use smallvec::SmallVec;
 
 use super::env::{Env, NodeState, Placed, limit_body};
+use super::parts::read_by;
 use super::provided::{providers_above, share};
 use super::stage::Stage;
 use super::{Http, Props};
 use crate::error::{Error, ErrorKind};
-use crate::handler::{Annotations, Endpoint, HandlerFn, Needs, Role, UnmountSignal};
+use crate::handler::{Annotations, Endpoint, HandlerFn, Needs, Provider, Role, UnmountSignal};
 use crate::reconciler::{Failure, NodeId, Tree};
 use crate::router::Domain;
 
@@ -135,11 +136,13 @@ impl Stage {
             layers.extend(needs.into_layers(id, env.prefix.segment_count()));
         }
         let mut providers = SmallVec::<[_; 4]>::new();
-        if !self.table().provided.is_empty() {
-            for provider in providers_above(tree, id).chain(pipeline.providers.iter().copied()) {
-                if !tree.reads(id, provider) && !providers.contains(&provider) {
-                    providers.push(provider);
-                }
+        let above = self.table().provided.has_contexts().then(|| providers_above(tree, id));
+        let above = above.into_iter().flatten().map(Provider::Node);
+        for provider in above.chain(pipeline.providers.iter().copied()).chain(read_by(&annotations))
+        {
+            let is_declared = matches!(provider, Provider::Node(node) if tree.reads(id, node));
+            if !is_declared && !providers.contains(&provider) {
+                providers.push(provider);
             }
         }
         Ok(Endpoint {
@@ -153,7 +156,7 @@ impl Stage {
             unmount: UnmountSignal::default(),
             node: id,
             owner: tree.owner(id).cloned(),
-            source: tree[id].element().source,
+            source: tree.source(id),
             server: Some(env.server),
             domain: env.domain.clone(),
             outer_annotations: env.annotations.clone(),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::mem;
 use std::sync::Arc;
 
-use super::ServerProps;
+use super::{PartProps, ServerProps};
 use crate::handler::{Annotations, HandlerFn, MiddlewareFn, Needs, Role, ShaperFn, When};
 use crate::reconciler::{Value, short_name};
 
@@ -29,6 +29,8 @@ pub(crate) enum Props {
     OnError(Arc<ShaperFn>),
     /// An annotation of every endpoint below it.
     Annotation(Value),
+    /// One part of a published value.
+    Part(Arc<PartProps>),
 }
 
 /// How a `domain` stands to others of its name.
@@ -139,6 +141,7 @@ impl fmt::Display for Props {
             }
             Self::OnError(_) => f.write_str("on_error"),
             Self::Annotation(value) => write!(f, "annotate {}", short_name(value.type_name())),
+            Self::Part(props) => write!(f, "publish {}", short_name(props.part.type_name())),
         }
     }
 }

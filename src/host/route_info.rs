@@ -7,7 +7,7 @@ use std::panic::Location;
 use http::Method;
 
 use super::ServerRoutes;
-use crate::handler::{Endpoint, Needs, Role};
+use crate::handler::{Endpoint, Role};
 use crate::reconciler::Shared;
 use crate::router::Domain;
 
@@ -90,22 +90,7 @@ impl<'a> RouteInfo<'a> {
     /// The values of one type that describe it, from the outside in: those of each
     /// [`annotate`](crate::annotate) above it, its middleware, its handler's types, and its own.
     pub fn annotations<T: Clone + 'static>(&self) -> Vec<T> {
-        let Endpoint { pattern, pipeline, handler, annotations, outer_annotations, .. } =
-            self.endpoint;
-        let mut needs = Needs { annotations: Some(Vec::new()), ..Needs::new() };
-        handler.declare(&mut needs);
-        let of_types = needs.annotations.iter().flatten().rev();
-        let layers = pipeline.layers.iter().rev();
-        let layers = layers
-            .filter(|layer| layer.prefix.as_ref().is_none_or(|prefix| prefix.may_cover(pattern)));
-        let mut found: Vec<T> = (annotations.of())
-            .chain(of_types.filter_map(|value| value.downcast_ref()))
-            .chain(layers.flat_map(|layer| layer.annotations.of()))
-            .chain(outer_annotations.of())
-            .cloned()
-            .collect();
-        found.reverse();
-        found
+        self.endpoint.annotations_of()
     }
 
     /// Its [`Request::endpoint_state`](crate::Request::endpoint_state), once a request has asked

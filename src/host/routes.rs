@@ -109,6 +109,27 @@ impl Routes {
         self.0.servers.iter().flat_map(ServerRoutes::certificates)
     }
 
+    /// Every [part](crate::tree::Published::part) of type `P`, in no order, each with the
+    /// [annotations](crate::tree::annotate) of type `A` above it, outermost first.
+    ///
+    /// ```
+    /// use trellis_http::{prelude::*, tree::{Published, annotate}};
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), trellis_http::Error> {
+    /// let ports = Published::<Vec<u16>>::new();
+    /// let routes = mount(annotate("mail").child(ports.part(25))).await?.routes();
+    /// assert_eq!(routes.parts::<u16, &str>().collect::<Vec<_>>(), [(&25, vec!["mail"])]);
+    /// # Ok(()) }
+    /// ```
+    pub fn parts<P: 'static, A: Clone + 'static>(&self) -> impl Iterator<Item = (&P, Vec<A>)> {
+        self.0.parts.values().filter_map(|part| {
+            let value = part.props.part.get()?;
+            let mut annotations: Vec<A> = part.annotations.of().cloned().collect();
+            annotations.reverse();
+            Some((value, annotations))
+        })
+    }
+
     /// The [`version`](crate::Commit::version) of the commit that published this table.
     pub fn version(&self) -> u64 {
         self.0.version

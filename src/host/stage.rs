@@ -14,9 +14,10 @@ use smallvec::SmallVec;
 use super::attach::{attach, detach, scope_above};
 use super::claims::Claims;
 use super::env::{Env, NodeState};
+use super::parts::{Part, Topic};
 use super::place::Vacancies;
 use super::{Http, Props, Table};
-use crate::handler::UnmountSignal;
+use crate::handler::{Provider, UnmountSignal};
 use crate::reconciler::{Failure, Mutation, NodeId, Tree};
 
 /// How many nodes a list has room for without allocating.
@@ -36,7 +37,9 @@ pub(super) struct Stage {
     pub(super) vacancies: Vacancies,
     /// Whether a server came, went, moved or changed.
     pub(super) servers_changed: bool,
-    pub(super) last_providers: Option<Arc<[NodeId]>>,
+    pub(super) last_providers: Option<Arc<[Provider]>>,
+    /// The published values that have been edited.
+    pub(super) changed_topics: Vec<Arc<Topic>>,
 }
 
 impl Stage {
@@ -50,6 +53,7 @@ impl Stage {
             vacancies: Vacancies::default(),
             servers_changed: false,
             last_providers: None,
+            changed_topics: Vec::new(),
         }
     }
 
@@ -176,6 +180,7 @@ impl Stage {
                     self.table_mut().servers.retain(|server| server.node != id);
                     self.servers_changed = true;
                 }
+                Some(Props::Part(_)) => self.set_part(id, None),
                 Some(props) if props.is_attachment() => stale.push(detach(tree, id)),
                 _ => {}
             }
@@ -234,6 +239,11 @@ impl Stage {
         self.review_identity(tree, id, env.domain.as_deref());
         let props = match tree[id].props() {
             Some(Props::Server(props)) => Some(&**props),
+            Some(Props::Part(props)) => {
+                let (props, annotations) = (Arc::clone(props), env.annotations.clone());
+                self.set_part(id, Some(Part { props, annotations }));
+                None
+            }
             _ => None,
         };
         if env.server == id && !self.table().has_server(id, props, &env.pipeline) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::env::Placed;
 use super::leaf::Leaf;
+use super::parts::Part;
 use super::provided::Provided;
 use super::{Http, Limits, Listen, Props, ServerProps, SocketId, Tls};
 use crate::handler::{Endpoint, Pipeline};
@@ -22,6 +23,8 @@ pub(crate) struct Table {
     /// Whether the tree has ever had a server with anything beside it.
     is_mixed: bool,
     pub(crate) provided: Provided,
+    /// What the published values are made of, by node.
+    pub(super) parts: Trie<Part>,
 }
 
 /// The routes and settings of one server. Those outside every server count as one more.
@@ -108,6 +111,18 @@ impl Table {
                 })
             })
         })
+    }
+
+    /// The version that this table has of an endpoint, unless that has been unmounted.
+    pub(crate) fn version_of(&self, endpoint: &Endpoint) -> Option<Arc<Endpoint>> {
+        // An edit of a clone, since only that follows a key with parameters in it.
+        let mut server = self.server(endpoint.server?)?.clone();
+        let find =
+            |routes: &mut DomainRoutes| routes.edit(endpoint, |leaf| leaf.version_of(endpoint));
+        match &endpoint.domain {
+            Some(domain) => server.edit_domain(domain, find),
+            None => find(&mut server.any_host),
+        }
     }
 
     pub(super) fn has_server(

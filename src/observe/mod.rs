@@ -17,8 +17,6 @@ pub use self::logger::logger;
 pub(crate) use self::metrics::use_source_metrics;
 #[cfg(feature = "metrics")]
 pub use self::metrics::{MetricLabel, metric_label, metrics, prometheus};
-#[cfg(all(feature = "metrics", feature = "proxy"))]
-pub(crate) use self::metrics::{Probe, use_backend_metrics};
 pub use self::request_id::{RequestId, request_id};
 pub use self::request_span::{request_span, request_span_with};
 pub use crate::root::{Observer, TreeNode};

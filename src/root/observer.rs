@@ -197,9 +197,9 @@ impl<'a> TreeNode<'a> {
         self.tree.shown_children(self.id).into_iter().map(move |id| Self { id, ..parent })
     }
 
-    /// Where it was written.
+    /// Where it was written. For a node of a ready-made part, that is where the part was.
     pub fn location(&self) -> &'static Location<'static> {
-        self.tree[self.id].element().source
+        self.tree.source(self.id)
     }
 
     /// Its row of the table, if it is an endpoint and no suspense hides it.

@@ -105,20 +105,24 @@ impl MiddlewareScope {
 
     #[track_caller]
     pub(crate) fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
-        let own = Arc::clone(policy);
-        let apply = move |request, next| async move {
-            own.apply(&state, request, next).await.into_response()
-        };
-        let layer = middleware(apply).name(policy.name()).deps(Arc::clone(policy));
-        #[cfg(feature = "openapi")]
-        let layer = policy.annotation().into_iter().fold(layer, crate::Middleware::annotate);
-        self.around(layer)
+        self.around(layer(policy, state))
     }
 
     pub(crate) fn around(&self, layer: crate::Middleware) -> Element {
         let layer = self.prefix.iter().fold(layer, |layer, prefix| layer.path(prefix));
         self.children.iter().fold(layer, |layer, child| layer.child(child.clone())).into()
     }
+}
+
+#[track_caller]
+pub(crate) fn layer<P: Policy>(policy: &Arc<P>, state: Shared<P::State>) -> crate::Middleware {
+    let own = Arc::clone(policy);
+    let apply =
+        move |request, next| async move { own.apply(&state, request, next).await.into_response() };
+    let layer = middleware(apply).name(policy.name()).deps(Arc::clone(policy));
+    #[cfg(feature = "openapi")]
+    let layer = policy.annotation().into_iter().fold(layer, crate::Middleware::annotate);
+    layer
 }
 
 /// The failure of a childless middleware. A bare one would let a boundary contain it, and leave the

@@ -8,6 +8,8 @@ mod group;
 mod proxy;
 
 pub use self::client::Protocol;
+#[cfg(feature = "metrics")]
+pub(crate) use self::group::Part;
 pub use self::group::{
     Backend, Balance, HealthCheck, Upstream, Upstreams, backend, upstream, upstreams,
 };

@@ -38,7 +38,8 @@ const ON_THE_PUBLIC_API: usize = 2;
 const FACADES: [&str; 7] = ["lib", "links", "root_paths", "routing", "serving", "state", "tree"];
 
 /// The folders of the reconciler, from the top.
-const STAGES: [&str; 7] = ["scheduler", "render", "tree", "element", "hooks", "update", "common"];
+const STAGES: [&str; 8] =
+    ["scheduler", "planner", "render", "tree", "element", "hooks", "update", "common"];
 
 fn layer(module: &str) -> Option<usize> {
     LAYERS.iter().position(|modules| modules.contains(&module))
@@ -121,6 +122,22 @@ fn the_reconcilers_stages_import_in_one_direction() {
             for used in imports(&code, "crate::reconciler::") {
                 assert!(STAGES[own + 1..].contains(&used), "{} uses {used}", path.display());
             }
+        }
+    }
+}
+
+#[test]
+fn no_files_of_a_stage_import_one_another_in_a_circle() {
+    for stage in ["scheduler", "planner", "render", "hooks", "update"] {
+        let mut files = sources(&Path::new("src/reconciler").join(stage));
+        let name = |path: &Path| path.file_stem().unwrap().to_str().unwrap().to_owned();
+        assert!(files.iter().any(|(_, code)| imports(code, "super::").next().is_some()));
+        while !files.is_empty() {
+            let left: Vec<_> = files.iter().map(|(path, _)| name(path)).collect();
+            files.retain(|(_, code)| {
+                imports(code, "super::").any(|used| left.iter().any(|it| it == used))
+            });
+            assert!(files.len() < left.len(), "{stage} has a circle among {left:?}");
         }
     }
 }

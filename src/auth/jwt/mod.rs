@@ -21,8 +21,9 @@ pub use self::requirement::{JwtRequirement, require_claim, require_scope};
 use self::token::Expected;
 use self::verifier::{Keys, Verifier};
 use super::realm::{DEFAULT_REALM, quoted_realm};
-use super::revocation::use_live_rules;
+use super::revocation::Guard;
 use crate::support::builder::{MiddlewareScope, ScopeProp, covers};
+use crate::tree::Published;
 use crate::{Element, Scope, Shared};
 
 const NAME: &str = "jwt";
@@ -190,9 +191,9 @@ fn jwt_guard(cx: &mut Scope, (scope, settings): &(ScopeProp, Arc<Settings>)) -> 
     });
     cx.use_debug_value("status", verifier::Status(keys));
 
-    let (live, generation) = use_live_rules(cx, verifier.as_ref().ok());
+    let live = cx.use_memo((), Published::new);
     match verifier {
-        Ok(verifier) => scope.cover(&Arc::new(verifier::Gate { verifier, generation }), live),
+        Ok(verifier) => Guard::mount(scope, &live, verifier),
         Err(mistake) => scope.failure(NAME, &mistake),
     }
 }

@@ -13,7 +13,7 @@ use super::refusal::Refusal;
 use super::remote::RemoteKeys;
 use super::token::{Accepted, MALFORMED, Token, WRONG_ALGORITHM};
 use super::{NAME, Settings};
-use crate::auth::revocation::{Credential, Publisher, Revoker};
+use crate::auth::revocation::{Guard, Revoker};
 #[cfg(feature = "openapi")]
 use crate::openapi::OperationAnnotation;
 use crate::support::builder::Policy;
@@ -75,6 +75,12 @@ impl Verifier {
 }
 
 impl Revoker for Verifier {
+    const EXPIRES: bool = true;
+
+    fn reads_alike(&self, _: &Self) -> bool {
+        true
+    }
+
     async fn refuses(&self, token: &str) {
         loop {
             let remote = match &*self.keys {
@@ -95,15 +101,8 @@ impl Revoker for Verifier {
     }
 }
 
-/// The middleware of one commit.
-#[derive(PartialEq)]
-pub(super) struct Gate {
-    pub(super) verifier: Arc<Verifier>,
-    pub(super) generation: u64,
-}
-
-impl Policy for Gate {
-    type State = Publisher<Verifier>;
+impl Policy for Guard<Verifier> {
+    type State = ();
 
     fn name(&self) -> &'static str {
         NAME
@@ -111,34 +110,24 @@ impl Policy for Gate {
 
     #[cfg(feature = "openapi")]
     fn annotation(&self) -> Option<OperationAnnotation> {
-        Some(OperationAnnotation::Jwt { fetches: matches!(*self.verifier.keys, Keys::Remote(_)) })
+        Some(OperationAnnotation::Jwt { fetches: matches!(*self.rules.keys, Keys::Remote(_)) })
     }
 
-    async fn apply(
-        &self,
-        published: &Shared<Self::State>,
-        mut request: Request,
-        next: Next,
-    ) -> impl IntoResponse {
-        let Settings { realm, ends_revoked_streams, .. } = &*self.verifier.settings;
+    async fn apply(&self, _: &Shared<()>, mut request: Request, next: Next) -> impl IntoResponse {
+        let Settings { realm, ends_revoked_streams, .. } = &*self.rules.settings;
         hide_credentials(request.headers_mut());
         let token = match bearer_token(request.headers()) {
             Ok(token) => token,
             Err(refusal) => return refusal.respond(realm),
         };
-        let claims = match self.verifier.verify(token).await {
+        let claims = match self.rules.verify(token).await {
             Ok(accepted) => accepted.claims,
             Err(refusal) => return refusal.respond(realm),
         };
-        let credential = ends_revoked_streams.then(|| Credential {
-            secret: token.to_owned(),
-            generation: self.generation,
-            published: published.clone(),
-            watched_by: Some(Arc::clone(&self.verifier)),
-        });
+        let secret = ends_revoked_streams.then(|| token.to_owned());
         request.extensions_mut().insert(Arc::new(Verified { claims, realm: Arc::clone(realm) }));
-        match credential {
-            Some(credential) => credential.run(request, next).await,
+        match secret {
+            Some(secret) => self.run(secret, request, next).await,
             None => next.run(request).await,
         }
     }

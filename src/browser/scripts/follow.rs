@@ -8,7 +8,6 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
@@ -16,10 +15,10 @@ use super::Settings;
 use super::graph::Graph;
 use super::link::{Linked, link};
 use super::nesting::{STACK_BYTES, on_stack};
-use super::serve::File;
-use crate::browser::manifest::Manifest;
+use super::serve::{Latest, Row};
 use crate::support::callback::BoxFuture;
 use crate::support::edits::Report;
+use crate::tree::Published;
 use crate::{Collection, SourceError};
 
 const DEVELOPMENT_TICK: Duration = Duration::from_millis(100);
@@ -39,9 +38,9 @@ pub(super) struct Follower {
 
 #[derive(Default)]
 pub(super) struct Output {
-    /// By path.
-    pub(super) files: Collection<String, File>,
-    pub(super) manifest: ArcSwap<Manifest>,
+    /// By path. That of the manifest is empty.
+    pub(super) files: Collection<String, Row>,
+    pub(super) manifest: Published<Latest>,
     pub(super) report: Mutex<Report>,
 }
 
@@ -109,12 +108,14 @@ impl Task {
         let built = built.map_err(|error| SourceError::unavailable(&folder, error))?;
         let Some(mut linked) = built.or(self.unpublished.take()) else { return Ok(()) };
 
-        let is_new = linked.files.len() != self.output.files.len()
-            || linked
-                .files
-                .iter()
-                .any(|(path, new)| self.output.files.get(path).as_ref() != Some(new));
-        match self.output.files.sync(linked.files.clone()).await {
+        let Output { files, manifest, .. } = &*self.output;
+        let rows = linked.files.iter().map(|(path, file)| (path.clone(), Row::File(file.clone())));
+        let mut rows: Vec<_> = rows.collect();
+        let mut served = files.entries();
+        served.retain(|(_, row)| matches!(row, Row::File(_)));
+        let is_new = served != rows;
+        rows.push((String::new(), Row::Manifest(manifest.clone(), Arc::clone(&linked.manifest))));
+        match files.sync(rows).await {
             Ok(synced) => linked.errors.extend(synced.refused().iter().map(|(path, error)| {
                 (path.clone(), SourceError::invalid(format_args!("{folder}/{path}"), error.clone()))
             })),
@@ -123,8 +124,6 @@ impl Task {
                 return Err(SourceError::unavailable(folder, error));
             }
         }
-        // After the routes, so that no page names a module that is not served yet.
-        self.output.manifest.store(Arc::new(linked.manifest));
         self.report(is_new, linked.errors);
         Ok(())
     }

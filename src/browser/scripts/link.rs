@@ -4,6 +4,7 @@
 //! is not made from that text, but from the compiled code of all that the module can reach.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use bytes::Bytes;
 
@@ -17,7 +18,7 @@ use crate::browser::url;
 
 pub(super) struct Linked {
     pub(super) files: BTreeMap<String, File>,
-    pub(super) manifest: Manifest,
+    pub(super) manifest: Arc<Manifest>,
     pub(super) errors: BTreeMap<String, SourceError>,
 }
 
@@ -62,7 +63,7 @@ pub(super) fn link(
             imports: eager.filter_map(|(_, number)| *number).collect(),
         });
     }
-    Linked { files, manifest, errors }
+    Linked { files, manifest: Arc::new(manifest), errors }
 }
 
 /// `start` and all that it imports, directly or not, in an order that depends on nothing else.

@@ -105,7 +105,8 @@ impl Scripts {
 
     /// What is served for a script or a stylesheet, by its path in the folder.
     pub fn text(&self, name: &str) -> Option<String> {
-        String::from_utf8(self.follower().output.files.get(name)?.body.to_vec()).ok()
+        let serve::Row::File(file) = self.follower().output.files.get(name)? else { return None };
+        String::from_utf8(file.body.to_vec()).ok()
     }
 
     /// For each file whose saved version is not the live one, the reason.
@@ -156,16 +157,20 @@ fn browser_scripts(cx: &mut Scope, given: &Scripts) -> Element {
 
     let files = each(&scripts.follower().output.files, serve::file);
     let files = route(literal_path(at)).child(files);
-    let deps = scripts.clone();
+    let (deps, manifest) = (scripts.clone(), scripts.follower().output.manifest.clone());
     let offer = move |mut request: Request, next: Next| {
         let Settings { at, href, .. } = &*scripts.settings;
         let own = || url::enclosing_route(&request, &next) + &url::path(at.split('/'));
-        let manifest = scripts.follower().output.manifest.load_full();
+        let latest = scripts.follower().output.manifest.get(&request);
+        let manifest = latest.map(|latest| Arc::clone(&latest.0)).unwrap_or_default();
         let mounted = Arc::new(Mounted { base: href.clone().unwrap_or_else(own), manifest });
         request.extensions_mut().get_or_insert_default::<InScope>().0.push(mounted);
         next.run(request)
     };
-    fragment().child(middleware(offer).name("scripts").deps(deps)).child(files).into()
+    fragment()
+        .child(middleware(offer).name("scripts").deps(deps).reads(&manifest))
+        .child(files)
+        .into()
 }
 
 /// A pattern that matches `path` alone.

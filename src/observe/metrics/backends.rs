@@ -1,28 +1,10 @@
-//! The backends of a root's upstreams, which are not in the route table.
+//! The backends of a root's upstreams, as the route table has them.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::labels::Labels;
-use crate::support::listing::{Listing, use_listing};
-use crate::{Observer, Scope, Shared};
-
-/// A backend, as a scrape reads it.
-pub(crate) trait Probe: Send + Sync + 'static {
-    /// Its upstream's and its own.
-    fn names(&self) -> (&str, &str);
-    fn is_up(&self) -> bool;
-    fn requests_in_flight(&self) -> usize;
-}
-
-type Labelled = (Labels, Arc<dyn Probe>);
-
-/// Gives a backend its series for as long as the calling component is mounted.
-pub(crate) fn use_backend_metrics(cx: &mut Scope, probe: &Arc<impl Probe>) {
-    let labels = Labels::above(cx);
-    let deps = (labels.clone(), Shared::from(Arc::clone(probe)));
-    use_listing::<Labelled>(cx, deps, (labels, probe.clone()));
-}
+use crate::Observer;
+use crate::upstream::Part;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Name {
@@ -39,12 +21,17 @@ pub(super) struct Reading {
 /// Backends with one name share their series, and are up only if all of them are.
 pub(super) fn read(observer: &Observer) -> BTreeMap<Name, Reading> {
     let mut readings = BTreeMap::new();
-    for (labels, probe) in observer.root_state::<Listing<Labelled>>().entries() {
-        let (upstream, backend) = probe.names();
-        let name = Name { upstream: upstream.into(), backend: backend.into(), labels };
+    for (part, labels) in observer.routes().parts() {
+        let Part::Backend(member) = part else { continue };
+        let (health, labels) = (&member.health, Labels::from_outermost(labels));
+        let name = Name {
+            upstream: health.upstream.to_string(),
+            backend: health.name.to_string(),
+            labels,
+        };
         let reading = readings.entry(name).or_insert(Reading { is_up: true, in_flight: 0 });
-        reading.is_up &= probe.is_up();
-        reading.in_flight += probe.requests_in_flight();
+        reading.is_up &= health.is_available();
+        reading.in_flight += health.in_flight();
     }
     readings
 }

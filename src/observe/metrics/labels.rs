@@ -5,7 +5,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::support::builder::parent;
-use crate::tree::provide_to_components;
 use crate::{Element, Group, Key, RouteInfo, annotate, fail, fragment};
 
 /// Those of the library's own series, and those to which Prometheus gives a meaning.
@@ -52,12 +51,7 @@ impl From<MetricLabel> for Element {
     #[track_caller]
     fn from(MetricLabel { name, value, children, key }: MetricLabel) -> Self {
         let element = match mistake(name) {
-            // Backends are components, and read the context. A scrape reads the annotation.
-            None => {
-                let label = Label(name, value);
-                let annotated = children.into_iter().fold(annotate(label.clone()), Group::child);
-                provide_to_components(label).child(annotated).into()
-            }
+            None => children.into_iter().fold(annotate(Label(name, value)), Group::child).into(),
             // The children stay in view, so that no boundary contains the loss of a guard among them.
             Some(mistake) => {
                 let failure = fail(format!("metric_label: the name {name:?} {mistake}"));
@@ -84,7 +78,7 @@ fn mistake(name: &str) -> Option<&'static str> {
 
 /// A name and its value.
 #[derive(Clone, PartialEq)]
-struct Label(&'static str, Arc<str>);
+pub(super) struct Label(&'static str, Arc<str>);
 
 /// Sorted by name, and without the empty values that Prometheus takes for absent. Two that it would
 /// take for the same are therefore equal.
@@ -96,17 +90,11 @@ impl Labels {
         Self::from_outermost(route.annotations())
     }
 
-    /// Those above a component, which renders again when they change.
-    #[cfg(feature = "proxy")]
-    pub(super) fn above(cx: &mut crate::Scope) -> Self {
-        Self::from_outermost(Vec::from_iter(cx.try_use_context()))
-    }
-
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {
         self.0.iter().map(|(name, value)| (*name, &**value))
     }
 
-    fn from_outermost(labels: Vec<Label>) -> Self {
+    pub(super) fn from_outermost(labels: Vec<Label>) -> Self {
         let mut innermost = BTreeMap::new();
         for Label(name, value) in labels {
             innermost.insert(name, value);

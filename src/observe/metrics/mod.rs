@@ -14,8 +14,6 @@ mod series;
 mod sources;
 mod streams;
 
-#[cfg(feature = "proxy")]
-pub(crate) use self::backends::{Probe, use_backend_metrics};
 pub use self::labels::{MetricLabel, metric_label};
 pub use self::measure::metrics;
 #[cfg(feature = "inspector")]

@@ -28,7 +28,7 @@ impl Name {
     }
 }
 
-/// The names that several endpoints have shared, as the last scrape found them.
+/// The endpoints behind each name, as the last scrape found them.
 ///
 /// If a sum fell when one of them left, Prometheus would take that for a restart, and count all that
 /// the others have served a second time.
@@ -52,7 +52,7 @@ pub(super) fn read(observer: &Observer) -> Vec<(Name, Totals)> {
     for (name, members) in members(observer) {
         let mut sum = earlier.remove(&name).unwrap_or_default();
         let totals = sum.update(members);
-        if sum.members.len() > 1 || sum.departed.is_some() {
+        if !sum.members.is_empty() || sum.departed.is_some() {
             sums.insert(name.clone(), sum);
         }
         if totals.count() > 0 {
@@ -66,8 +66,9 @@ fn members(observer: &Observer) -> BTreeMap<Name, Vec<Shared<Counters>>> {
     let misses = Name { pattern: "unmatched".into(), ..Name::default() };
     let mut members = BTreeMap::from([(misses, vec![unmatched(observer)])]);
     for route in observer.routes().iter() {
-        if let Some(counters) = route.endpoint_state().filter(|_| is_measured(&route)) {
-            members.entry(Name::of(&route)).or_default().push(counters);
+        // One that has had no request yet still keeps alive the counts of those that it replaces.
+        if is_measured(&route) {
+            members.entry(Name::of(&route)).or_default().extend(route.endpoint_state());
         }
     }
     members

@@ -22,6 +22,11 @@ impl<H: Host> Planner<H> {
         self.tree.size() + list.waiters.len() + list.blocked.len() + list.due.len()
     }
 
+    #[cfg(test)]
+    pub(crate) fn take_steps(&self) -> usize {
+        super::waitlist::STEPS.take()
+    }
+
     pub(super) fn check_after_commit(&self) {
         if !self.is_small() {
             return;

@@ -50,8 +50,7 @@ impl Waitlist {
     }
 
     pub(super) fn get(&self, target: &Target) -> Option<&Waiter> {
-        #[cfg(test)]
-        LOOKUPS.set(LOOKUPS.get() + 1);
+        count_step();
         self.waiters.get(self.tickets.get(target)?)
     }
 
@@ -98,6 +97,7 @@ impl Waitlist {
     fn block<H: Host>(&mut self, tree: &mut Tree<H>, ticket: Ticket, blockers: Vec<Blocker>) {
         let Some(waiter) = self.waiters.get_mut(&ticket) else { return };
         for blocker in blockers {
+            count_step();
             // Those of a rolled-back attempt may name nodes that never came to be.
             if blocker.node().is_none_or(|id| tree.mark_blocker(id))
                 && self.blocked.entry(blocker.clone()).or_default().insert(ticket)
@@ -261,8 +261,13 @@ fn is_hidden<H: Host>(offer: &Offer, tree: &Tree<H>) -> bool {
     mounted_at(offer, tree).is_some_and(|nodes| !nodes.into_iter().any(|id| tree.is_shown(id)))
 }
 
+/// Counts a look at a waiter or a blocker, for the tests that planning is linear.
+fn count_step() {
+    #[cfg(test)]
+    STEPS.set(STEPS.get() + 1);
+}
+
 #[cfg(test)]
 thread_local! {
-    /// How often a waiter has been looked up, to show that planning is linear.
-    pub(super) static LOOKUPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    pub(super) static STEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }

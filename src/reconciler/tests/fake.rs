@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -11,10 +11,21 @@ pub(super) type Node = Child<Fake>;
 /// Names are unique, as routes are, and `port:taken` cannot be bound. As a commit's `updated`, it
 /// reports how many nodes of the tree were created, saved or removed.
 pub(super) struct Fake {
-    live: BTreeMap<NodeId, String>,
-    staged: BTreeMap<NodeId, String>,
-    arrivals: Vec<NodeId>,
+    names: BTreeMap<NodeId, String>,
+    holders: HashMap<String, NodeId>,
+    /// The published names of the nodes that have been staged.
+    published: BTreeMap<NodeId, Option<String>>,
+    arrivals: VecDeque<NodeId>,
     probe: Probe,
+}
+
+impl Fake {
+    fn set(&mut self, id: NodeId, name: Option<String>) {
+        let old = self.names.remove(&id).inspect(|old| _ = self.holders.remove(old));
+        self.published.entry(id).or_insert(old);
+        self.holders.extend(name.clone().map(|name| (name, id)));
+        self.names.extend(name.map(|name| (id, name)));
+    }
 }
 
 impl HostTypes for Fake {
@@ -51,50 +62,48 @@ impl Host for Fake {
         for mutation in mutations {
             match mutation {
                 Mutation::Inserted(top) => tree.walk(top, &mut |id| {
-                    self.arrivals.push(id);
+                    self.arrivals.push_back(id);
                     true
                 }),
                 Mutation::Removed(top) => tree.walk(top, &mut |id| {
-                    self.staged.remove(&id);
+                    self.set(id, None);
                     true
                 }),
                 Mutation::Updated(id) => {
-                    self.staged.remove(&id);
-                    self.arrivals.push(id);
+                    self.set(id, None);
+                    self.arrivals.push_back(id);
                 }
                 Mutation::Reordered(_) => self.probe.note("host reorder"),
                 Mutation::Resumed(_) => {}
             }
         }
-        while !self.arrivals.is_empty() {
-            let id = self.arrivals.remove(0);
+        while let Some(id) = self.arrivals.pop_front() {
             let Some(name) = tree[id].props().filter(|_| tree.is_shown(id)) else { continue };
             if name == "port:taken" {
                 return Err(tree.blame(id, Error::new(ErrorKind::Bind, "taken", "")));
             }
-            if let Some((&rival, _)) = self.staged.iter().find(|it| *it.0 != id && it.1 == name) {
+            if let Some(&rival) = self.holders.get(name).filter(|&&holder| holder != id) {
                 let error = Error::new(ErrorKind::Conflict, name, "");
                 return Err(tree.blame(id, error).against([rival]));
             }
-            self.staged.insert(id, name.clone());
+            self.set(id, Some(name.clone()));
         }
         Ok(())
     }
 
     fn publish(&mut self, _: &Tree<Self>) {
-        for (id, name) in &self.live {
-            if !self.staged.contains_key(id) {
-                self.probe.note(format!("host -{name}"));
+        let mut changes = Vec::from_iter(std::mem::take(&mut self.published));
+        changes.sort_by_key(|(id, _)| self.names.contains_key(id));
+        for (id, old) in changes {
+            match (old, self.names.get(&id)) {
+                (Some(old), None) => self.probe.note(format!("host -{old}")),
+                (None, Some(name)) => self.probe.note(format!("host +{name}")),
+                (Some(old), Some(name)) if old != *name => {
+                    self.probe.note(format!("host {old}>{name}"))
+                }
+                _ => {}
             }
         }
-        for (id, name) in &self.staged {
-            match self.live.get(id) {
-                None => self.probe.note(format!("host +{name}")),
-                Some(old) if old != name => self.probe.note(format!("host {old}>{name}")),
-                Some(_) => {}
-            }
-        }
-        self.live = self.staged.clone();
     }
 
     fn tally(&self, tree: &Tree<Self>) -> TableChanges {
@@ -102,7 +111,10 @@ impl Host for Fake {
     }
 
     fn discard(&mut self) {
-        self.staged = self.live.clone();
+        let published = self.published.clone();
+        published.keys().for_each(|&id| self.set(id, None));
+        published.into_iter().for_each(|(id, name)| self.set(id, name));
+        self.published.clear();
         self.arrivals.clear();
     }
 
@@ -160,12 +172,8 @@ pub(super) struct Rig {
 impl Rig {
     pub(super) fn new() -> Self {
         let probe = Probe(Shared::new(Mutex::default()));
-        let host = Fake {
-            live: BTreeMap::new(),
-            staged: BTreeMap::new(),
-            arrivals: Vec::new(),
-            probe: probe.clone(),
-        };
+        let (names, holders, published, arrivals) = Default::default();
+        let host = Fake { names, holders, published, arrivals, probe: probe.clone() };
         let root = Element::new(Kind::Provider(Value::new(probe.clone()), true));
         let writer =
             Handle::spawn(tokio::runtime::Handle::current(), root, Value::new(()), || host)
@@ -193,7 +201,7 @@ impl Rig {
 
     /// The published names, sorted.
     pub(super) async fn names(&self) -> Vec<String> {
-        let names = self.writer.call(|writer| writer.host.live.values().cloned().collect());
+        let names = self.writer.call(|writer| writer.host.names.values().cloned().collect());
         let mut names: Vec<_> = names.await.unwrap();
         names.sort();
         names
@@ -208,6 +216,12 @@ impl Rig {
     /// The outline, and how much the tree holds.
     pub(super) async fn snapshot(&self) -> (String, usize) {
         self.writer.call(|writer| (writer.tree.outline(), writer.size())).await.unwrap()
+    }
+
+    /// The names of what waits, oldest first, without their places.
+    pub(super) async fn waiting(&self) -> Vec<String> {
+        let all = self.writer.call(|writer| writer.waiting()).await.unwrap();
+        all.iter().map(|it| it.name().split(" of ").next().unwrap().to_owned()).collect()
     }
 
     /// Holds the writer until the result is dropped, so that updates pile up.
@@ -253,6 +267,22 @@ pub(super) fn provide(value: u32, child: Node) -> Node {
 /// Its fallback is named for the kind of the error.
 pub(super) fn boundary(children: impl IntoIterator<Item = Node>) -> Node {
     node(Kind::Boundary(Fallback::new(|error| host(format!("{:?}", error.kind())))), children)
+}
+
+pub(super) fn suspense(content: Node) -> Node {
+    node(Kind::Suspense, [group([content]), None])
+}
+
+/// A host node for each of the names, which are apart by blanks. Logs the render.
+pub(super) fn holder(cx: &mut Scope, names: &String) -> Node {
+    cx.use_context::<Probe>().note(format!("render {names}"));
+    group(names.split_whitespace().map(|name| keyed(name, host(name))))
+}
+
+pub(super) type Rows = Collection<usize, String>;
+
+pub(super) fn rows(collection: &Rows) -> Node {
+    node(Kind::list(collection, holder), [])
 }
 
 pub(super) fn keyed(key: impl Into<Key>, mut child: Node) -> Node {

@@ -4,4 +4,6 @@ mod boundaries;
 mod fake;
 mod hooks;
 mod identity;
+mod planning;
 mod transactions;
+mod work;

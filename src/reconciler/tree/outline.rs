@@ -10,7 +10,7 @@ use crate::reconciler::update::Retry;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use crate::error::{Error, Place};
+use crate::error::{Error, Place, SourceLine, is_library};
 
 impl<H: HostTypes> Tree<H> {
     /// The nearest component above a node.
@@ -21,7 +21,13 @@ impl<H: HostTypes> Tree<H> {
 
     pub(crate) fn place(&self, id: NodeId) -> Place {
         let owner = self.owner(id).map(|owner| &**owner);
-        Owner::place(owner, &self.label(id), self[id].element.source)
+        Owner::place(owner, &self.label(id), self.source(id))
+    }
+
+    /// Where the user wrote a node or, for one that a ready-made part has rendered, that part.
+    pub(crate) fn source(&self, id: NodeId) -> SourceLine {
+        let mut sources = self.path(id).map(|id| self[id].element.source);
+        sources.find(|source| !is_library(source)).unwrap_or(self[id].element.source)
     }
 
     /// Lays `error` at a node, for the nearest boundary above it to contain.

@@ -1,17 +1,9 @@
-//! Choosing a backend for a request.
-//!
-//! Each way looks at every backend, and so needs no table that a change of health would outdate.
-
-use std::cmp::Ordering;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+//! The ways to choose a backend, as users name them.
 
 use http::HeaderName;
 use http::header::COOKIE;
-use smallvec::SmallVec;
 
-use super::{Member, Roster};
+use super::hash::stable_hash;
 use crate::Request;
 use crate::support::trusted_proxies::TrustedProxies;
 
@@ -26,10 +18,13 @@ use crate::support::trusted_proxies::TrustedProxies;
 /// let caches = upstream("caches").balance(Balance::header("x-tenant"));
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Balance(Way);
+pub struct Balance {
+    pub(super) way: Way,
+    pub(super) is_multi_probe: bool,
+}
 
 #[derive(Clone, Debug, Default, PartialEq)]
-enum Way {
+pub(super) enum Way {
     #[default]
     RoundRobin,
     LeastRequests,
@@ -42,45 +37,72 @@ enum Way {
 impl Balance {
     /// In turn, with each backend's turns spread evenly. This is the default.
     pub fn round_robin() -> Self {
-        Self(Way::RoundRobin)
+        Self::by(Way::RoundRobin)
     }
 
-    /// The one with the fewest open requests for its weight. Streams count until they end.
+    /// The one with the fewest open requests for its weight. Streams count until they end. Among
+    /// more than 16 backends, it is the one with the fewest of four that are drawn by weight.
     #[doc(alias("least_conn"))]
     pub fn least_requests() -> Self {
-        Self(Way::LeastRequests)
+        Self::by(Way::LeastRequests)
     }
 
     /// By a hash of a header's value.
     pub fn header(name: impl AsRef<str>) -> Self {
-        Self(Way::Header(name.as_ref().parse().ok()))
+        Self::by(Way::Header(name.as_ref().parse().ok()))
     }
 
     /// By a hash of a cookie's value. It does not set the cookie.
     #[doc(alias("sticky"))]
     pub fn cookie(name: impl Into<String>) -> Self {
-        Self(Way::Cookie(name.into()))
+        Self::by(Way::Cookie(name.into()))
     }
 
     /// By a hash of the client's IP address, as far as the proxy's
     /// [`trusted_proxies`](crate::Proxy::trusted_proxies) show it.
     #[doc(alias("ip_hash"))]
     pub fn client_address() -> Self {
-        Self(Way::ClientAddress)
+        Self::by(Way::ClientAddress)
+    }
+
+    /// Has a hash take about the same time for any number of backends, where it would otherwise look at
+    /// each. It is for upstreams of more than about a hundred.
+    ///
+    /// It is as consistent, but places keys differently, so turning it on moves them once. Shares are
+    /// less even: a backend gets up to about a tenth more than its weight, and a few get much less.
+    ///
+    /// ```
+    /// let by_user = trellis_http::upstream::Balance::header("x-user").multi_probe();
+    /// ```
+    #[doc(alias("ring_hash", "maglev"))]
+    pub fn multi_probe(self) -> Self {
+        Self { is_multi_probe: true, ..self }
+    }
+
+    fn by(way: Way) -> Self {
+        Self { way, is_multi_probe: false }
     }
 
     pub(super) fn mistake(&self) -> Option<&'static str> {
-        match &self.0 {
+        match &self.way {
             Way::Header(None) => Some("the header to balance by has no valid name"),
             Way::Cookie(name) if name.is_empty() || name.contains([';', '=', ' ']) => {
                 Some("the cookie to balance by has no valid name")
+            }
+            Way::RoundRobin | Way::LeastRequests if self.is_multi_probe => {
+                Some("`multi_probe` is for balancing by a header, a cookie or the client's address")
             }
             _ => None,
         }
     }
 
-    fn key(&self, request: &Request, proxies: &TrustedProxies) -> Option<u64> {
-        match &self.0 {
+    /// The hash of what it balances by, if the request has that.
+    pub(in crate::upstream) fn key(
+        &self,
+        request: &Request,
+        proxies: &TrustedProxies,
+    ) -> Option<u64> {
+        match &self.way {
             Way::RoundRobin | Way::LeastRequests => None,
             Way::Header(name) => {
                 Some(stable_hash(request.headers().get(name.as_ref()?)?.as_bytes()))
@@ -99,92 +121,4 @@ impl Balance {
             }
         }
     }
-}
-
-/// What goes into one choice.
-pub(in crate::upstream) struct Choice<'a> {
-    pub(in crate::upstream) request: &'a Request,
-    pub(in crate::upstream) proxies: &'a TrustedProxies,
-    pub(in crate::upstream) turns: &'a AtomicU64,
-    /// The ids of the backends to pass over.
-    pub(in crate::upstream) tried: &'a [u64],
-}
-
-impl Roster {
-    pub(in crate::upstream) fn candidates<'a>(
-        &'a self,
-        tried: &[u64],
-    ) -> impl Iterator<Item = &'a Arc<Member>> {
-        self.members.iter().filter(|member| {
-            member.weight > 0 && !tried.contains(&member.id) && member.health.is_available()
-        })
-    }
-
-    pub(in crate::upstream) fn choose(&self, choice: &Choice<'_>) -> Option<&Arc<Member>> {
-        let mut candidates: SmallVec<[_; 16]> = self.candidates(choice.tried).collect();
-        if candidates.len() < 2 {
-            return candidates.pop();
-        }
-        let balance = &self.rules.balance;
-        if let Some(key) = balance.key(choice.request, choice.proxies) {
-            let scored = candidates.into_iter().map(|member| (score(member, key), member));
-            return Some(scored.max_by(|one, other| one.0.total_cmp(&other.0))?.1);
-        } else if balance.0 == Way::LeastRequests {
-            keep_least_loaded(&mut candidates);
-        }
-        // A second try takes no turn, or it would fall in step with the first.
-        let turn = match choice.tried {
-            [] => choice.turns.fetch_add(1, Relaxed),
-            _ => mix(choice.turns.load(Relaxed)),
-        };
-        in_turn(&candidates, turn)
-    }
-}
-
-/// Lays the weights end to end, and steps round that circle by about the golden ratio. A stride with
-/// no factor in common with the total visits each point once in a cycle, and visits them far apart.
-fn in_turn<'a>(candidates: &[&'a Arc<Member>], turn: u64) -> Option<&'a Arc<Member>> {
-    let total: u64 = candidates.iter().map(|member| u64::from(member.weight)).sum();
-    let stride = ((total as f64 * 0.618) as u64..).find(|&stride| gcd(stride, total) == 1)?;
-    let mut point = (u128::from(turn) * u128::from(stride)).checked_rem(total.into())? as u64;
-    candidates.iter().copied().find(|member| {
-        point.checked_sub(member.weight.into()).inspect(|&rest| point = rest).is_none()
-    })
-}
-
-fn gcd(one: u64, other: u64) -> u64 {
-    if other == 0 { one } else { gcd(other, one % other) }
-}
-
-fn keep_least_loaded(candidates: &mut SmallVec<[&Arc<Member>; 16]>) {
-    let mut least = f64::INFINITY;
-    for member in std::mem::take(candidates) {
-        let load = member.health.in_flight() as f64 / f64::from(member.weight);
-        match load.total_cmp(&least) {
-            Ordering::Less => candidates.clear(),
-            Ordering::Equal => {}
-            Ordering::Greater => continue,
-        }
-        least = load;
-        candidates.push(member);
-    }
-}
-
-/// Weighted rendezvous hashing: a key goes to the backend with the highest score for it.
-fn score(member: &Member, key: u64) -> f64 {
-    let uniform = ((mix(member.id ^ key) >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
-    f64::from(member.weight) / -uniform.ln()
-}
-
-/// FNV-1a. Replicas have to agree on it whatever Rust built them, which rules out the standard hasher.
-pub(super) fn stable_hash(bytes: &[u8]) -> u64 {
-    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
-    mix(bytes.iter().fold(0xCBF2_9CE4_8422_2325, step))
-}
-
-/// SplitMix64's last step, in which every bit of the input moves half of those of the output.
-fn mix(mut bits: u64) -> u64 {
-    bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-    bits ^ bits >> 31
 }

@@ -13,9 +13,10 @@ use hickory_resolver::proto::op::ResponseCode;
 use hickory_resolver::proto::rr::{IntoName, Name, RecordType};
 
 use super::nodes::{Home, backend};
+use super::roster::Part;
 use crate::state::Backoff;
 use crate::upstream::client::BaseUrl;
-use crate::{BoxError, Element, Scope, Setter, component};
+use crate::{BoxError, Element, Scope, Setter, component, fragment};
 
 /// Bounds on a record's time to live.
 const SOONEST: Duration = Duration::from_secs(1);
@@ -40,8 +41,8 @@ pub(super) fn addresses(
     (url, server, weight): &(BaseUrl, NameServer, u32),
 ) -> Element {
     let (answer, set_answer) = cx.use_state(|| None::<Answer>);
-    let (change, is_unresolved) = (cx.use_context::<Home>().members.announce(), answer.is_none());
-    cx.use_effect(is_unresolved, move || change.note_name(is_unresolved));
+    let roster = cx.use_context::<Home>().roster;
+    let unresolved = answer.is_none().then(|| roster.part(Part::UnresolvedName));
     let (name, server) = (url.host_name().to_owned(), *server);
     cx.use_task(server, move || follow(name, server, set_answer));
 
@@ -51,7 +52,7 @@ pub(super) fn addresses(
     let members = addresses.into_iter().map(|address| {
         component(backend, (url.clone(), Some(address), *weight)).key(address.to_string())
     });
-    members.into()
+    fragment().child(unresolved).children(members).into()
 }
 
 /// While the name server is away, the last addresses stay. If it says that there are none, they go.

@@ -28,9 +28,9 @@ impl Default for Ejection {
     }
 }
 
-pub(in crate::upstream) struct Health {
-    upstream: Box<str>,
-    pub(in crate::upstream) name: Box<str>,
+pub(crate) struct Health {
+    pub(crate) upstream: Box<str>,
+    pub(crate) name: Box<str>,
     in_flight: AtomicUsize,
     /// Whether `record` has any failure in it. Requests to a sound backend read nothing else.
     is_suspect: AtomicBool,
@@ -74,14 +74,14 @@ impl Health {
     }
 
     #[inline]
-    pub(super) fn is_available(&self) -> bool {
+    pub(crate) fn is_available(&self) -> bool {
         !self.is_suspect.load(Relaxed) || {
             let record = self.record.lock();
             !record.is_down && !record.is_ejected()
         }
     }
 
-    pub(super) fn in_flight(&self) -> usize {
+    pub(crate) fn in_flight(&self) -> usize {
         self.in_flight.load(Relaxed)
     }
 
@@ -157,21 +157,6 @@ impl Record {
 
     fn forget_requests(&mut self) {
         (self.failures, self.ejections, self.ejected_until) = (0, 0, None);
-    }
-}
-
-#[cfg(feature = "metrics")]
-impl crate::observe::Probe for Health {
-    fn names(&self) -> (&str, &str) {
-        (&self.upstream, &self.name)
-    }
-
-    fn is_up(&self) -> bool {
-        self.is_available()
-    }
-
-    fn requests_in_flight(&self) -> usize {
-        self.in_flight()
     }
 }
 

@@ -1,187 +1,55 @@
-//! Which backends an upstream has at the moment.
+//! The backends of one upstream, in a persistent trie by their ids.
 //!
-//! Backends join in effects and leave in cleanups, and a commit runs all its cleanups first. Shown
-//! step by step, replacing one backend with another would leave a moment with none. So each change
-//! is announced while it renders, and the roster is published once none is outstanding.
+//! A clone shares every node, so a commit pays only for the backends that it changes. Each node knows
+//! the weight below it, so a choice goes straight down. Nothing here depends on health.
 
-use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use arc_swap::ArcSwap;
-use parking_lot::Mutex;
-use tokio::sync::Notify;
+use super::hash::{mix, stable_hash};
+use super::health::Health;
+use crate::upstream::client::{BaseUrl, Pool};
 
-use super::Balance;
-use super::balance::stable_hash;
-use super::budget::Budget;
-use super::health::{Ejection, Health};
-use crate::upstream::client::{BaseUrl, Pool, PoolLimits, Protocol};
+/// How many children a branch has, one for each hexadecimal digit, and how many members a leaf can.
+const WIDTH: usize = 16;
 
-pub(in crate::upstream) struct Members {
-    pub(super) name: String,
-    roster: ArcSwap<Roster>,
-    published: Notify,
-    draft: Mutex<Draft>,
-    /// How many requests have been balanced in turn.
-    pub(in crate::upstream) turns: AtomicU64,
-    pub(in crate::upstream) budget: Budget,
-}
-
-/// What requests read.
-#[derive(Default)]
-pub(in crate::upstream) struct Roster {
-    pub(in crate::upstream) members: Box<[Arc<Member>]>,
-    pub(in crate::upstream) rules: Rules,
-    /// False before the first commit's effects, and while a name awaits its first answer.
-    pub(in crate::upstream) is_complete: bool,
-}
-
-pub(in crate::upstream) struct Member {
+pub(crate) struct Member {
     pub(in crate::upstream) url: BaseUrl,
     pub(in crate::upstream) pool: Arc<Pool>,
-    pub(in crate::upstream) health: Arc<Health>,
+    pub(crate) health: Arc<Health>,
     pub(super) weight: u32,
     /// The same in every process.
     pub(in crate::upstream) id: u64,
 }
 
-#[derive(Clone, PartialEq)]
-pub(in crate::upstream) struct Rules {
-    pub(in crate::upstream) limits: PoolLimits,
-    pub(in crate::upstream) may_use_http2: bool,
-    pub(in crate::upstream) balance: Balance,
-    pub(in crate::upstream) ejection: Ejection,
-    pub(in crate::upstream) retries: u32,
-    pub(in crate::upstream) retry_percent: u32,
+#[derive(Clone, Default)]
+pub(super) struct Members {
+    pub(super) count: usize,
+    pub(super) total_weight: u64,
+    heaviest: u32,
+    node: Option<Arc<Node>>,
 }
 
-#[derive(Default)]
-struct Draft {
-    /// By the number of their joining.
-    members: BTreeMap<u64, Arc<Member>>,
-    joined: u64,
-    rules: Rules,
-    unresolved: usize,
-    announced: usize,
-    has_changed: bool,
-    is_retired: bool,
+#[derive(Clone)]
+enum Node {
+    /// In the order of their keys.
+    Leaf(Vec<Arc<Member>>),
+    Branch(Box<Branch>),
 }
 
-/// A change that has been rendered. It is over once this is dropped, by its effect or by a rollback.
-pub(super) struct Change(Arc<Members>);
-
-impl Members {
-    pub(super) fn new(name: &str) -> Arc<Self> {
-        let (roster, published, draft, turns, budget) = Default::default();
-        Arc::new(Self { name: name.to_owned(), roster, published, draft, turns, budget })
-    }
-
-    pub(in crate::upstream) fn roster(&self) -> Arc<Roster> {
-        self.roster.load_full()
-    }
-
-    /// Completes once `seen` is no longer the roster.
-    pub(in crate::upstream) async fn outdated(&self, seen: &Arc<Roster>) {
-        let published = self.published.notified();
-        if Arc::ptr_eq(&self.roster.load(), seen) {
-            published.await;
-        }
-    }
-
-    pub(super) fn announce(self: &Arc<Self>) -> Change {
-        self.draft.lock().announced += 1;
-        Change(Arc::clone(self))
-    }
-
-    /// Keeps the roster as it is, for the requests that were matched before the unmount.
-    pub(super) fn retire(&self) {
-        self.draft.lock().is_retired = true;
-    }
-
-    pub(super) fn is_retired(&self) -> bool {
-        self.draft.lock().is_retired
-    }
-
-    fn edit<T>(&self, change: impl FnOnce(&mut Draft) -> T) -> T {
-        let mut draft = self.draft.lock();
-        let result = change(&mut draft);
-        draft.has_changed = true;
-        self.publish(&mut draft);
-        result
-    }
-
-    fn publish(&self, draft: &mut Draft) {
-        if draft.has_changed && draft.announced == 0 && !draft.is_retired {
-            draft.has_changed = false;
-            let mut members: Box<[_]> = draft.members.values().cloned().collect();
-            members.sort_unstable_by_key(|member| member.id);
-            let (rules, is_complete) = (draft.rules.clone(), draft.unresolved == 0);
-            self.roster.store(Arc::new(Roster { members, rules, is_complete }));
-            self.published.notify_waiters();
-        }
-    }
+#[derive(Clone, Default)]
+struct Branch {
+    /// The weight of each child together with those before it.
+    ends: [u64; WIDTH],
+    children: [Members; WIDTH],
 }
 
-/// Each is equal only to itself.
-impl PartialEq for Members {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
-}
-
-impl Change {
-    pub(super) fn set_rules(self, rules: Rules) {
-        self.0.edit(|draft| draft.rules = rules);
-    }
-
-    /// Gives the way to leave.
-    pub(super) fn join(self, member: Member) -> impl FnOnce() + Send + 'static {
-        let number = self.0.edit(|draft| {
-            draft.joined += 1;
-            draft.members.insert(draft.joined, Arc::new(member));
-            draft.joined
-        });
-        let members = Arc::clone(&self.0);
-        move || members.edit(|draft| drop(draft.members.remove(&number)))
-    }
-
-    /// Counts a name as unresolved or not, until the result is called.
-    #[cfg(feature = "dns")]
-    pub(super) fn note_name(self, is_unresolved: bool) -> impl FnOnce() + Send + 'static {
-        let (members, count) = (Arc::clone(&self.0), usize::from(is_unresolved));
-        members.edit(|draft| draft.unresolved += count);
-        move || members.edit(|draft| draft.unresolved -= count)
-    }
-}
-
-impl Drop for Change {
-    fn drop(&mut self) {
-        let mut draft = self.0.draft.lock();
-        draft.announced -= 1;
-        self.0.publish(&mut draft);
-    }
-}
-
-impl Roster {
-    /// For a plain `proxy`, whose one backend is tried whatever became of the last request.
-    pub(in crate::upstream) fn of_one(
-        url: BaseUrl,
-        pool: Arc<Pool>,
-        protocol: Protocol,
-        limits: PoolLimits,
-    ) -> Self {
-        let member = Member::new(url.clone(), None, pool, Health::new("", &url, None), 1);
-        let ejection = Ejection { failures: 0, ..Ejection::default() };
-        let rules = Rules {
-            limits,
-            may_use_http2: protocol != Protocol::Http1,
-            ejection,
-            ..Rules::default()
-        };
-        Self { members: Box::new([Arc::new(member)]), rules, is_complete: true }
-    }
+/// The best that a search for the nearest member has found so far.
+pub(super) struct Nearest<'a> {
+    pub(super) member: Option<&'a Arc<Member>>,
+    /// Its distance, divided by its weight.
+    pub(super) score: f64,
 }
 
 impl Member {
@@ -195,11 +63,172 @@ impl Member {
         let address = address.map(|ip| ip.to_string()).unwrap_or_default();
         Self { id: stable_hash(format!("{url} {address}").as_bytes()), url, pool, health, weight }
     }
+
+    /// Two entries of a collection may have one URL, and so one id.
+    fn key(&self) -> u128 {
+        u128::from(self.id) << 64 | u128::from(mix(std::ptr::from_ref(self).addr() as u64))
+    }
 }
 
-impl Default for Rules {
-    fn default() -> Self {
-        let (limits, balance, ejection) = Default::default();
-        Self { limits, may_use_http2: false, balance, ejection, retries: 0, retry_percent: 20 }
+/// Each is equal only to itself.
+impl PartialEq for Member {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
     }
+}
+
+impl Members {
+    pub(super) fn insert(&mut self, member: &Arc<Member>) {
+        self.edit(member.key(), 0, &mut |leaf, place| {
+            leaf.insert(place.unwrap_or_else(|free| free), Arc::clone(member));
+        });
+    }
+
+    pub(super) fn remove(&mut self, member: &Member) {
+        self.edit(member.key(), 0, &mut |leaf, place| drop(place.map(|at| leaf.remove(at))));
+    }
+
+    fn edit(&mut self, key: u128, depth: u32, change: &mut EditLeaf<'_>) {
+        let node = Arc::make_mut(self.node.get_or_insert_with(|| Arc::new(Node::Leaf(Vec::new()))));
+        if let Node::Leaf(leaf) = node
+            && leaf.len() == WIDTH
+            && leaf.iter().all(|member| member.key() != key)
+        {
+            let mut branch = Box::<Branch>::default();
+            for member in leaf.drain(..) {
+                let child = &mut branch.children[digit(member.key(), depth)];
+                child.edit(member.key(), depth + 1, &mut |leaf, _| leaf.push(Arc::clone(&member)));
+            }
+            *node = Node::Branch(branch);
+        }
+        (self.count, self.total_weight, self.heaviest) = (0, 0, 0);
+        match node {
+            Node::Leaf(leaf) => {
+                let place = leaf.binary_search_by_key(&key, |member| member.key());
+                change(leaf, place);
+                for member in leaf {
+                    self.count += 1;
+                    self.total_weight += u64::from(member.weight);
+                    self.heaviest = self.heaviest.max(member.weight);
+                }
+            }
+            Node::Branch(branch) => {
+                branch.children[digit(key, depth)].edit(key, depth + 1, change);
+                for (child, end) in branch.children.iter().zip(&mut branch.ends) {
+                    self.count += child.count;
+                    self.total_weight += child.total_weight;
+                    self.heaviest = self.heaviest.max(child.heaviest);
+                    *end = self.total_weight;
+                }
+            }
+        }
+        self.node.take_if(|_| self.count == 0);
+    }
+
+    /// In the order of their ids.
+    pub(super) fn visit<'a, T>(
+        &'a self,
+        each: &mut impl FnMut(&'a Arc<Member>) -> ControlFlow<T>,
+    ) -> ControlFlow<T> {
+        match self.node.as_deref() {
+            None => ControlFlow::Continue(()),
+            Some(Node::Leaf(leaf)) => leaf.iter().inspect(step).try_for_each(each),
+            Some(Node::Branch(branch)) => branch.children.iter().try_for_each(|it| it.visit(each)),
+        }
+    }
+
+    /// Lays the weights end to end in the order of the ids, and gives the member at `point`.
+    pub(super) fn at(&self, mut point: u64) -> Option<&Arc<Member>> {
+        let mut node = self.node.as_deref()?;
+        loop {
+            match node {
+                Node::Leaf(leaf) => return at(leaf.iter().inspect(step), point),
+                Node::Branch(branch) => {
+                    let index = branch.ends.partition_point(|end| {
+                        step(end);
+                        *end <= point
+                    });
+                    let child = branch.children.get(index)?;
+                    point -= branch.ends[index] - child.total_weight;
+                    node = child.node.as_deref()?;
+                }
+            }
+        }
+    }
+
+    /// Improves `best` with the members that it `admits`. The distance of an id from `probe` is
+    /// their exclusive or, so the children of a branch can be taken from the nearest outwards.
+    pub(super) fn nearest<'a>(
+        &'a self,
+        probe: u64,
+        admits: &impl Fn(&Member) -> bool,
+        best: &mut Nearest<'a>,
+    ) {
+        self.search(probe, (0, 0), admits, best);
+    }
+
+    /// No member here is nearer than `least`.
+    fn search<'a>(
+        &'a self,
+        probe: u64,
+        (depth, least): (u32, u64),
+        admits: &impl Fn(&Member) -> bool,
+        best: &mut Nearest<'a>,
+    ) {
+        let beats = |best: &Nearest<'_>, distance: u64, weight: u32| {
+            ((distance >> 1) as i64 as f64) < best.score * f64::from(weight)
+        };
+        match self.node.as_deref() {
+            None => {}
+            Some(Node::Leaf(leaf)) => {
+                for member in leaf.iter().inspect(step) {
+                    let distance = member.id ^ probe;
+                    if beats(best, distance, member.weight) && admits(member) {
+                        let score = (distance >> 1) as f64 / f64::from(member.weight);
+                        *best = Nearest { member: Some(member), score };
+                    }
+                }
+            }
+            Some(Node::Branch(branch)) => {
+                let own = digit(u128::from(probe) << 64, depth);
+                for apart in (0..WIDTH).inspect(step) {
+                    let least = least | ((apart as u64) << 60).unbounded_shr(4 * depth);
+                    let child = &branch.children[own ^ apart];
+                    if !beats(best, least, self.heaviest) {
+                        break;
+                    } else if beats(best, least, child.heaviest) {
+                        child.search(probe, (depth + 1, least), admits, best);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Is given a leaf, and where in it the key is or would be.
+type EditLeaf<'a> = dyn FnMut(&mut Vec<Arc<Member>>, Result<usize, usize>) + 'a;
+
+/// The one at `point`, with their weights laid end to end.
+pub(super) fn at<'a>(
+    mut members: impl Iterator<Item = &'a Arc<Member>>,
+    mut point: u64,
+) -> Option<&'a Arc<Member>> {
+    members.find(|it| point.checked_sub(it.weight.into()).inspect(|&rest| point = rest).is_none())
+}
+
+/// Counted from the top. Keys differ, so no leaf is deep enough to run out of them.
+fn digit(key: u128, depth: u32) -> usize {
+    (key.unbounded_shl(4 * depth) >> 124) as usize
+}
+
+/// Counts a look at a member or a child, for the tests of what a choice costs.
+#[inline(always)]
+fn step<T>(_: &T) {
+    #[cfg(test)]
+    STEPS.set(STEPS.get() + 1);
+}
+
+#[cfg(test)]
+thread_local! {
+    pub(super) static STEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }

@@ -7,8 +7,10 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::health::Health;
-use super::{Backend, HealthCheck, Member, Members, Rules};
-use crate::tree::provide_to_components;
+use super::members::Member;
+use super::roster::{Part, Roster, Rules, Usage};
+use super::{Backend, HealthCheck};
+use crate::tree::{Published, provide_to_components};
 use crate::upstream::client::{BaseUrl, Pool, Pooling, Protocol, Trust};
 use crate::{Element, Group, Scope, component, fail, fragment};
 
@@ -26,13 +28,14 @@ pub(super) struct Settings {
 /// The context in which a `forward` finds the upstreams above it.
 #[derive(Clone, Default, PartialEq)]
 pub(in crate::upstream) struct Directory(
-    pub(in crate::upstream) Arc<BTreeMap<String, Arc<Members>>>,
+    pub(in crate::upstream) Arc<BTreeMap<String, Arc<Published<Roster>>>>,
 );
 
 /// The context of an upstream's backends.
 #[derive(Clone, PartialEq)]
 pub(super) struct Home {
-    pub(super) members: Arc<Members>,
+    name: Arc<str>,
+    pub(super) roster: Published<Roster>,
     protocol: Protocol,
     trust: Trust,
     check: Option<HealthCheck>,
@@ -42,43 +45,37 @@ pub(super) fn upstreams(
     cx: &mut Scope,
     (all, children): &(Vec<Settings>, Vec<Element>),
 ) -> Element {
-    // Weak, so that a render which is rolled back leaves nothing behind.
-    let known = cx.use_ref(Mutex::<HashMap<String, Weak<Members>>>::default);
+    // Weak, so that a name is forgotten with the last commit that has it, and not by a render.
+    let known = cx.use_ref(Mutex::<HashMap<String, Weak<Published<Roster>>>>::default);
     let mut known = known.lock();
-    known.retain(|_, members| members.upgrade().is_some_and(|members| !members.is_retired()));
-    let mut own = BTreeMap::new();
-    for Settings { name, .. } in all {
-        let members = known.get(name).and_then(Weak::upgrade).unwrap_or_else(|| Members::new(name));
-        known.insert(name.clone(), Arc::downgrade(&members));
-        if own.insert(name.clone(), members).is_some() {
+    known.retain(|_, roster| roster.strong_count() > 0);
+    let Directory(outer) = cx.try_use_context().unwrap_or_default();
+    let (mut directory, mut names) = (BTreeMap::clone(&outer), HashSet::new());
+    let nodes = all.iter().map(|settings| {
+        let name = &settings.name;
+        if !names.insert(name) {
             return fail(format!("two upstreams are named {name:?}"));
         }
-    }
-    let nodes = all.iter().map(|settings| {
-        component(upstream, (Arc::clone(&own[&settings.name]), settings.clone()))
-            .key(&settings.name)
+        let roster = known.get(name).and_then(Weak::upgrade).unwrap_or_default();
+        known.insert(name.clone(), Arc::downgrade(&roster));
+        directory.insert(name.clone(), Arc::clone(&roster));
+        component(upstream, (Published::clone(&roster), settings.clone())).key(name)
     });
-    let nodes = fragment().children(nodes);
-    let Directory(outer) = cx.try_use_context().unwrap_or_default();
-    let outer = outer.iter().map(|(name, members)| (name.clone(), Arc::clone(members)));
-    let directory = Directory(Arc::new(outer.chain(own).collect()));
-    nodes
-        .child(children.iter().cloned().fold(provide_to_components(directory), Group::child))
-        .into()
+    let nodes = (!all.is_empty()).then(|| fragment().children(nodes));
+    let provider = provide_to_components(Directory(Arc::new(directory))).child(nodes);
+    children.iter().cloned().fold(provider, Group::child).into()
 }
 
-fn upstream(cx: &mut Scope, (members, settings): &(Arc<Members>, Settings)) -> Element {
+fn upstream(cx: &mut Scope, (roster, settings): &(Published<Roster>, Settings)) -> Element {
     let Settings { name, listed, collections, check, pooling, rules } = settings;
     let trust = cx.use_memo(pooling.roots.clone(), || Trust::new(pooling.roots.as_deref()));
-    let (change, new_rules) = (members.announce(), rules.clone());
-    cx.use_effect(rules.clone(), move || change.set_rules(new_rules));
+    let usage = cx.use_memo((), Arc::<Usage>::default);
     let mistake =
         check.iter().filter_map(HealthCheck::mistake).chain(rules.balance.mistake()).next();
     let trust = match mistake.map_or(trust, Err) {
         Ok(trust) => trust,
         Err(mistake) => return fail(format!("upstream {name:?}: {mistake}")),
     };
-    let (members, check) = (Arc::clone(members), check.clone());
     let mut urls = HashSet::new();
     for (position, listed) in listed.iter().enumerate() {
         let mistake = match &listed.url {
@@ -92,32 +89,19 @@ fn upstream(cx: &mut Scope, (members, settings): &(Arc<Members>, Settings)) -> E
         let url = listed.url.as_ref().ok()?;
         Some(node(url, listed).key(url.to_string()))
     });
-    provide_to_components(Home {
-        members: Arc::clone(&members),
-        protocol: pooling.protocol,
-        trust,
-        check,
-    })
-    .child(component(retirement, members))
-    .children(listed)
-    .children(collections.iter().cloned())
-    .into()
-}
-
-/// Comes before the backends, so that at an unmount it is cleaned up before they leave.
-fn retirement(cx: &mut Scope, members: &Arc<Members>) -> Element {
-    let members = Arc::clone(members);
-    cx.use_effect((), || move || members.retire());
-    Element::default()
+    let (name, protocol, check) = (name.as_str().into(), pooling.protocol, check.clone());
+    provide_to_components(Home { name, roster: roster.clone(), protocol, trust, check })
+        .child(roster.part(Part::Settings(Box::new(rules.clone()), usage)))
+        .children(listed)
+        .children(collections.iter().cloned())
+        .into()
 }
 
 /// One of a collection.
 pub(super) fn entry(cx: &mut Scope, entry: &Backend) -> Element {
     match &entry.url {
         Ok(url) => node(url, entry),
-        Err(mistake) => {
-            fail(format!("upstream {:?}: {mistake}", cx.use_context::<Home>().members.name))
-        }
+        Err(mistake) => fail(format!("upstream {:?}: {mistake}", cx.use_context::<Home>().name)),
     }
 }
 
@@ -135,24 +119,27 @@ pub(super) fn backend(
     cx: &mut Scope,
     (url, address, weight): &(BaseUrl, Option<IpAddr>, u32),
 ) -> Element {
-    let Home { members, protocol, trust, check } = cx.use_context();
+    let Home { name, roster, protocol, trust, check } = cx.use_context();
     let place = (url.origin(), *address);
-    let health = cx.use_memo(place.clone(), || Health::new(&members.name, url, *address));
+    let health = cx.use_memo(place.clone(), || Health::new(&name, url, *address));
     let wiring = (place, protocol, trust.clone());
     let open = || trust.for_url(url).map(|tls| Pool::new(url.origin(), *address, protocol, tls));
     let pool = match cx.use_memo(wiring.clone(), open) {
         Ok(pool) => pool,
-        Err(mistake) => return fail(format!("upstream {:?}: {mistake}", members.name)),
+        Err(mistake) => return fail(format!("upstream {name:?}: {mistake}")),
     };
     cx.use_debug_value("status", Arc::clone(&health));
     cx.use_debug_value("weight", *weight);
-    #[cfg(feature = "metrics")]
-    crate::observe::use_backend_metrics(cx, &health);
 
-    let member =
-        Member::new(url.clone(), *address, Arc::clone(&pool), Arc::clone(&health), *weight);
-    let change = members.announce();
-    cx.use_effect((wiring.clone(), url.clone(), *weight), move || change.join(member));
+    let member = cx.use_memo((wiring.clone(), url.clone(), *weight), || {
+        Arc::new(Member::new(
+            url.clone(),
+            *address,
+            Arc::clone(&pool),
+            Arc::clone(&health),
+            *weight,
+        ))
+    });
     let closing = Arc::clone(&pool);
     cx.use_effect(wiring.clone(), || move || closing.close());
     cx.use_task((wiring, check.clone()), move || async move {
@@ -161,5 +148,5 @@ pub(super) fn backend(
             None => health.forget_checks(),
         }
     });
-    Element::default()
+    roster.part(Part::Backend(member)).into()
 }

@@ -173,7 +173,7 @@ impl Upstream {
 }
 
 /// Several upstreams over the same routes. Adding or removing one disturbs neither the others nor
-/// the routes, as nesting one more [`upstream`] around them would.
+/// the routes, as nesting one more [`upstream`] around them would. The list may be empty.
 ///
 /// ```
 /// use trellis_http::prelude::*;
@@ -192,6 +192,7 @@ pub fn upstreams(upstreams: impl IntoIterator<Item = Upstream>) -> Upstreams {
         }
         all.push(settings);
     }
+    let groups = (!groups.is_empty()).then_some(groups);
     Upstreams { all, children: vec![groups.into()], key: None }
 }
 

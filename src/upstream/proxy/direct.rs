@@ -7,9 +7,9 @@ use std::sync::{Arc, OnceLock};
 
 use tokio_rustls::rustls::ClientConfig;
 
-use crate::Scope;
 use crate::upstream::client::{BaseUrl, Pool, PoolLimits, Pooling, Trust};
 use crate::upstream::group::Roster;
+use crate::{Scope, Shared};
 
 #[derive(PartialEq)]
 pub(super) struct Direct {
@@ -21,7 +21,7 @@ pub(super) struct Direct {
 pub(super) struct LazyRoster {
     direct: Arc<Direct>,
     pool: Arc<LazyPool>,
-    roster: OnceLock<Arc<Roster>>,
+    roster: OnceLock<Shared<Roster>>,
 }
 
 struct LazyPool {
@@ -50,12 +50,12 @@ pub(super) fn use_roster(cx: &mut Scope, direct: &Arc<Direct>) -> Result<LazyRos
 
 impl LazyRoster {
     #[inline]
-    pub(super) fn get(&self) -> &Arc<Roster> {
+    pub(super) fn get(&self) -> &Shared<Roster> {
         self.roster.get_or_init(|| {
             let Direct { url, pooling: Pooling { protocol, .. }, limits } = &*self.direct;
             let LazyPool { tls, pool } = &*self.pool;
             let pool = pool.get_or_init(|| Pool::new(url.origin(), None, *protocol, tls.clone()));
-            Arc::new(Roster::of_one(url.clone(), Arc::clone(pool), *protocol, *limits))
+            Shared::new(Roster::of_one(url.clone(), Arc::clone(pool), *protocol, *limits))
         })
     }
 }

@@ -1,7 +1,6 @@
 //! Trying a request on backends until one answers.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use http::header::{TRANSFER_ENCODING, VIA};
@@ -12,9 +11,10 @@ use tokio::time::{Instant, timeout_at};
 use super::direct::LazyRoster;
 use super::exchange::{Exchange, Unanswered};
 use super::{Settings, grpc, headers};
+use crate::tree::Published;
 use crate::upstream::client::{Failure, after};
-use crate::upstream::group::{Choice, Member, Members, Roster};
-use crate::{HttpError, Request, Response};
+use crate::upstream::group::{Member, Roster};
+use crate::{HttpError, Request, Response, Shared};
 
 /// More than any chain of gateways has, and few enough that a loop ends at once.
 const MOST_HOPS: usize = 10;
@@ -28,7 +28,7 @@ pub(super) struct Forwarder {
 
 pub(super) enum Target {
     One(LazyRoster),
-    Group(Arc<Members>),
+    Group(Published<Roster>),
 }
 
 /// What has been tried for one request.
@@ -52,28 +52,40 @@ impl Forwarder {
             return Err(StatusCode::NOT_IMPLEMENTED.into());
         } else if needs_a_look && headers::hops(request.headers()) >= MOST_HOPS {
             return Err(StatusCode::LOOP_DETECTED.into());
-        } else if !grpc::is_call(&request) || !self.may_use_http2() {
-            return self.relay(request, self.settings.timeout, false).await.map_err(|it| it.error);
+        }
+        let roster = match &self.target {
+            Target::One(roster) => roster.get().clone(),
+            Target::Group(roster) => roster.get(&request).ok_or_else(no_backend)?,
+        };
+        if !grpc::is_call(&request) || !roster.rules.may_use_http2 {
+            let relaying = self.relay(request, roster, self.settings.timeout, false);
+            return relaying.await.map_err(|it| it.error);
         }
         let timeout = grpc::timeout(request.headers());
         // A client's deadline is kept out here, where it cannot count against a backend.
-        let relaying =
-            self.relay(request, timeout.map_or(self.settings.timeout, |_| Duration::MAX), true);
+        let relaying = self.relay(
+            request,
+            roster,
+            timeout.map_or(self.settings.timeout, |_| Duration::MAX),
+            true,
+        );
         Box::pin(grpc::answer(timeout, relaying)).await
     }
 
     async fn relay(
         &self,
         request: Request,
+        mut roster: Shared<Roster>,
         timeout: Duration,
         is_grpc: bool,
     ) -> Result<Response, Unanswered> {
         let mut exchange = Exchange::new(request, &self.settings, timeout, is_grpc);
         let mut tries = Tries::default();
         loop {
-            let roster = self.roster();
-            let Some(member) = roster.choose(&self.choice(&exchange, &tries)) else {
-                Box::pin(self.await_backends(&roster, &mut tries)).await?;
+            let key = roster.rules.balance.key(&exchange.request, &self.settings.proxies);
+            let Some(member) = roster.choose(key, &tries.tried) else {
+                let later = self.later_roster(&roster, &mut exchange.request, &mut tries);
+                roster = Box::pin(later).await?;
                 continue;
             };
             let failure = match exchange.send(member, &roster.rules.limits, tries.has_resent).await
@@ -94,50 +106,27 @@ impl Forwarder {
         }
     }
 
-    fn roster(&self) -> Arc<Roster> {
-        match &self.target {
-            Target::One(roster) => Arc::clone(roster.get()),
-            Target::Group(members) => members.roster(),
-        }
-    }
-
-    /// Before an upstream's first roster, that is not known yet.
-    fn may_use_http2(&self) -> bool {
-        let roster = self.roster();
-        roster.rules.may_use_http2 || !roster.is_complete
-    }
-
-    fn choice<'a>(&'a self, exchange: &'a Exchange<'_>, tries: &'a Tries) -> Choice<'a> {
-        static UNUSED: AtomicU64 = AtomicU64::new(0);
-        let turns = match &self.target {
-            Target::One(_) => &UNUSED,
-            Target::Group(members) => &members.turns,
-        };
-        Choice {
-            request: &exchange.request,
-            proxies: &self.settings.proxies,
-            turns,
-            tried: &tries.tried,
-        }
-    }
-
-    /// With no backend left, only a roster that is still being filled is worth waiting for.
-    async fn await_backends(
+    /// For a request with no backend left in its own roster. A later commit may have brought one, or
+    /// a name may be about to. Neither counts once the endpoint or its guards have changed.
+    async fn later_roster(
         &self,
-        roster: &Arc<Roster>,
+        seen: &Shared<Roster>,
+        request: &mut Request,
         tries: &mut Tries,
-    ) -> Result<(), HttpError> {
-        if let (Target::Group(members), false) = (&self.target, roster.is_complete) {
-            let deadline =
-                *tries.deadline.get_or_insert(after(roster.rules.limits.connect_timeout));
-            if timeout_at(deadline, members.outdated(roster)).await.is_ok() {
-                return Ok(());
+    ) -> Result<Shared<Roster>, HttpError> {
+        while let Target::Group(roster) = &self.target {
+            let changed = roster.changed();
+            match roster.latest(request) {
+                Some(latest) if latest != *seen => return Ok(latest),
+                Some(_) if seen.awaits_names() => {}
+                _ => break,
+            }
+            let deadline = *tries.deadline.get_or_insert(after(seen.rules.limits.connect_timeout));
+            if timeout_at(deadline, changed).await.is_err() {
+                break;
             }
         }
-        let none = || {
-            HttpError::new(StatusCode::SERVICE_UNAVAILABLE).with_message("no backend is available")
-        };
-        Err(tries.last_error.take().unwrap_or_else(none))
+        Err(tries.last_error.take().unwrap_or_else(no_backend))
     }
 
     /// Notes what a status says of its backend. False if the request is to be sent again.
@@ -149,9 +138,9 @@ impl Forwarder {
         roster: &Roster,
         tries: &mut Tries,
     ) -> bool {
-        let Target::Group(members) = &self.target else { return true };
+        let Target::Group(_) = &self.target else { return true };
         if roster.rules.retries > 0 && tries.retries == 0 {
-            members.budget.earn(roster.rules.retry_percent);
+            roster.usage.budget.earn(roster.rules.retry_percent);
         }
         if !matches!(status.as_u16(), 502..=504) {
             member.health.note_success();
@@ -212,16 +201,15 @@ impl Forwarder {
         roster: &Roster,
         tries: &mut Tries,
     ) -> bool {
-        let Target::Group(members) = &self.target else { return false };
         if tries.retries >= roster.rules.retries
             || !exchange.is_repeatable()
-            || !members.budget.try_spend()
+            || !roster.usage.budget.try_spend()
         {
             return false;
         }
         tries.retries += 1;
         tries.tried.push(member.id);
-        if roster.candidates(&tries.tried).next().is_none() {
+        if !roster.has_candidate(&tries.tried) {
             tries.tried.clear();
         }
         true
@@ -236,10 +224,14 @@ impl Forwarder {
     }
 }
 
+fn no_backend() -> HttpError {
+    HttpError::new(StatusCode::SERVICE_UNAVAILABLE).with_message("no backend is available")
+}
+
 /// Counts a failure that the request may have caused. So that one bad path cannot take a whole
 /// upstream away, it does not count against the last backend.
 fn suspect(member: &Member, roster: &Roster, cause: &dyn std::fmt::Display) {
-    if roster.candidates(&[member.id]).next().is_some() {
+    if roster.has_candidate(&[member.id]) {
         member.health.note_failure(roster.rules.ejection, cause);
     }
 }

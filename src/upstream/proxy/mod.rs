@@ -27,7 +27,8 @@ use super::client::{BaseUrl, PoolLimits, Pooling, Protocol};
 use super::group::Directory;
 use crate::support::callback::Callback;
 use crate::support::trusted_proxies::TrustedProxies;
-use crate::{Element, Request, Scope, any, component, fail, on};
+use crate::tree::Published;
+use crate::{Element, Endpoint, Request, Scope, any, component, fail, on};
 
 /// How long a stream gets to end after an unmount, or one way of a tunnel after the other.
 const GRACE: Duration = Duration::from_secs(5);
@@ -254,24 +255,27 @@ impl From<Proxy> for Element {
 
 fn reverse_proxy(cx: &mut Scope, (settings, direct): &(Arc<Settings>, Arc<Direct>)) -> Element {
     match use_roster(cx, direct) {
-        Ok(roster) => endpoint(settings, Target::One(roster)),
+        Ok(roster) => endpoint(settings, Target::One(roster)).into(),
         Err(mistake) => fail(format!("proxy: {mistake}")),
     }
 }
 
 fn forwarding(cx: &mut Scope, (settings, name): &(Arc<Settings>, String)) -> Element {
     match cx.try_use_context().and_then(|Directory(all)| all.get(name).cloned()) {
-        Some(members) => endpoint(settings, Target::Group(members)),
+        Some(roster) => {
+            let endpoint = endpoint(settings, Target::Group(Published::clone(&roster)));
+            endpoint.reads(&roster).deps(Arc::clone(settings)).into()
+        }
         None => fail(format!("forward: no upstream named {name:?} is above it")),
     }
 }
 
-fn endpoint(settings: &Arc<Settings>, target: Target) -> Element {
+fn endpoint(settings: &Arc<Settings>, target: Target) -> Endpoint {
     let forwarder = Arc::new(Forwarder { settings: Arc::clone(settings), target });
     let forward = move |request: Request| forwarder.forward(request);
     match settings.method.clone() {
-        Some(method) => on(method, "/*", forward).into(),
-        None => any("/*", forward).into(),
+        Some(method) => on(method, "/*", forward),
+        None => any("/*", forward),
     }
 }
 

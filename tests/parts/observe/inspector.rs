@@ -129,6 +129,6 @@ async fn it_lists_the_oldest_of_what_waits() {
     tenants.sync_changes(twins).await.unwrap();
     let waiting = ask(&root, json!("waiting")).await;
     assert_eq!((&waiting["count"], waiting["shown"].as_array().unwrap().len()), (&json!(101), 100));
-    assert_eq!(waiting["shown"][0]["name"], "row 1");
+    assert!(waiting["shown"][0]["name"].as_str().unwrap().starts_with("row 1 of each "));
     assert!(waiting["shown"][0]["error"].as_str().unwrap().contains("declared at tenant[0]"));
 }

@@ -1,0 +1,172 @@
+//! What waits, what wakes it, and what is tried together.
+
+use tokio::sync::watch;
+
+use super::fake::*;
+use crate::reconciler::{Kind, Scope, Shared};
+
+async fn mounted(names: &[&str]) -> (Rig, Rows) {
+    let all: Rows = names.iter().map(|&it| it.to_owned()).enumerate().collect();
+    (Rig::with(rows(&all)).await, all)
+}
+
+/// Gives the keys that are refused.
+async fn sync(all: &Rows, changes: &[(usize, &str)]) -> Vec<usize> {
+    let report = all.sync_changes(changes.iter().map(|&(key, it)| (key, Some(it.to_owned()))));
+    report.await.unwrap().refused().iter().map(|(key, _)| *key).collect()
+}
+
+fn watched(cx: &mut Scope, names: &Shared<watch::Receiver<&'static str>>) -> Node {
+    component(holder, cx.use_watch(names).to_owned())
+}
+
+fn loading(cx: &mut Scope, _: &()) -> Node {
+    cx.use_resource((), std::future::pending::<()>);
+    None
+}
+
+#[tokio::test]
+async fn a_swap_in_two_syncs_is_one_commit_in_which_no_name_is_free() {
+    let (rig, all) = mounted(&["a", "b"]).await;
+    assert_eq!(sync(&all, &[(0, "b")]).await, [0]);
+    assert_eq!(rig.log().await, ["render b", "render a"]);
+    assert!(sync(&all, &[(1, "a")]).await.is_empty());
+    // Alone, its last good version, and then beside its ally.
+    let expected = ["render a", "render b", "render b", "render a"];
+    let log = rig.log().await;
+    assert_eq!((&log[..4], log.len()), (&expected.map(String::from)[..], 8), "{log:?}");
+    assert_eq!((all.values(), rig.waiting().await), (vec!["b".into(), "a".into()], vec![]));
+}
+
+#[tokio::test]
+async fn a_waiter_that_is_blocked_by_something_else_is_no_ally() {
+    let (rig, all) = mounted(&["a", "b", "c"]).await;
+    sync(&all, &[(1, "a")]).await;
+    rig.log().await;
+    assert_eq!(sync(&all, &[(2, "b")]).await, [2]);
+    assert_eq!(rig.log().await, ["render b", "render c"]);
+
+    all.remove(&0).await.unwrap();
+    assert_eq!(all.entries(), [(1, "a".into()), (2, "b".into())]);
+}
+
+#[tokio::test]
+async fn a_ring_lands_when_its_last_row_comes_in_whichever_order() {
+    for order in [[0, 1, 2, 3], [3, 2, 1, 0], [0, 2, 1, 3], [2, 0, 3, 1]] {
+        let names = ["a", "b", "c", "d"];
+        let (rig, all) = mounted(&names).await;
+        for (count, key) in order.into_iter().enumerate() {
+            assert_eq!(rig.waiting().await.len(), count);
+            sync(&all, &[(key, names[(key + 1) % 4])]).await;
+        }
+        assert_eq!(all.values(), ["b", "c", "d", "a"]);
+    }
+}
+
+#[tokio::test]
+async fn a_ring_that_failed_on_an_outsider_lands_when_that_leaves() {
+    for first in [[(0, "b"), (1, "a x")], [(0, "b x"), (1, "a")]] {
+        for at_once in [false, true] {
+            let (rig, all) = mounted(&["a", "b", "x"]).await;
+            for changes in first.chunks(if at_once { 2 } else { 1 }) {
+                sync(&all, changes).await;
+            }
+            assert_eq!(rig.waiting().await.len(), 2);
+            all.remove(&2).await.unwrap();
+            assert_eq!(all.values(), first.map(|(_, names)| names));
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_caller_can_complete_a_swap_and_is_not_failed_by_a_bad_ally() {
+    let (rig, all) = mounted(&["a", "b"]).await;
+    sync(&all, &[(0, "b port:taken")]).await;
+    assert_eq!(all.insert(1, "a".into()).await.unwrap_err().message(), "a");
+    all.insert(1, "b c".into()).await.unwrap();
+
+    sync(&all, &[(0, "b")]).await;
+    all.dry_run(1, "a".into()).await.unwrap();
+    assert_eq!(rig.waiting().await, ["row 0"]);
+    all.insert(1, "a".into()).await.unwrap();
+    assert_eq!(all.values(), ["b", "a"]);
+}
+
+#[tokio::test]
+async fn a_channel_and_a_row_trade_names() {
+    for channel_first in [true, false] {
+        let (sender, receiver) = watch::channel("a");
+        let all = Rows::from_iter([(0, "b".to_owned())]);
+        let rig = Rig::with(group([component(watched, Shared::new(receiver)), rows(&all)])).await;
+        for is_channel in [channel_first, !channel_first] {
+            if is_channel {
+                sender.send_replace("b");
+            } else {
+                sync(&all, &[(0, "a")]).await;
+            }
+        }
+        assert_eq!((rig.waiting().await, all.values()), (vec![], vec!["a".into()]));
+    }
+}
+
+#[tokio::test]
+async fn one_sync_finds_its_bad_rows_in_one_pass_and_commits_the_rest_in_the_next() {
+    let (rig, all) = mounted(&["a", "b"]).await;
+    assert_eq!(sync(&all, &[(0, "port:taken"), (1, "c"), (2, "port:taken d")]).await, [0, 2]);
+    let log = rig.log().await;
+    let first = ["render port:taken", "render c", "render port:taken d", "render a"];
+    assert_eq!(log, [&first[..], &["render c", "host -b", "host +c"]].concat());
+}
+
+#[tokio::test]
+async fn a_row_is_not_tried_while_it_is_hidden_and_lands_when_it_shows() {
+    for is_moved in [false, true] {
+        let all = Rows::new();
+        let app = |is_taken: bool, is_loading: bool| {
+            let content = group([is_loading.then(|| component(loading, ())).flatten(), rows(&all)]);
+            let place = if is_moved && !is_taken { "there" } else { "here" };
+            group([is_taken.then(|| host("a")).flatten(), keyed(place, suspense(content))])
+        };
+        let rig = Rig::with(app(true, false)).await;
+        sync(&all, &[(0, "a")]).await;
+        rig.render(app(false, true)).await.unwrap();
+        assert_eq!((all.len(), rig.waiting().await), (0, vec!["row 0".into()]));
+        rig.render(app(false, false)).await.unwrap();
+        assert_eq!((rig.names().await, rig.waiting().await), (vec!["a".into()], vec![]));
+    }
+}
+
+#[tokio::test]
+async fn a_row_waits_only_while_a_list_has_its_collection() {
+    let (one, other) = (Rows::new(), Rows::new());
+    let app = |list: Option<&Rows>, is_loading: bool| {
+        let content = [is_loading.then(|| component(loading, ())).flatten(), list.and_then(rows)];
+        group([host("a"), suspense(group(content))])
+    };
+    let rig = Rig::with(app(Some(&one), false)).await;
+    sync(&one, &[(0, "a")]).await;
+    for (list, is_loading, count) in [
+        (Some(&other), false, 0),
+        (Some(&one), false, 1),
+        (Some(&one), true, 1),
+        (None, true, 0),
+        (Some(&one), true, 1),
+        (Some(&other), true, 0),
+    ] {
+        rig.render(app(list, is_loading)).await.unwrap();
+        assert_eq!((rig.waiting().await.len(), one.refused().len(), one.len()), (count, 1, 0));
+    }
+}
+
+#[tokio::test]
+async fn two_boundaries_whose_fallbacks_hold_each_others_names_recover_together() {
+    fn tenant(_: &mut Scope, &(wanted, stopgap): &(&'static str, &'static str)) -> Node {
+        let fallback = crate::reconciler::Fallback::new(move |_| host(stopgap));
+        node(Kind::Boundary(fallback), [host(wanted)])
+    }
+    let all = crate::Collection::from_iter([(0, ("a", "a")), (1, ("b", "b"))]);
+    let rig = Rig::with(node(Kind::list(&all, tenant), [])).await;
+    assert_eq!(all.insert(0, ("b", "a")).await.unwrap().contained().len(), 1);
+    assert_eq!(all.insert(1, ("a", "b")).await.unwrap().contained().len(), 0);
+    assert_eq!((rig.names().await.join(" "), rig.waiting().await), ("a b".into(), vec![]));
+}
