@@ -1,5 +1,6 @@
 //! The tree under test: stable routes over things that keep changing, tenants that come and go, one
-//! route that keeps moving, and one that a channel turns on and off with its guard.
+//! route that keeps moving, one that a channel turns on and off with its guard, and one whose
+//! backend changes with its guard.
 
 use std::net::SocketAddr;
 use std::sync::OnceLock;
@@ -14,6 +15,7 @@ use trellis_http::{Sse, SseEvent, WebSocketUpgrade, bearer_auth};
 
 use crate::backends::Backends;
 use crate::certificates::{STABLE_HOST, certificate};
+use crate::door::door;
 use crate::loads::{Pool, use_pool};
 use crate::tenant::{Tenant, tenant};
 use crate::traffic::PAUSE;
@@ -29,6 +31,8 @@ pub(crate) struct Controls {
     pub(crate) tenants: Collection<u32, Tenant>,
     /// It always has one entry, under one key or another.
     pub(crate) mover: Collection<u32, ()>,
+    /// One entry, which says whether the door is private.
+    pub(crate) door: Collection<u32, bool>,
     pub(crate) theme: Shared<OnceLock<Setter<u32>>>,
     pub(crate) vault: Shared<watch::Sender<Vault>>,
     /// The generation of the stable domain's certificate, and of the stable routes' pool.
@@ -50,6 +54,7 @@ pub(crate) async fn start(backends: Backends) -> (Root, Addresses, Controls) {
     let controls = Controls {
         tenants: Collection::new(),
         mover: Collection::from_iter([(0, ())]),
+        door: Collection::new(),
         theme: Shared::new(OnceLock::new()),
         vault: Shared::new(watch::Sender::new(Vault::Locked)),
         rotation: Shared::new(watch::Sender::new(0)),
@@ -95,6 +100,7 @@ fn app(cx: &mut Scope, controls: &Controls) -> Element {
         .child(proxied)
         .child(component(rotating, controls.rotation.clone()))
         .child(provide(controls.backends.clone()).child(each(&controls.tenants, tenant)))
+        .child(provide(controls.backends.clone()).child(each(&controls.door, door)))
         .child(each(&controls.mover, |_, ()| get("/moving", || async { "here" }).into()))
         .child(route("/vault").children(vault))
         .into()

@@ -13,12 +13,15 @@ use tokio::runtime::Runtime;
 use trellis_http::prelude::*;
 
 use crate::app::events;
+use crate::pair::Pair;
 
 pub(crate) struct Backends {
     /// The first two work.
     pub(crate) urls: [String; 4],
     /// How many requests, other than health checks, were failed on purpose.
     pub(crate) failures: Arc<AtomicU64>,
+    /// Those of the door, apart from the four.
+    pub(crate) pair: Pair,
     /// Bound and not listening, so that it refuses connections and nothing else takes its port.
     _absent: TcpSocket,
 }
@@ -37,7 +40,7 @@ impl Backends {
         for (socket, failures) in [(first, None), (second, None), (failing, Some(&failures))] {
             runtime.spawn(serve(socket.listen(1024).unwrap(), failures.cloned()));
         }
-        Self { urls, failures, _absent: absent }
+        Self { urls, failures, pair: Pair::start(), _absent: absent }
     }
 }
 

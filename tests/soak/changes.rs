@@ -9,6 +9,7 @@ use trellis_http::upstream::backend;
 
 use crate::app::{Addresses, Controls, Vault};
 use crate::certificates::{STABLE_HOST, host, shown, visitor};
+use crate::pair::KEY;
 use crate::support::{call, until};
 use crate::tenant::{Extra, FAULTS, TENANTS, Tenant};
 use crate::{held, loads};
@@ -33,18 +34,19 @@ impl Changes {
         Self { root, controls, random, model: HashMap::new(), count: 0, mover: 0, rejected: 0 }
     }
 
-    /// Gives the stable upstream the backend that it always has.
+    /// Gives the stable upstream the backend that it always has, and mounts the door.
     pub(crate) async fn begin(&self) {
-        let Controls { members, backends, .. } = &self.controls;
+        let Controls { door, members, backends, .. } = &self.controls;
+        door.insert(0, false).await.unwrap();
         members.insert(0, backend(&backends.urls[0])).await.unwrap();
     }
 
     /// Perhaps new values on the channels, and then one batch: it may add, change and remove tenants
-    /// and backends, move a route, and change the theme.
+    /// and backends, move a route, flip the door, and change the theme.
     pub(crate) async fn make_one(&mut self) {
         self.count += 1;
         let Self { controls, random, count, .. } = self;
-        let Controls { tenants, mover, theme, vault, rotation, members, backends } = controls;
+        let Controls { tenants, mover, door, theme, vault, rotation, members, backends } = controls;
         let (generation, is_doomed) = (*count, random.u8(..10) == 0);
         let mut edits = HashMap::new();
         for _ in 0..random.u8(1..4) {
@@ -59,6 +61,7 @@ impl Changes {
             edits.insert(id, Some(Tenant { id, generation, is_doomed, fault }));
         }
         let (moves, restyles) = (random.u8(..4) == 0, random.u8(..50) == 0);
+        let (was_private, flips) = (door.get(&0).unwrap(), random.u8(..3) == 0);
         let member = (random.u8(..20) == 0).then(|| (random.usize(..4), random.u32(..4)));
         let removed = edits.iter().filter(|(_, edit)| edit.is_none() && !is_doomed);
         let count_removals =
@@ -82,6 +85,9 @@ impl Changes {
                 mover.insert(generation, ());
                 mover.remove(&self.mover);
             }
+            if flips {
+                door.insert(0, !was_private);
+            }
             match member {
                 Some((number @ 1.., 0)) => drop(members.remove(&number)),
                 Some((number, weight)) => {
@@ -98,6 +104,12 @@ impl Changes {
         .await;
         count_removals();
         assert_eq!(outcome.is_err(), is_doomed, "commit {generation}: {outcome:?}");
+        if flips {
+            let is_private = was_private ^ !is_doomed;
+            let reply = call(&self.root, &format!("GET /door\nx-api-key: {KEY}")).await;
+            let expected = if is_private { "200 private" } else { "200 public" };
+            assert_eq!(reply.summary(), expected, "the door after commit {generation}");
+        }
 
         if is_doomed {
             self.rejected += 1;
@@ -150,12 +162,14 @@ impl Changes {
         }
     }
 
-    /// Removes every tenant and backend.
+    /// Removes every tenant and backend, and the door.
     pub(crate) async fn finish(self) {
-        let Controls { tenants, members, backends, .. } = &self.controls;
+        let Controls { tenants, door, members, backends, .. } = &self.controls;
         self.controls.vault.send_replace(Vault::Absent);
         batch(|| self.model.keys().for_each(|id| drop(tenants.remove(id)))).await.unwrap();
         members.sync([]).await.unwrap();
+        door.remove(&0).await.unwrap();
+        assert_eq!(backends.pair.take_leaks(), 0, "the private backend saw requests with no key");
         assert_eq!((tenants.len(), self.root.routes().iter().count()), (0, 8));
         let mut series = held::series(&self.root).await;
         series.retain(|line| line.contains("owner=") || line.starts_with("trellis_backend"));

@@ -10,8 +10,11 @@ mod authority;
 mod backends;
 mod certificates;
 mod changes;
+mod door;
 mod held;
 mod loads;
+#[path = "../support/pair.rs"]
+mod pair;
 #[path = "../support/sockets.rs"]
 #[allow(dead_code, reason = "each test binary uses a part of it")]
 mod sockets;

@@ -81,6 +81,10 @@ impl Traffic {
                     runtime.spawn(vault(pace(), protocol)),
                 ),
                 (
+                    format!("{protocol:?} requests with no key at the door"),
+                    runtime.spawn(door(pace(), protocol)),
+                ),
+                (
                     format!("{protocol:?} proxied requests"),
                     runtime.spawn(proxied(pace(), protocol)),
                 ),
@@ -198,6 +202,25 @@ async fn vault(mut pace: Pace, protocol: Protocol) -> u64 {
         }
     }
     stopped
+}
+
+/// Never has the key, so it is either stopped or answered by the public backend.
+async fn door(mut pace: Pace, protocol: Protocol) -> u64 {
+    let mut client = Client::connect(pace.addresses.plain, protocol).await;
+    let (mut stopped, mut served) = (0, 0);
+    while pace.next_turn().await {
+        for _ in 0..4 {
+            let reply = client.call("GET /door").await;
+            match (reply.status, &*reply.text) {
+                (401, _) => stopped += 1,
+                (200, "public") => served += 1,
+                (_, "private") => panic!("a request with no key reached the private backend"),
+                _ => panic!("a request at the door failed: {reply:?}"),
+            }
+        }
+    }
+    assert!(stopped > 0 && served > 0, "the door stopped {stopped} requests, and served {served}");
+    stopped + served
 }
 
 async fn stable_events(mut pace: Pace, protocol: Protocol, head: String) -> u64 {
