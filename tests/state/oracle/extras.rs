@@ -1,11 +1,11 @@
-//! What the oracle uses beyond the API of release 66d2454. With these left out, it runs on that too.
+//! Exclusive domains and loads that fail, and the updates that loads may keep out.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
-use trellis_http::state::{Backoff, ResourceOptions};
+use trellis_http::state::{Backoff, ResourceOptions, WaitingKind};
 use trellis_http::{Route, annotate, prelude::*};
 
+use super::kit::{Census, Part};
 use super::spec::{Spec, World};
 
 pub(super) fn maybe_exclusive(domain: Route, is_exclusive: bool) -> Route {
@@ -28,18 +28,6 @@ pub(super) fn flaky(cx: &mut Scope, (spec, shift): &(Spec, usize)) -> Element {
     loaded.value().map(|number| annotate(*number).child(spec.inside(*shift))).into()
 }
 
-pub(super) fn sync(items: &Collection<u8, Spec>, rows: &BTreeMap<u8, Spec>) {
-    drop(items.sync(rows.clone()));
-}
-
-pub(super) fn refused(items: &Collection<u8, Spec>) -> Vec<u8> {
-    items.refused().into_iter().map(|(key, _)| key).collect()
-}
-
-pub(super) async fn waiting(root: &Root) -> Option<Vec<String>> {
-    Some(root.waiting().await.iter().map(ToString::to_string).collect())
-}
-
 /// An update is checked before its loads have run, and a loading component keeps its exclusive names.
 /// So a value that starts a load and gives that name to another cannot land, as the manual says.
 pub(super) async fn waits_for_a_load_that_it_would_start(root: &Root) -> bool {
@@ -48,4 +36,11 @@ pub(super) async fn waits_for_a_load_that_it_would_start(root: &Root) -> bool {
         let rival = error.lines().find(|line| line.contains("already declared at"));
         error.contains("exclusive") && rival.is_some_and(|rival| !rival.contains("domain"))
     })
+}
+
+/// Likewise a value is checked against the routes of a resource's previous value, and a page that
+/// collides with those may reject it. A boundary has no such excuse, since it starts afresh.
+pub(super) async fn may_wait_for_a_previous_value(root: &Root, census: &Census) -> bool {
+    census.has(Part::Lagging)
+        && root.waiting().await.iter().any(|waiting| waiting.kind() != WaitingKind::Boundary)
 }

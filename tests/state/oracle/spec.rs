@@ -5,11 +5,11 @@ use tokio::sync::watch;
 use trellis_http::{annotate, prelude::*};
 
 use super::extras;
-use super::loads::Loads;
+use super::holder;
+use super::kit::{Loads, around, lagging, page};
 
 pub(super) const CHANNELS: usize = 3;
 pub(super) const VALUES: u8 = 4;
-const PATHS: usize = 11;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Spec {
@@ -32,6 +32,12 @@ pub(super) enum Kind {
     Suspense,
     Route,
     Domain,
+    /// A boundary over a resource whose previous value chooses a route.
+    Lagging,
+    /// This and the next two occur only in the chain that holds the list.
+    List,
+    ListBoundary,
+    Curtain,
 }
 
 /// The inputs from outside, as a context.
@@ -39,6 +45,7 @@ pub(super) enum Kind {
 pub(super) struct World {
     pub(super) channels: Shared<[watch::Receiver<u8>; CHANNELS]>,
     pub(super) loads: Shared<Loads>,
+    pub(super) collections: [Collection<u8, Spec>; 2],
 }
 
 /// On every endpoint that was rendered from this value of this channel.
@@ -46,7 +53,7 @@ pub(super) struct World {
 pub(super) struct Saw(pub(super) usize, pub(super) u8);
 
 impl Spec {
-    pub(super) fn random(rng: &mut Rng, depth: u8) -> Self {
+    pub(super) fn random(rng: &mut Rng, depth: u8, may_lag: bool) -> Self {
         use Kind::*;
         let inner = [
             Endpoint,
@@ -66,10 +73,20 @@ impl Spec {
             Route,
             Domain,
         ];
-        let leaf = if rng.u8(..12) == 0 { Fragile } else { Endpoint };
-        let kind = if depth == 0 { leaf } else { rng.choice(inner).unwrap() };
-        let count = if matches!(kind, Endpoint | Fragile) { 0 } else { 1 + rng.usize(..5) / 4 };
-        let children = (0..count).map(|_| Self::random(rng, depth - 1)).collect();
+        let leaf = match rng.u8(..12) {
+            0 => Fragile,
+            1..7 if may_lag => Lagging,
+            _ => Endpoint,
+        };
+        let kind = match depth {
+            0 => leaf,
+            // A resource lags only while it stays mounted, and what is above it changes.
+            1 if may_lag && rng.bool() => Reader,
+            _ => rng.choice(inner).unwrap(),
+        };
+        let count =
+            if matches!(kind, Endpoint | Fragile | Lagging) { 0 } else { 1 + rng.usize(..5) / 4 };
+        let children = (0..count).map(|_| Self::random(rng, depth - 1, may_lag)).collect();
         Self { kind, choice: rng.usize(..1 << 30), children }
     }
 
@@ -98,6 +115,10 @@ impl Spec {
             Kind::FlakyResource => component(extras::flaky, props),
             Kind::Boundary => error_boundary(move |_| stand_in.clone()).child(children).into(),
             Kind::Suspense => suspense(self.marker()).child(children).into(),
+            Kind::Lagging => lagging(number),
+            Kind::List => component(holder::list, number),
+            Kind::ListBoundary => around::boundary(children),
+            Kind::Curtain => around::curtain(number, children),
             Kind::Route => route(["", "/a"][number % 2]).child(children).into(),
             Kind::Domain => {
                 let name = ["a.test", "b.test", "c.test"][number % 3];
@@ -115,10 +136,6 @@ impl Spec {
     pub(super) fn marker(&self) -> Element {
         get(format!("/own/{}", self.choice), || async {}).into()
     }
-}
-
-fn page(number: usize) -> Element {
-    get(format!("/{}", number % PATHS), || async {}).annotate(number).into()
 }
 
 fn reader(cx: &mut Scope, (spec, shift): &(Spec, usize)) -> Element {
