@@ -2,6 +2,7 @@
 //!
 //! `docs/performance.md` gives the command, the options and the method.
 
+mod balancing;
 mod build;
 mod certificates;
 mod child;
@@ -37,11 +38,11 @@ type Result<T = ()> = std::result::Result<T, trellis_http::BoxError>;
 const USAGE: &str =
     "usage: cargo bench -p trellis-benches -- [SECTION].. [--routes FILE].. [--plots FOLDER]
 sections: commits mount following lookup conditions certificates instructions throughput protocols
-files gateway proxying reloading views tools idle growth build (default: all)";
+files gateway proxying balancing reloading views tools idle growth build (default: all)";
 
 type Section = fn(&Options) -> Result;
 
-const SECTIONS: [(&str, Section); 18] = [
+const SECTIONS: [(&str, Section); 19] = [
     ("commits", |options| {
         commits::run(options.plots.as_ref().map(|folder| folder.join("commit-time.svg")).as_deref())
     }),
@@ -56,6 +57,7 @@ const SECTIONS: [(&str, Section); 18] = [
     ("files", |_| files::run()),
     ("gateway", |_| gateway::run()),
     ("proxying", |_| proxying::run()),
+    ("balancing", |_| balancing::run()),
     ("reloading", |options| reloading::run(options.plots.as_deref())),
     ("views", |_| views::run()),
     ("tools", |_| tools::run()),
@@ -107,6 +109,7 @@ fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     let outcome = match *arguments.iter().map(String::as_str).collect::<Vec<_>>() {
         ["--serve", name] => servers::serve(name),
+        ["--choose", way, count] => balancing::measure(way, count),
         ["--add"] => commits::measure(),
         ["--mount", name] => mounting::measure(name),
         ref arguments => options(arguments).and_then(|options| compare(&options)),

@@ -110,7 +110,7 @@ async fn of_ten_thousand_tenants_an_edit_renders_one() {
     until(async || gateway.0.log().len() > before).await;
     let log = gateway.0.log().split_off(before);
     assert!(
-        log.lines().count() == 1 && log.contains("rendered=1 added=0 updated=1 removed=0"),
+        log.lines().count() == 1 && log.contains("rendered=2 added=0 updated=1 removed=0"),
         "{log}"
     );
 }

@@ -47,8 +47,42 @@ async fn backends_share_requests_by_weight_or_by_a_header() {
     let head = "GET /t/acme/api/x\nx-user: 7";
     assert_eq!(tally(&gateway, head).await, [("a".into(), 2), ("b".into(), 6)]);
 
-    gateway.put("acme", &balanced(&format!("{table}\nbalance = {{ header = 'X-User' }}"))).await;
-    assert_eq!(tally(&gateway, head).await.len(), 1);
+    for hash in ["", "multi_probe = true"] {
+        let table = format!("{table}\nbalance = {{ header = 'X-User' }}\n{hash}");
+        gateway.put("acme", &balanced(&table)).await;
+        assert_eq!(tally(&gateway, head).await.len(), 1);
+    }
+}
+
+#[tokio::test]
+async fn a_stream_outlives_its_tenants_first_upstream_and_its_last() {
+    use futures_util::{StreamExt, stream};
+    let (sender, ticks) = tokio::sync::watch::channel(0);
+    let events = move || async move {
+        let next = async |mut ticks: tokio::sync::watch::Receiver<u32>| {
+            ticks.changed().await.ok().map(|()| ((), ticks))
+        };
+        trellis_http::Sse::new(
+            stream::unfold(ticks, next).map(|()| trellis_http::SseEvent::text("tick")),
+        )
+    };
+    let (_api, address) = start(server().port(0).child(get("/*", events))).await;
+    let plain = format!(
+        "public = true\ndomains = ['acme.test']\n[[route]]\npath = '/live/*'\nproxy = 'http://{address}'\n"
+    );
+    let first = format!(
+        "{plain}[[route]]\npath = '/api/*'\nupstream = 'api'\n[upstream.api]\nbackends = []\n"
+    );
+    let folder = folder(&[("acme.toml", &plain)]);
+    let gateway = Gateway::start("--tenants", folder.path()).await;
+    let mut client = Client::connect(gateway.0.address, Protocol::Http1).await;
+    let mut body = client.open("GET /live/x\nhost: acme.test", "").await.unwrap().into_body();
+    for (toml, status) in [(&first, 503), (&plain, 404)] {
+        gateway.put("acme", toml).await;
+        assert_eq!(gateway.call("GET /api/x\nhost: acme.test").await.status, status);
+        sender.send_modify(|count| *count += 1);
+        assert_eq!(next_data(&mut body).await.unwrap(), "data: tick\n\n");
+    }
 }
 
 #[tokio::test]
@@ -115,6 +149,7 @@ async fn a_mistake_is_named() {
         (balanced("backends = [{ url = 'http://localhost', wieght = 1 }]"), "`wieght`"),
         (with("balance = 'random'"), "`{ header = "),
         (with("balance = { header = 'a b' }"), "no valid name"),
+        (with("multi_probe = true"), "is for balancing by"),
         (with("protocol = 'h3'"), "unknown protocol"),
         (with("health = { path = 'health' }"), "start with `/`"),
         (with("health = { path = '/', interval_seconds = 0 }"), "`interval_seconds`"),

@@ -103,3 +103,17 @@ async fn a_websocket_is_closed_with_1001_when_its_key_is_replaced() {
     let Message::Close(Some(frame)) = soon(socket.next()).await.unwrap().unwrap() else { panic!() };
     assert_eq!(u16::from(frame.code), 1001);
 }
+
+#[tokio::test]
+async fn a_stream_goes_on_under_a_remounted_guard_until_its_token_expires() {
+    let issuer = Issuer::start(&[RSA]).await;
+    let app = |round: u32| streaming(guard(issuer.keys()).end_revoked_streams().key(round));
+    let root = mount(app(0)).await.unwrap();
+    let mut body = open(&root, "/events", &RSA.token()).await;
+    root.render(app(1)).await.unwrap();
+    assert_eq!(state(&mut body), "open");
+    drop(open(&root, "/events", &RSA.token()).await);
+    assert_eq!(state(&mut body), "open");
+    skip(3700).await;
+    assert!(soon(body.collect()).await.is_ok());
+}

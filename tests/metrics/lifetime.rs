@@ -69,6 +69,23 @@ async fn endpoints_with_the_same_labels_share_series_that_never_fall() {
 }
 
 #[tokio::test]
+async fn a_series_does_not_fall_when_one_endpoint_joins_it_and_the_other_leaves() {
+    for scrapes_between in [false, true] {
+        let app = |ring: &str| measured(text("/", "").when_header("x-ring", ring).key(ring));
+        let root = mount(app("a")).await.unwrap();
+        call_all(&root, &["GET /\nx-ring: a"; 10]).await;
+        assert_eq!(series(&root, TIMED).await, ["{pattern='/'} 10"]);
+        root.render(app("b")).await.unwrap();
+        if scrapes_between {
+            assert_eq!(series(&root, TIMED).await, ["{pattern='/'} 10"]);
+        }
+        call(&root, "GET /\nx-ring: b").await;
+        assert_eq!(series(&root, TIMED).await, ["{pattern='/'} 11"]);
+        assert_eq!(series(&root, REQUESTS).await, ["{pattern='/',method='GET',status='2xx'} 11"]);
+    }
+}
+
+#[tokio::test]
 async fn commits_rejections_and_waiting_changes_are_counted() {
     let tenants = Collection::from_iter([(0, ("a", ""))]);
     let root = mount(measured(each(&tenants, tenant))).await.unwrap();

@@ -17,6 +17,8 @@ mod folder;
 mod links;
 #[cfg(feature = "markdown")]
 mod markdown;
+#[cfg(feature = "full")]
+mod mistakes;
 mod middlewares {
     #[cfg(feature = "compression")]
     mod compression;

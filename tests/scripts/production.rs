@@ -67,3 +67,19 @@ async fn a_hash_changes_with_whatever_the_module_reaches_and_with_nothing_else()
     let is_same: Vec<_> = preloads(&root).await.iter().zip(&before).map(|(a, b)| a == b).collect();
     assert_eq!(is_same, [false, false, true]);
 }
+
+#[tokio::test]
+async fn a_page_names_the_modules_of_the_table_that_matched_it() {
+    let project = Project::new(&FILES);
+    let (root, client) = serve(&project).await;
+    let (before, early) = (preloads(&root).await, root.request(request("GET /", "")));
+    project.write("client/other.ts", "g(1, 2)");
+    let mut events = root.subscribe();
+    client.sync().await.unwrap();
+    assert!(events.len() == 1 && events.try_recv().is_ok());
+    assert_ne!(preloads(&root).await, before);
+    assert_eq!(
+        between(&Reply::read(early.await).await.text, "modulepreload\" href=\"", "\""),
+        before
+    );
+}

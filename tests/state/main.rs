@@ -2,10 +2,12 @@
 
 mod channels;
 mod contexts;
+mod control;
 mod domains;
 mod oracle;
 mod ordering;
 mod parts;
+mod published;
 mod resources;
 #[cfg(feature = "websocket")]
 mod revocation;
@@ -17,4 +19,5 @@ mod stores;
 #[path = "../support/mod.rs"]
 mod support;
 mod syncing;
+mod tasks;
 mod waiting;

@@ -7,12 +7,6 @@ use trellis_http::{Sse, prelude::*};
 use crate::parts::*;
 use crate::support::*;
 
-async fn braked(app: impl Into<Element>) -> (Root, Shared<Brake>) {
-    let brake = Shared::new(Brake::default());
-    let app = fragment().child(component(Brake::component, brake.clone())).child(app);
-    (mount(app).await.unwrap(), brake)
-}
-
 #[tokio::test]
 async fn a_removal_is_not_merged_away_by_a_later_insert_outside_a_batch() {
     let items = Collection::from_iter([(1, "/a /old")]);

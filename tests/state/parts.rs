@@ -99,3 +99,9 @@ impl Brake {
         resume
     }
 }
+
+pub(crate) async fn braked(app: impl Into<Element>) -> (Root, Shared<Brake>) {
+    let brake = Shared::new(Brake::default());
+    let app = fragment().child(component(Brake::component, brake.clone())).child(app);
+    (mount(app).await.unwrap(), brake)
+}

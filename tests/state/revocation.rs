@@ -121,3 +121,55 @@ async fn a_verifier_that_hangs_does_not_hold_up_the_next() {
         assert_eq!(state(&mut body), expected);
     }
 }
+
+#[tokio::test]
+async fn a_stream_passes_to_the_guard_that_takes_the_place_of_its_own() {
+    for auth in [listed, verified] {
+        let remounted = |round: u32, keys| app(auth(keys).map(|auth| auth.key(round)));
+        let root = mount(remounted(0, &["a", "b", "c"])).await.unwrap();
+        let mut bodies = Vec::new();
+        for key in ["a", "b", "c"] {
+            bodies.push(open(&root, "/events", key).await);
+        }
+        let mut states = || bodies.iter_mut().map(state).collect::<Vec<_>>();
+        root.render(remounted(1, &["a", "b"])).await.unwrap();
+        assert_eq!(states(), ["open", "open", "ended"]);
+        root.render(remounted(1, &["a"])).await.unwrap();
+        assert_eq!(states(), ["open", "ended", "ended"]);
+        root.render(app(auth(&["a"]).map(|auth| auth.header("x-other").key(2)))).await.unwrap();
+        assert_eq!(states(), ["ended"; 3]);
+    }
+}
+
+#[tokio::test]
+async fn of_two_guards_that_are_remounted_together_either_can_revoke() {
+    let both = |round: u32, outer: &[&'static str]| {
+        let inner = app(listed(&["a", "b"]).map(|auth| auth.key(round)));
+        fragment().child(listed(outer).map(|auth| auth.key(round))).child(inner)
+    };
+    let root = mount(both(0, &["a", "b"])).await.unwrap();
+    let mut bodies = [open(&root, "/events", "a").await, open(&root, "/events", "b").await];
+    root.render(both(1, &["a"])).await.unwrap();
+    assert_eq!(bodies.each_mut().map(state), ["open", "ended"]);
+}
+
+#[tokio::test]
+async fn a_download_outlives_its_endpoint_and_not_its_key() {
+    let root = mount(app(listed(&["a"]))).await.unwrap();
+    let mut body = open(&root, "/raw", "a").await;
+    for (key, expected) in [("a", "open"), ("b", "aborted")] {
+        root.render(server().port(0).child(listed(&[key]))).await.unwrap();
+        assert_eq!(state(&mut body), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_stream_ends_when_its_domain_is_renamed() {
+    let app = |name| domain(name).child(get("/", || async { Sse::new(stream::pending()) }));
+    let root = mount(app("old.test")).await.unwrap();
+    let mut body = root.request(request("GET /\nhost: old.test", "")).await.into_body();
+    for (name, expected) in [("OLD.test", "open"), ("new.test", "ended")] {
+        root.render(app(name)).await.unwrap();
+        assert_eq!(state(&mut body), expected);
+    }
+}

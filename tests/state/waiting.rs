@@ -347,3 +347,53 @@ async fn a_row_whose_fallback_fails_waits_on_what_failed_its_content() {
     items.remove(&1).await.unwrap();
     assert_eq!((table(&root).await, rows.len()), ("/a /b".into(), 1));
 }
+
+#[tokio::test]
+async fn a_retried_row_is_refused_again_and_no_boundary_around_its_list_sees_it() {
+    let (rows, gate) = (Collection::new(), gate());
+    let app = |loader: Option<Element>| {
+        suspense(fragment()).child(loader).child(silent().child(each(&rows, pages)))
+    };
+    let root = mount(app(None)).await.unwrap();
+    rows.sync([(1, "/a"), (2, "/b"), (3, "/a")]).await.unwrap();
+    let refused = root.waiting().await.remove(0);
+    assert_eq!(refused.retry().await.unwrap_err().kind(), ErrorKind::Conflict);
+    batch(|| drop((rows.insert(4, "/c"), refused.retry()))).await.unwrap_err();
+
+    root.render(app(Some(component(loaded_pages, ("", gate.clone()))))).await.unwrap();
+    assert_eq!(refused.retry().await.unwrap_err().kind(), ErrorKind::Conflict);
+    release(&root, &gate).await;
+    assert_eq!((table(&root).await, rows.keys()), ("/a /b".into(), vec![1, 2]));
+}
+
+#[tokio::test]
+async fn a_row_whose_retry_fails_on_something_new_waits_for_that() {
+    fn shaky(cx: &mut Scope, (paths, is_up): &(&'static str, Shared<AtomicU32>)) -> Element {
+        if is_up.load(SeqCst) == 0 { fail("not yet") } else { pages(cx, paths) }
+    }
+    let (rows, others, is_up) =
+        (Collection::new(), Collection::from_iter([(1, "/a")]), Shared::new(AtomicU32::new(0)));
+    let root =
+        mount(fragment().child(each(&others, pages)).child(each(&rows, shaky))).await.unwrap();
+    rows.sync([(1, ("/a /b", is_up.clone()))]).await.unwrap();
+    is_up.store(1, SeqCst);
+    root.waiting().await[0].retry().await.unwrap_err();
+    others.remove(&1).await.unwrap();
+    assert_eq!(table(&root).await, "/a /b");
+}
+
+#[tokio::test]
+async fn a_boundary_that_failed_on_a_resources_previous_value_tries_again_without_it() {
+    fn lagging(cx: &mut Scope, &(loaded, fixed): &(&'static str, &'static str)) -> Element {
+        let options = trellis_http::state::ResourceOptions::new().keep_previous();
+        let load = move || async move { Ok::<_, &str>(loaded) };
+        let loaded = cx.use_resource_with(loaded, options, load).value();
+        fragment().child(loaded.map(|path| text(*path, ""))).child(text(fixed, "")).into()
+    }
+    let app = |paths| silent().child(component(lagging, paths));
+    let root = mount(app(("/a", "/b"))).await.unwrap();
+    root.loaded().await.unwrap();
+    assert_eq!(root.render(app(("/b", "/a"))).await.unwrap().contained().len(), 1);
+    root.loaded().await.unwrap();
+    assert_eq!((table(&root).await, waiting(&root).await), ("/a /b".into(), vec![]));
+}

@@ -192,7 +192,8 @@ async fn a_request_that_was_matched_before_an_unmount_still_has_backends() {
 #[tokio::test]
 async fn a_setting_that_cannot_work_fails_the_commit() {
     let api = || upstream("api").backend("http://127.0.0.1:9");
-    let cases: [(Element, _); 9] = [
+    let cases: [(Element, _); 10] = [
+        (api().balance(Balance::round_robin().multi_probe()).into(), "is for balancing by"),
         (forward("api").into(), "no upstream named \"api\""),
         (api().child(forward("api").pool_size(1)).into(), "set `pool_size` on the upstream"),
         (upstreams([api(), api()]).into(), "two upstreams are named"),

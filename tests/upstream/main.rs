@@ -4,6 +4,7 @@
 mod backends;
 mod balancing;
 mod churn;
+mod commits;
 mod dns;
 mod faults;
 mod health;

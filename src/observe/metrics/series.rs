@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use http::Method;
 use parking_lot::Mutex;
 
-use super::counters::{Counters, Totals};
+use super::counters::{Counters, METHODS, Totals, method_index};
 use super::labels::Labels;
 use super::measure::{is_measured, unmatched};
 use crate::{Observer, RouteInfo, Shared};
@@ -42,6 +43,15 @@ struct Sum {
     departed: Option<Box<Totals>>,
 }
 
+/// The endpoints that have one name at the moment.
+#[derive(Default)]
+struct Members {
+    /// Of those that have had a request.
+    counters: Vec<Shared<Counters>>,
+    /// Whether any of them takes each of `METHODS`.
+    methods: [bool; METHODS.len()],
+}
+
 /// In the order of their names. An endpoint that has had no request is left out.
 pub(super) fn read(observer: &Observer) -> Vec<(Name, Totals)> {
     let sums = observer.root_state::<Sums>();
@@ -62,20 +72,24 @@ pub(super) fn read(observer: &Observer) -> Vec<(Name, Totals)> {
     readings
 }
 
-fn members(observer: &Observer) -> BTreeMap<Name, Vec<Shared<Counters>>> {
-    let misses = Name { pattern: "unmatched".into(), ..Name::default() };
-    let mut members = BTreeMap::from([(misses, vec![unmatched(observer)])]);
-    for route in observer.routes().iter() {
-        // One that has had no request yet still keeps alive the counts of those that it replaces.
-        if is_measured(&route) {
-            members.entry(Name::of(&route)).or_default().extend(route.endpoint_state());
+fn members(observer: &Observer) -> BTreeMap<Name, Members> {
+    let name = Name { pattern: "unmatched".into(), ..Name::default() };
+    let misses = Members { counters: vec![unmatched(observer)], ..Members::default() };
+    let mut all = BTreeMap::from([(name, misses)]);
+    for route in observer.routes().iter().filter(is_measured) {
+        let Members { counters, methods } = all.entry(Name::of(&route)).or_default();
+        counters.extend(route.endpoint_state());
+        match route.method() {
+            Some(method) => methods[method_index(method)] = true,
+            None => methods.fill(true),
         }
+        methods[method_index(&Method::HEAD)] |= route.method() == Some(&Method::GET);
     }
-    members
+    all
 }
 
 impl Sum {
-    fn update(&mut self, mut members: Vec<Shared<Counters>>) -> Totals {
+    fn update(&mut self, Members { counters: mut members, methods }: Members) -> Totals {
         // Conditions can put thousands of endpoints on one pattern.
         let address = |counters: &Shared<Counters>| &raw const **counters;
         members.sort_unstable_by_key(address);
@@ -87,10 +101,9 @@ impl Sum {
         let mut totals = Totals::default();
         self.members.iter().for_each(|counters| totals.add(&counters.read()));
         if let Some(departed) = &mut self.departed {
-            // A series that only former members fed goes with them.
-            let cells = departed.requests.as_flattened_mut().iter_mut();
-            for (count, _) in cells.zip(totals.requests.as_flattened()).filter(|it| *it.1 == 0) {
-                *count = 0;
+            // The series of a method that nobody takes any more go with those who did.
+            for (counts, _) in departed.requests.iter_mut().zip(methods).filter(|it| !it.1) {
+                counts.fill(0);
             }
             totals.add_requests(departed);
         }

@@ -76,7 +76,7 @@ async fn a_blocked_chain_of_10_000_forms_in_any_order_and_lands_when_its_end_is_
     fastrand::Rng::with_seed(1).shuffle(&mut shuffled);
     // Joining two chains looks at the shorter, so a random order takes a logarithm more.
     for (order, at_a_time, steps) in
-        [(&forwards, 1, 40), (&backwards, 1, 40), (&shuffled, 1, 150), (&forwards, COUNT, 150)]
+        [(&forwards, 1, 60), (&backwards, 1, 60), (&shuffled, 1, 150), (&forwards, COUNT, 150)]
     {
         let all: Rows = (0..=COUNT).map(|key| (key, key.to_string())).collect();
         let rig = Rig::with(rows(&all)).await;

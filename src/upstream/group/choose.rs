@@ -34,6 +34,7 @@ impl Roster {
     }
 
     /// `key` is the hash that the request is balanced by, if there is one.
+    #[inline(never)] // The benchmark counts its instructions by name.
     pub(in crate::upstream) fn choose(
         &self,
         key: Option<u64>,
