@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::settle::Planner;
+use super::attempt::Planner;
 use crate::reconciler::common::Input;
 use crate::reconciler::element::{Kind, List};
 use crate::reconciler::render::{Host, Offer};

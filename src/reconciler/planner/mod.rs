@@ -9,6 +9,7 @@
 //! - An *ally* is a waiter that joins another change's attempt, because each is in the other's way.
 
 mod allies;
+mod attempt;
 #[cfg(any(test, feature = "__invariants"))]
 mod invariants;
 mod plan;
@@ -16,5 +17,5 @@ mod settle;
 mod waiting;
 mod waitlist;
 
-pub(crate) use self::settle::Planner;
+pub(crate) use self::attempt::Planner;
 pub use self::waiting::{Waiting, WaitingKind};

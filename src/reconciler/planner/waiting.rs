@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::settle::Planner;
+use super::attempt::Planner;
 use crate::error::{Error, Place};
 use crate::reconciler::common::{Input, Key, Slot, short_name};
 use crate::reconciler::hooks::Failed;

@@ -69,7 +69,7 @@ impl Balance {
     /// each. It is for upstreams of more than about a hundred.
     ///
     /// It is as consistent, but places keys differently, so turning it on moves them once. Shares are
-    /// less even: a backend gets up to about a tenth more than its weight, and a few get much less.
+    /// less even: a backend gets up to about a tenth more than its share, and a few get about half.
     ///
     /// ```
     /// let by_user = trellis_http::upstream::Balance::header("x-user").multi_probe();

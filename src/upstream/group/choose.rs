@@ -1,7 +1,7 @@
 //! Choosing a backend for a request.
 //!
-//! Health changes at any time, so no table is built on it. A small upstream looks at every backend.
-//! A large one draws from all of them, and draws again if it gets one that is down.
+//! Health changes at any time, so no table is built on it. A choice draws from all the backends, and
+//! draws again if it gets one that is down.
 
 use std::cmp::Ordering;
 use std::ops::ControlFlow;
@@ -15,7 +15,7 @@ use super::hash::mix;
 use super::members::{self, Member, Nearest};
 use super::roster::{Roster, stride};
 
-/// Up to so many backends are all looked at.
+/// Up to so many backends are all compared by their load.
 const FEW: usize = 16;
 /// After so many draws, most of the weight is down, and it is quicker to look at all.
 const MOST_DRAWS: u64 = 32;
@@ -44,9 +44,13 @@ impl Roster {
             _ if self.members.count == 1 => self.members.at(0).filter(|only| admits(only, tried)),
             Some(key) if self.rules.balance.is_multi_probe => self.by_probes(key, tried),
             Some(key) => self.by_score(key, tried),
-            None if self.members.count <= FEW => self.among_all(tried),
+            None if self.is_by_load() && self.members.count <= FEW => self.among_all(tried),
             None => self.by_draws(tried).or_else(|| self.among_all(tried)),
         }
+    }
+
+    fn is_by_load(&self) -> bool {
+        self.rules.balance.way == Way::LeastRequests
     }
 
     fn among_all(&self, tried: &[u64]) -> Option<&Arc<Member>> {
@@ -58,7 +62,7 @@ impl Roster {
         });
         if candidates.len() < 2 {
             return candidates.pop();
-        } else if self.rules.balance.way == Way::LeastRequests {
+        } else if self.is_by_load() {
             keep_least_loaded(&mut candidates);
         }
         let total = candidates.iter().map(|member| u64::from(member.weight)).sum();
@@ -73,7 +77,7 @@ impl Roster {
         };
         let mut turns = (0..MOST_DRAWS).map(|number| self.turn(tried, number));
         let (turn, first) = turns.find_map(|turn| Some((turn, draw(turn)?)))?;
-        if self.rules.balance.way != Way::LeastRequests {
+        if !self.is_by_load() {
             return Some(first);
         }
         // The first wins a tie, so that idle backends are still used in turn.

@@ -11,7 +11,7 @@ use super::hash::{mix, stable_hash};
 use super::health::Health;
 use crate::upstream::client::{BaseUrl, Pool};
 
-/// How many children a branch has, one for each hexadecimal digit, and how many members a leaf can.
+/// How many children a branch has, one for each hexadecimal digit, and how many members a leaf can hold.
 const WIDTH: usize = 16;
 
 pub(crate) struct Member {
@@ -142,12 +142,10 @@ impl Members {
         let mut node = self.node.as_deref()?;
         loop {
             match node {
-                Node::Leaf(leaf) => return at(leaf.iter().inspect(step), point),
+                Node::Leaf(leaf) => return at(leaf.iter(), point),
                 Node::Branch(branch) => {
-                    let index = branch.ends.partition_point(|end| {
-                        step(end);
-                        *end <= point
-                    });
+                    step(branch);
+                    let index = branch.ends.partition_point(|&end| end <= point);
                     let child = branch.children.get(index)?;
                     point -= branch.ends[index] - child.total_weight;
                     node = child.node.as_deref()?;
@@ -210,10 +208,12 @@ type EditLeaf<'a> = dyn FnMut(&mut Vec<Arc<Member>>, Result<usize, usize>) + 'a;
 
 /// The one at `point`, with their weights laid end to end.
 pub(super) fn at<'a>(
-    mut members: impl Iterator<Item = &'a Arc<Member>>,
+    members: impl Iterator<Item = &'a Arc<Member>>,
     mut point: u64,
 ) -> Option<&'a Arc<Member>> {
-    members.find(|it| point.checked_sub(it.weight.into()).inspect(|&rest| point = rest).is_none())
+    members
+        .inspect(step)
+        .find(|it| point.checked_sub(it.weight.into()).inspect(|&rest| point = rest).is_none())
 }
 
 /// Counted from the top. Keys differ, so no leaf is deep enough to run out of them.
@@ -221,7 +221,7 @@ fn digit(key: u128, depth: u32) -> usize {
     (key.unbounded_shl(4 * depth) >> 124) as usize
 }
 
-/// Counts a look at a member or a child, for the tests of what a choice costs.
+/// Counts a look at a member or a branch, for the tests of what a choice costs.
 #[inline(always)]
 fn step<T>(_: &T) {
     #[cfg(test)]
