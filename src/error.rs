@@ -9,10 +9,11 @@ use std::sync::Arc;
 /// A line of the user's program.
 pub(crate) type SourceLine = &'static Location<'static>;
 
-/// Whether the line is in this crate, where it would tell a user nothing.
+/// Whether the line is in this crate, or in the shim through which a function is called as a value.
+/// It would tell a user nothing.
 pub(crate) fn is_library(source: SourceLine) -> bool {
     const FOLDER: &str = file!().split_at(file!().len() - "error.rs".len()).0;
-    source.file().starts_with(FOLDER)
+    source.file().starts_with(FOLDER) || source.file().ends_with("core/src/ops/function.rs")
 }
 
 /// Any error, as users hand them to the library.
@@ -85,7 +86,8 @@ pub enum ErrorKind {
     Conflict,
     /// Two siblings have the same key.
     DuplicateKey,
-    /// A component or handler reads a context that nothing above it provides.
+    /// A component or handler reads a context that nothing above it provides, or a row's key that
+    /// it does not have.
     MissingContext,
     /// A node is in a place where it cannot work, a server's limit is out of range, or a route has too
     /// many middlewares.

@@ -1,6 +1,7 @@
 //! The builder that says where certificates come from.
 
 use std::fmt;
+use std::panic::Location;
 use std::time::Duration;
 
 use super::Storage;
@@ -25,6 +26,7 @@ const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), Duration::from_s
 /// let app = server().bind("0.0.0.0:80").tls_port(443).child(certificates);
 /// ```
 #[doc(alias("letsencrypt"))]
+#[track_caller]
 pub fn issuer(directory: impl Into<String>, storage: Storage) -> Issuer {
     let settings = Settings {
         directory: directory.into(),
@@ -34,7 +36,7 @@ pub fn issuer(directory: impl Into<String>, storage: Storage) -> Issuer {
         concurrency: 4,
         backoff: BACKOFF,
     };
-    Issuer { settings, children: Vec::new(), key: None }
+    Issuer { settings, children: Vec::new(), key: None, source: Location::caller() }
 }
 
 /// The settings of an [`issuer`]. One that cannot work fails the commit.
@@ -51,6 +53,7 @@ pub struct Issuer {
     settings: Settings,
     children: Vec<Element>,
     key: Option<Key>,
+    source: &'static Location<'static>,
 }
 
 impl Issuer {
@@ -83,9 +86,10 @@ impl Issuer {
 parent!(Issuer);
 
 impl From<Issuer> for Element {
-    #[track_caller]
-    fn from(Issuer { settings, children, key }: Issuer) -> Self {
-        key.into_iter().fold(component(acme_issuer, (settings, children)), Element::key)
+    fn from(Issuer { settings, children, key, source }: Issuer) -> Self {
+        key.into_iter()
+            .fold(component(acme_issuer, (settings, children)), Element::key)
+            .written_at(source)
     }
 }
 

@@ -12,6 +12,7 @@ mod media_type;
 mod version;
 
 use std::io::{self, ErrorKind};
+use std::panic::Location;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -35,6 +36,7 @@ use crate::{Element, HttpError, Request, Response, fail, get};
 /// let assets = route("/assets").child(static_files("public").cache_control("max-age=3600"));
 /// ```
 #[doc(alias("ServeDir"))]
+#[track_caller]
 pub fn static_files(folder: impl Into<PathBuf>) -> StaticFiles {
     StaticFiles {
         folder: folder.into(),
@@ -43,6 +45,7 @@ pub fn static_files(folder: impl Into<PathBuf>) -> StaticFiles {
         cache_control: "no-cache".into(),
         hides_private_keys: false,
         stats_inline: false,
+        source: Location::caller(),
     }
 }
 
@@ -60,6 +63,7 @@ pub struct StaticFiles {
     cache_control: String,
     hides_private_keys: bool,
     stats_inline: bool,
+    source: &'static Location<'static>,
 }
 
 impl StaticFiles {
@@ -100,26 +104,27 @@ impl StaticFiles {
 }
 
 impl From<StaticFiles> for Element {
-    #[track_caller]
     fn from(files: StaticFiles) -> Self {
-        let pages = files.spa.iter().flat_map(|page| page.split('/'));
-        if !files.folder.is_dir() {
-            return fail(format!("static_files: {} is not a folder", files.folder.display()));
-        } else if let Some(name) = pages.chain(files.index.as_deref()).find(|name| !is_public(name))
-        {
-            return fail(format!(
-                "static_files: {name:?} is not the name of a file that is served"
-            ));
-        }
-        let Ok(cache_control) = files.cache_control.parse() else {
-            return fail("static_files: `cache_control` is not valid in a header");
-        };
-        static MOUNTS: AtomicU64 = AtomicU64::new(0);
-        let id = MOUNTS.fetch_add(1, Relaxed);
-        let mounted = Arc::new(Mounted { settings: files, id, cache_control });
-        let deps = Arc::clone(&mounted);
-        get("/*", move |request| answer(mounted, request)).deps(deps).into()
+        let source = files.source;
+        endpoint(files).written_at(source)
     }
+}
+
+fn endpoint(files: StaticFiles) -> Element {
+    let pages = files.spa.iter().flat_map(|page| page.split('/'));
+    if !files.folder.is_dir() {
+        return fail(format!("static_files: {} is not a folder", files.folder.display()));
+    } else if let Some(name) = pages.chain(files.index.as_deref()).find(|name| !is_public(name)) {
+        return fail(format!("static_files: {name:?} is not the name of a file that is served"));
+    }
+    let Ok(cache_control) = files.cache_control.parse() else {
+        return fail("static_files: `cache_control` is not valid in a header");
+    };
+    static MOUNTS: AtomicU64 = AtomicU64::new(0);
+    let id = MOUNTS.fetch_add(1, Relaxed);
+    let mounted = Arc::new(Mounted { settings: files, id, cache_control });
+    let deps = Arc::clone(&mounted);
+    get("/*", move |request| answer(mounted, request)).deps(deps).into()
 }
 
 struct Mounted {

@@ -48,13 +48,14 @@ where
 ///
 /// let admin = route("/admin").child(guard(is_local).otherwise(|| async { Redirect::to("/") }));
 /// ```
+#[track_caller]
 pub fn guard<F>(condition: F) -> Guard
 where
     F: for<'a> Condition<'a> + Send + Sync + 'static,
 {
     let condition =
         Callback::<Check>::of::<F>(Arc::new(move |request| Box::pin(condition(request))));
-    Guard { policy: Rules { condition, otherwise: None }, scope: MiddlewareScope::default() }
+    Guard { policy: Rules { condition, otherwise: None }, scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`guard`].

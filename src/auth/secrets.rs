@@ -23,6 +23,7 @@ use crate::{Element, HttpError, IntoResponse, Next, Request, Shared};
 ///
 /// let admin = route("/admin").child(bearer_auth(["s3cret"])).child(get("", || async { "hi" }));
 /// ```
+#[track_caller]
 pub fn bearer_auth(tokens: impl IntoIterator<Item: Into<String>>) -> Auth {
     Auth::listed(Scheme::Bearer, tokens.into_iter().map(Into::into))
 }
@@ -44,6 +45,7 @@ pub fn bearer_auth(tokens: impl IntoIterator<Item: Into<String>>) -> Auth {
 /// let me = bearer_auth_with(find_session)
 ///     .child(get("/me", |Extension(UserId(id))| async move { id.to_string() }));
 /// ```
+#[track_caller]
 pub fn bearer_auth_with<F, Fut, T>(verify: F) -> Auth
 where
     F: Fn(String) -> Fut + Send + Sync + 'static,
@@ -61,6 +63,7 @@ where
 ///
 /// let admin = route("/admin").child(basic_auth([("admin", "s3cret")]).realm("Back office"));
 /// ```
+#[track_caller]
 pub fn basic_auth(users: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Auth {
     let mut is_sound = true;
     let secrets = users.into_iter().map(|(user, password)| {
@@ -85,6 +88,7 @@ pub fn basic_auth(users: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<s
 ///     check_hash(&user, &password).await.then_some(user)
 /// });
 /// ```
+#[track_caller]
 pub fn basic_auth_with<F, Fut, T>(verify: F) -> Auth
 where
     F: Fn(String, String) -> Fut + Send + Sync + 'static,
@@ -105,6 +109,7 @@ where
 ///
 /// let api = route("/api").child(api_key(["k-123", "k-456"]).header("x-token"));
 /// ```
+#[track_caller]
 pub fn api_key(keys: impl IntoIterator<Item: Into<String>>) -> Auth {
     Auth::listed(Scheme::Key, keys.into_iter().map(Into::into))
 }
@@ -115,6 +120,7 @@ pub fn api_key(keys: impl IntoIterator<Item: Into<String>>) -> Auth {
 /// # async fn find_customer(_: String) -> Option<u64> { None }
 /// let auth = trellis_http::auth::api_key_with(find_customer);
 /// ```
+#[track_caller]
 pub fn api_key_with<F, Fut, T>(verify: F) -> Auth
 where
     F: Fn(String) -> Fut + Send + Sync + 'static,
@@ -145,7 +151,6 @@ pub struct Auth {
 covers!(Auth);
 
 impl From<Auth> for Element {
-    #[track_caller]
     fn from(Auth { policy, ends_revoked_streams, scope }: Auth) -> Self {
         if ends_revoked_streams { scope.mount_as(revoking, policy) } else { scope.mount(policy) }
     }
@@ -188,15 +193,17 @@ impl Auth {
         self
     }
 
+    #[track_caller]
     fn new(scheme: Scheme, secrets: Secrets) -> Self {
         let header = match scheme {
             Scheme::Key => HeaderName::from_static("x-api-key"),
             Scheme::Bearer | Scheme::Basic => AUTHORIZATION,
         };
         let policy = Rules { scheme, header, secrets, realm: DEFAULT_REALM.into() };
-        Self { policy, ends_revoked_streams: false, scope: MiddlewareScope::default() }
+        Self { policy, ends_revoked_streams: false, scope: MiddlewareScope::new() }
     }
 
+    #[track_caller]
     fn listed(scheme: Scheme, secrets: impl Iterator<Item = String>) -> Self {
         let secrets: Box<[_]> = secrets.collect();
         let is_unsendable = |secret: &String| secret.is_empty() || secret.trim() != secret;
@@ -208,6 +215,7 @@ impl Auth {
         auth
     }
 
+    #[track_caller]
     fn verified<F, Fut, T>(scheme: Scheme, verify: F) -> Self
     where
         F: Fn(String) -> Fut + Send + Sync + 'static,

@@ -17,6 +17,7 @@ mod server;
 
 use std::fmt;
 use std::iter::Map;
+use std::panic::Location;
 use std::sync::Arc;
 
 pub use address::Address;
@@ -60,6 +61,19 @@ impl Element {
     pub fn key(mut self, key: impl Into<Key>) -> Self {
         if let Some(element) = &mut self.0 {
             Arc::make_mut(element).key = Some(key.into());
+        }
+        self
+    }
+
+    /// Has errors and tools give `location` as the place where the element was written. It is for a
+    /// builder of your own, whose `#[track_caller]` constructor runs before it becomes an element.
+    ///
+    /// ```
+    /// let element = trellis_http::fail("no port").written_at(std::panic::Location::caller());
+    /// ```
+    pub fn written_at(mut self, location: &'static Location<'static>) -> Self {
+        if let Some(element) = &mut self.0 {
+            Arc::make_mut(element).source = location;
         }
         self
     }

@@ -30,8 +30,9 @@ const MAX_FIELDS: usize = 1000;
 ///
 /// let photos = file_upload().max_files(1).types(["image/*"]).child(post("/photo", store));
 /// ```
+#[track_caller]
 pub fn file_upload() -> FileUpload {
-    FileUpload { policy: Limits::default(), scope: MiddlewareScope::default() }
+    FileUpload { policy: Limits::default(), scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`file_upload`].

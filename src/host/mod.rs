@@ -170,7 +170,8 @@ impl Host for Http {
 
     fn stage(&mut self, tree: &mut Tree<Self>, mutations: Vec<Mutation>) -> Result<(), Failure> {
         self.stage.apply(tree, &mut self.claims, mutations)?;
-        self.sockets.stage(tree, &mut self.stage)
+        self.sockets.stage(tree, &mut self.stage)?;
+        self.stage.edit_values(tree)
     }
 
     fn publish(&mut self, tree: &Tree<Self>) {

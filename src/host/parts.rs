@@ -3,14 +3,17 @@
 //! A value is edited one part at a time, in the staged table like any route. So the swap publishes
 //! it, and a rollback has nothing to undo.
 
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use tokio::sync::Notify;
 
-use super::provided::key;
+use super::Http;
+use super::provided::{Provided, key};
 use super::stage::Stage;
+use crate::error::Error;
 use crate::handler::{Annotations, Provider};
-use crate::reconciler::{NodeId, Value};
+use crate::reconciler::{Failure, NodeId, Tree, Value};
 
 /// The identity of a published value.
 pub(crate) struct Topic {
@@ -53,31 +56,53 @@ pub(super) fn read_by(annotations: &Annotations) -> impl Iterator<Item = Provide
 }
 
 impl Stage {
-    /// Makes `new` the node's part in the table.
+    /// Makes `new` the node's part in the table. The value follows in `edit_values`.
     pub(super) fn set_part(&mut self, id: NodeId, new: Option<Part>) {
-        if self.table().parts.get(&key(id)) == new.as_ref() {
-            return;
-        }
-        let added = new.as_ref().map(|part| Arc::clone(&part.props));
-        let old = self.table_mut().parts.edit(&key(id), |slot| std::mem::replace(slot, new));
-        let removed = old.map(|part| part.props);
-        if removed != added {
-            removed.inspect(|props| self.edit_value(props, Edit::Remove));
-            added.inspect(|props| self.edit_value(props, Edit::Add));
+        if self.table().parts.get(&key(id)) != new.as_ref() {
+            self.table_mut().parts.edit(&key(id), |slot| *slot = new);
+            self.changed_parts.insert(id);
         }
     }
 
-    fn edit_value(&mut self, props: &PartProps, edit: Edit) {
-        self.table_mut().provided.edit_published(props.topic.id, |slot| {
-            let (value, count) = slot.take().unzip();
-            let count = match edit {
-                Edit::Add => count.unwrap_or(0) + 1,
-                Edit::Remove => count.unwrap_or(1) - 1,
-            };
-            *slot = (count > 0).then(|| ((props.apply)(props, value, edit), count));
-        });
-        if self.changed_topics.last().is_none_or(|last| last.id != props.topic.id) {
-            self.changed_topics.push(Arc::clone(&props.topic));
+    /// The last step of staging, so that no value sees a part that a boundary has dropped again. As
+    /// with routes, all that leaves does so before anything enters. A failure changes nothing.
+    pub(super) fn edit_values(&mut self, tree: &Tree<Http>) -> Result<(), Failure> {
+        if self.changed_parts.is_empty() {
+            return Ok(());
         }
+        let (mut values, mut topics) = (self.table().provided.clone(), Vec::<Arc<Topic>>::new());
+        for (edit, table, other) in [
+            (Edit::Remove, &*self.published, self.table()),
+            (Edit::Add, self.table(), &*self.published),
+        ] {
+            for &id in &self.changed_parts {
+                let [own, other] =
+                    [table, other].map(|it| it.parts.get(&key(id)).map(|it| &it.props));
+                let Some(props) = own.filter(|_| own != other) else { continue };
+                panic::catch_unwind(AssertUnwindSafe(|| edit_value(&mut values, props, edit)))
+                    .map_err(|panic| {
+                        let failure = tree
+                            .blame(id, Error::panic("the published value's `Aggregate`", &*panic));
+                        // Dropping the node would only ask for the same removal again.
+                        if edit == Edit::Remove { failure.only_above(None) } else { failure }
+                    })?;
+                if topics.last().is_none_or(|last| last.id != props.topic.id) {
+                    topics.push(Arc::clone(&props.topic));
+                }
+            }
+        }
+        (self.table_mut().provided, self.changed_topics) = (values, topics);
+        Ok(())
     }
+}
+
+fn edit_value(values: &mut Provided, props: &PartProps, edit: Edit) {
+    values.edit_published(props.topic.id, |slot| {
+        let (value, count) = slot.take().unzip();
+        let count = match edit {
+            Edit::Add => count.unwrap_or(0) + 1,
+            Edit::Remove => count.unwrap_or(1) - 1,
+        };
+        *slot = (count > 0).then(|| ((props.apply)(props, value, edit), count));
+    });
 }

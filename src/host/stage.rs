@@ -4,7 +4,7 @@
 //! from one component to another in one commit, and a conflict is always the newcomer's. The work
 //! is kept in lists, so that it can go on after a boundary has contained a failure.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::mem;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -38,6 +38,8 @@ pub(super) struct Stage {
     /// Whether a server came, went, moved or changed.
     pub(super) servers_changed: bool,
     pub(super) last_providers: Option<Arc<[Provider]>>,
+    /// The nodes whose parts have been added, changed or removed.
+    pub(super) changed_parts: BTreeSet<NodeId>,
     /// The published values that have been edited.
     pub(super) changed_topics: Vec<Arc<Topic>>,
 }
@@ -53,6 +55,7 @@ impl Stage {
             vacancies: Vacancies::default(),
             servers_changed: false,
             last_providers: None,
+            changed_parts: BTreeSet::new(),
             changed_topics: Vec::new(),
         }
     }

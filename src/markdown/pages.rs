@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -26,6 +27,7 @@ use crate::{
 ///
 /// let manual = route("/manual").child(pages("docs").serve_files().stylesheet("look.css"));
 /// ```
+#[track_caller]
 pub fn pages(folder: impl Into<PathBuf>) -> Pages {
     Pages::new(Origin::Folder(folder.into()))
 }
@@ -45,6 +47,7 @@ pub fn pages(folder: impl Into<PathBuf>) -> Pages {
 pub struct Pages {
     settings: Arc<Settings>,
     source: Arc<OnceLock<Source<Page>>>,
+    written_at: &'static Location<'static>,
 }
 
 type Transform = dyn Fn(&mut Document) -> Result<(), BoxError> + Send + Sync;
@@ -83,6 +86,7 @@ impl Pages {
     ///     Pages::from_source(Source::new("wiki", database, parse))
     /// }
     /// ```
+    #[track_caller]
     pub fn from_source(source: Source<Page>) -> Self {
         Self::new(Origin::Source(source))
     }
@@ -187,6 +191,7 @@ impl Pages {
         tokio::task::spawn_blocking(find).await.unwrap_or_default()
     }
 
+    #[track_caller]
     fn new(origin: Origin) -> Self {
         let settings = Settings {
             origin,
@@ -197,7 +202,11 @@ impl Pages {
             scripts: Vec::new(),
             cache_control: "no-cache".into(),
         };
-        Self { settings: Arc::new(settings), source: Arc::default() }
+        Self {
+            settings: Arc::new(settings),
+            source: Arc::default(),
+            written_at: Location::caller(),
+        }
     }
 
     fn live(&self) -> Vec<Page> {
@@ -272,9 +281,9 @@ impl fmt::Debug for Pages {
 }
 
 impl From<Pages> for Element {
-    #[track_caller]
     fn from(pages: Pages) -> Self {
-        component(markdown_pages, pages)
+        let location = pages.written_at;
+        component(markdown_pages, pages).written_at(location)
     }
 }
 

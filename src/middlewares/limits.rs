@@ -68,8 +68,9 @@ pub fn body_limit(bytes: usize) -> Middleware {
 ///
 /// let reports = concurrency_limit(4).child(get("/report", || async { "costly" }));
 /// ```
+#[track_caller]
 pub fn concurrency_limit(most: usize) -> ConcurrencyLimit {
-    ConcurrencyLimit { policy: Most(most), scope: MiddlewareScope::default() }
+    ConcurrencyLimit { policy: Most(most), scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`concurrency_limit`].

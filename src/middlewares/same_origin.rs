@@ -20,8 +20,9 @@ use crate::{HttpError, IntoResponse, Next, Request, Shared};
 ///
 /// let app = server().child(same_origin().allow_origins(["https://admin.example.com"]));
 /// ```
+#[track_caller]
 pub fn same_origin() -> SameOrigin {
-    SameOrigin { policy: Allowed(Vec::new()), scope: MiddlewareScope::default() }
+    SameOrigin { policy: Allowed(Vec::new()), scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`same_origin`].

@@ -32,11 +32,12 @@ const DEFAULTS: [(&str, &str); 6] = [
 ///     secure_headers().set("content-security-policy", "default-src 'self'").remove("x-frame-options"),
 /// );
 /// ```
+#[track_caller]
 pub fn secure_headers() -> SecureHeaders {
     let header = |(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value));
     SecureHeaders {
         policy: Defaults(DEFAULTS.into_iter().map(header).collect()),
-        scope: MiddlewareScope::default(),
+        scope: MiddlewareScope::new(),
     }
 }
 

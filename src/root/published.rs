@@ -39,8 +39,8 @@ pub struct Published<T> {
 
 /// How a [`Published`] value is made of its parts.
 ///
-/// A commit that changes any part clones the value once, and then calls `remove` and `add` for each.
-/// The result should not depend on their order. For a large value, use a structure whose clones
+/// A commit that changes any part clones the value once, calls `remove` for each old part, and only
+/// then `add` for each new one. The result should not depend on the order among those. For a large value, use a structure whose clones
 /// share their contents.
 ///
 /// ```
@@ -127,8 +127,9 @@ impl<T: Aggregate> Published<T> {
     }
 
     /// The value that `request` would get if it were matched now, provided that nothing else about it
-    /// would differ: its endpoint, its middleware, its contexts, or another published value. So it
-    /// never gives what was published for other guards than those that the request has passed.
+    /// would differ: its endpoint, its middleware, its contexts, or another published value that it
+    /// reads. So it never gives what was published for other guards than those that the request has
+    /// passed. As with [`get`](Self::get), a value with no parts is `None` too.
     pub fn latest(&self, request: &Request) -> Option<Shared<T>> {
         let (routes, endpoint) = (request.live_route().routes(), request.endpoint());
         routes.0.version_of(endpoint).filter(|now| Arc::ptr_eq(now, endpoint))?;

@@ -1,6 +1,7 @@
 //! What every builder of a middleware has in common.
 
 use std::ops::Deref;
+use std::panic::Location;
 use std::sync::Arc;
 
 use crate::{
@@ -8,16 +9,18 @@ use crate::{
 };
 
 /// What a middleware covers, and the first of its settings that cannot work.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct MiddlewareScope {
     pub(crate) prefix: Option<String>,
     pub(crate) children: Vec<Element>,
     pub(crate) key: Option<Key>,
     mistake: Option<String>,
+    /// Where the builder was made.
+    source: Option<&'static Location<'static>>,
 }
 
 static UNSET: MiddlewareScope =
-    MiddlewareScope { prefix: None, children: Vec::new(), key: None, mistake: None };
+    MiddlewareScope { prefix: None, children: Vec::new(), key: None, mistake: None, source: None };
 
 /// A scope as a mounted component keeps it. Most have nothing set, and then take one word.
 #[derive(PartialEq)]
@@ -53,6 +56,17 @@ pub(crate) trait Policy: PartialEq + Send + Sync + 'static {
 }
 
 impl MiddlewareScope {
+    #[track_caller]
+    pub(crate) fn new() -> Self {
+        Self { source: Some(Location::caller()), ..UNSET.clone() }
+    }
+
+    /// Gives the key and the source line to the element that `make` makes of the rest.
+    pub(crate) fn into_element(mut self, make: impl FnOnce(Self) -> Element) -> Element {
+        let (key, source) = (self.key.take(), self.source.take());
+        source.into_iter().fold(key.into_iter().fold(make(self), Element::key), Element::written_at)
+    }
+
     pub(crate) fn refuse(&mut self, mistake: impl Into<String>) {
         self.mistake.get_or_insert_with(|| mistake.into());
     }
@@ -61,17 +75,14 @@ impl MiddlewareScope {
         checked.map_err(|mistake| self.refuse(mistake)).ok()
     }
 
-    #[track_caller]
     pub(crate) fn mount<P: Policy>(self, policy: P) -> Element {
         if self.mistake.is_some() || size_of::<P::State>() > 0 {
             return self.mount_as(stateful, policy);
         }
-        let element = self.cover(&Arc::new(policy), Shared::new(P::State::default()));
-        self.key.into_iter().fold(element, Element::key)
+        self.into_element(|scope| scope.cover(&Arc::new(policy), Shared::new(P::State::default())))
     }
 
     /// As a component, which has to [`cover`](Self::cover) in its turn.
-    #[track_caller]
     pub(crate) fn mount_as<P: Policy>(
         self,
         function: impl Fn(&mut Scope, &(ScopeProp, Arc<P>)) -> Element + Send + Sync + 'static,
@@ -81,29 +92,27 @@ impl MiddlewareScope {
     }
 
     /// The same, for a component that makes its policy out of `settings`.
-    #[track_caller]
     pub(crate) fn mount_named<S: PartialEq + Send + Sync + 'static>(
-        mut self,
+        self,
         name: &str,
         function: impl Fn(&mut Scope, &(ScopeProp, Arc<S>)) -> Element + Send + Sync + 'static,
         settings: S,
     ) -> Element {
-        if let Some(mistake) = &self.mistake {
-            return self.failure(name, mistake);
-        }
-        let key = self.key.take();
-        let scope = ScopeProp((self != UNSET).then(|| Box::new(self)));
-        key.into_iter().fold(component(function, (scope, Arc::new(settings))), Element::key)
+        self.into_element(|scope| match &scope.mistake {
+            Some(mistake) => scope.failure(name, mistake),
+            None => {
+                let scope = ScopeProp((scope != UNSET).then(|| Box::new(scope)));
+                component(function, (scope, Arc::new(settings)))
+            }
+        })
     }
 
     /// What stands in place of a middleware whose settings cannot work.
-    #[track_caller]
     pub(crate) fn failure(&self, name: &str, mistake: &str) -> Element {
         let failure = fail(format!("{name}: {mistake}"));
         if self.children.is_empty() { failed_middleware(failure) } else { failure }
     }
 
-    #[track_caller]
     pub(crate) fn cover<P: Policy>(&self, policy: &Arc<P>, state: Shared<P::State>) -> Element {
         self.around(layer(policy, state))
     }
@@ -114,7 +123,6 @@ impl MiddlewareScope {
     }
 }
 
-#[track_caller]
 pub(crate) fn layer<P: Policy>(policy: &Arc<P>, state: Shared<P::State>) -> crate::Middleware {
     let own = Arc::clone(policy);
     let apply =
@@ -143,7 +151,6 @@ macro_rules! covers {
         covers!($name);
 
         impl From<$name> for $crate::Element {
-            #[track_caller]
             fn from(builder: $name) -> Self {
                 builder.scope.mount(builder.policy)
             }

@@ -72,7 +72,7 @@ async fn a_rows_key_is_refused_outside_a_row_and_as_another_type() {
     let error = mount(each(&Collection::from_iter([(1, 1)]), lease)).await.unwrap_err();
     assert_eq!(
         (error.kind(), error.message()),
-        (ErrorKind::Invalid, "the collection's keys are not of type `&str`")
+        (ErrorKind::MissingContext, "the collection's keys are not of type `&str`")
     );
     assert_eq!(error.location().unwrap().file(), file!());
 }

@@ -143,3 +143,31 @@ async fn a_commit_clones_the_value_once_and_edits_it_once_for_each_part() {
     );
     assert_eq!(sum.get_in(&root.routes()).unwrap().0, 1001);
 }
+
+#[tokio::test]
+async fn parts_trade_names_in_a_map_and_a_panic_is_laid_at_its_part() {
+    #[derive(Clone, Default)]
+    struct Names(std::collections::BTreeMap<&'static str, u32>);
+    impl Aggregate for Names {
+        type Part = (&'static str, u32);
+        fn add(&mut self, &(name, number): &Self::Part) {
+            assert!(self.0.insert(name, number).is_none(), "on purpose");
+        }
+        fn remove(&mut self, (name, _): &Self::Part) {
+            self.0.remove(name);
+        }
+    }
+    let names = Published::<Names>::new();
+    let app = |first, second, third: Option<_>| {
+        let late = silent().child(third.map(|name| names.part((name, 3))));
+        fragment().child(names.part((first, 1))).child(names.part((second, 2))).child(late)
+    };
+    let root = mount(app("x", "y", None)).await.unwrap();
+    let value = || Vec::from_iter(names.get_in(&root.routes()).unwrap().0.clone());
+    root.render(app("y", "x", None)).await.unwrap();
+    assert_eq!(value(), [("x", 2), ("y", 1)]);
+
+    let commit = root.render(app("y", "x", Some("x"))).await.unwrap();
+    assert_eq!(commit.contained()[0].location().unwrap().file(), file!());
+    assert_eq!(value(), [("x", 2), ("y", 1)]);
+}

@@ -42,6 +42,7 @@ const MAX_LEEWAY: Duration = Duration::from_secs(300);
 ///     .audience("orders")
 ///     .child(get("/me", |Claims(claims): Claims| async { Json(claims) }));
 /// ```
+#[track_caller]
 pub fn jwt(keys: JwtKeys) -> Jwt {
     let expected = Expected {
         issuers: Vec::new(),
@@ -52,7 +53,7 @@ pub fn jwt(keys: JwtKeys) -> Jwt {
     };
     let settings =
         Settings { keys, expected, realm: DEFAULT_REALM.into(), ends_revoked_streams: false };
-    Jwt { settings, scope: MiddlewareScope::default() }
+    Jwt { settings, scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`jwt`].
@@ -142,7 +143,6 @@ impl Jwt {
 }
 
 impl From<Jwt> for Element {
-    #[track_caller]
     fn from(Jwt { settings, mut scope }: Jwt) -> Self {
         scope.check(settings.check().map_err(String::from));
         scope.mount_named(NAME, jwt_guard, settings)

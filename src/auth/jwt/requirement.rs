@@ -21,9 +21,10 @@ use crate::{HttpError, IntoResponse, Next, Request, Shared};
 ///
 /// let writing = require_scope("orders:write").child(post("/orders", || async {}));
 /// ```
+#[track_caller]
 pub fn require_scope(scope: impl Into<String>) -> JwtRequirement {
     let name = scope.into();
-    let mut scope = MiddlewareScope::default();
+    let mut scope = MiddlewareScope::new();
     // RFC 6749, section 3.3. It also makes the name safe between a header's quotes.
     let is_allowed = |byte: u8| byte.is_ascii_graphic() && !matches!(byte, b'"' | b'\\');
     if name.is_empty() || !name.bytes().all(is_allowed) {
@@ -47,9 +48,10 @@ pub fn require_scope(scope: impl Into<String>) -> JwtRequirement {
 ///     .child(require_claim("/realm_access/roles", "admin"));
 /// ```
 #[doc(alias("require_role"))]
+#[track_caller]
 pub fn require_claim(name: impl Into<String>, value: impl Into<Value>) -> JwtRequirement {
     let (name, value) = (name.into(), value.into());
-    let mut scope = MiddlewareScope::default();
+    let mut scope = MiddlewareScope::new();
     if name.is_empty() {
         scope.refuse("the claim's name is empty");
     } else if matches!(value, Value::Null | Value::Array(_) | Value::Object(_)) {

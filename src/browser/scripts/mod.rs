@@ -18,6 +18,7 @@ mod target;
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::panic::Location;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -42,10 +43,11 @@ use crate::{
 ///
 /// let app = server().child(scripts("client").at("/js"));
 /// ```
+#[track_caller]
 pub fn scripts(folder: impl Into<PathBuf>) -> Scripts {
     let (at, href, is_production) = (String::new(), None, !cfg!(debug_assertions));
     let settings = Settings { folder: folder.into(), at, href, is_production };
-    Scripts { settings: Arc::new(settings), follower: Arc::default() }
+    Scripts { settings: Arc::new(settings), follower: Arc::default(), source: Location::caller() }
 }
 
 /// The settings of [`scripts`], and the way to what it has compiled.
@@ -64,6 +66,7 @@ pub fn scripts(folder: impl Into<PathBuf>) -> Scripts {
 pub struct Scripts {
     settings: Arc<Settings>,
     follower: Arc<OnceLock<Follower>>,
+    source: &'static Location<'static>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -138,9 +141,9 @@ impl fmt::Debug for Scripts {
 }
 
 impl From<Scripts> for Element {
-    #[track_caller]
     fn from(scripts: Scripts) -> Self {
-        component(browser_scripts, scripts)
+        let source = scripts.source;
+        component(browser_scripts, scripts).written_at(source)
     }
 }
 

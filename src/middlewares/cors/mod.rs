@@ -28,8 +28,9 @@ use crate::support::callback::Callback;
 ///     .child(get("/me", || async { "you" }));
 /// ```
 #[doc(alias("CorsLayer"))]
+#[track_caller]
 pub fn cors() -> Cors {
-    Cors { policy: Rules::default(), scope: MiddlewareScope::default() }
+    Cors { policy: Rules::default(), scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`cors`]. One that cannot work fails the commit.
@@ -115,7 +116,6 @@ impl Cors {
 }
 
 impl From<Cors> for Element {
-    #[track_caller]
     fn from(Cors { policy, mut scope }: Cors) -> Self {
         if policy.credentials && policy.origins == Origins::Any {
             scope.refuse("credentials cannot be allowed for any origin; list the `origins`");

@@ -41,8 +41,9 @@ const RESET: HeaderName = HeaderName::from_static("x-ratelimit-reset");
 /// ```
 ///
 /// [`by`]: RateLimit::by
+#[track_caller]
 pub fn rate_limit(requests: u64, window: Duration) -> RateLimit {
-    let mut scope = MiddlewareScope::default();
+    let mut scope = MiddlewareScope::new();
     if window.is_zero() {
         scope.refuse("the window must be longer than zero");
     }

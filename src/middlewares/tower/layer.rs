@@ -31,11 +31,12 @@ use crate::{component, middleware};
 /// let app = server().child(layer(TimeoutLayer::with_status_code(StatusCode::GATEWAY_TIMEOUT, limit)));
 /// ```
 #[doc(alias("route_layer"))]
+#[track_caller]
 pub fn layer<L>(layer: L) -> TowerLayer<L>
 where
     L: Layer<NextService, Service: HttpService> + Send + Sync + 'static,
 {
-    TowerLayer { layer: Shared::new(layer), deps: None, scope: MiddlewareScope::default() }
+    TowerLayer { layer: Shared::new(layer), deps: None, scope: MiddlewareScope::new() }
 }
 
 /// The settings of [`layer`].
@@ -85,10 +86,8 @@ impl<L> From<TowerLayer<L>> for Element
 where
     L: Layer<NextService, Service: HttpService> + Send + Sync + 'static,
 {
-    #[track_caller]
-    fn from(TowerLayer { layer, deps, mut scope }: TowerLayer<L>) -> Self {
-        let key = scope.key.take();
-        key.into_iter().fold(component(layered, (layer, deps, scope)), Element::key)
+    fn from(TowerLayer { layer, deps, scope }: TowerLayer<L>) -> Self {
+        scope.into_element(|scope| component(layered, (layer, deps, scope)))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::panic::Location;
 use std::sync::Arc;
 
 use crate::support::builder::parent;
@@ -25,8 +26,15 @@ const RESERVED: [&str; 9] =
 ///     metric_label("tenant", name).child(routes).into()
 /// }
 /// ```
+#[track_caller]
 pub fn metric_label(name: &'static str, value: impl AsRef<str>) -> MetricLabel {
-    MetricLabel { name, value: value.as_ref().into(), children: Vec::new(), key: None }
+    MetricLabel {
+        name,
+        value: value.as_ref().into(),
+        children: Vec::new(),
+        key: None,
+        source: Location::caller(),
+    }
 }
 
 /// A parent that labels series, made by [`metric_label`].
@@ -43,13 +51,13 @@ pub struct MetricLabel {
     value: Arc<str>,
     children: Vec<Element>,
     key: Option<Key>,
+    source: &'static Location<'static>,
 }
 
 parent!(MetricLabel);
 
 impl From<MetricLabel> for Element {
-    #[track_caller]
-    fn from(MetricLabel { name, value, children, key }: MetricLabel) -> Self {
+    fn from(MetricLabel { name, value, children, key, source }: MetricLabel) -> Self {
         let element = match mistake(name) {
             None => children.into_iter().fold(annotate(Label(name, value)), Group::child).into(),
             // The children stay in view, so that no boundary contains the loss of a guard among them.
@@ -58,7 +66,7 @@ impl From<MetricLabel> for Element {
                 children.into_iter().fold(fragment().child(failure), Group::child).into()
             }
         };
-        key.into_iter().fold(element, Self::key)
+        key.into_iter().fold(element, Self::key).written_at(source)
     }
 }
 

@@ -32,4 +32,13 @@ pub(crate) enum Input {
     /// Never changes. Its readers are an index of the components that have a resource with no value
     /// for its present deps.
     Unloaded,
+    /// The same, for the loading components that hide this content of a suspense.
+    LoadingIn(NodeId),
+}
+
+impl Input {
+    /// Whether it is only there to find its readers by.
+    pub(crate) fn is_index(self) -> bool {
+        matches!(self, Self::Unloaded | Self::LoadingIn(_))
+    }
 }

@@ -242,7 +242,7 @@ impl Scope {
                 "call it in the function that is given to `each`, and pass the key down",
             ),
         };
-        self.refuse(Error::new(ErrorKind::Invalid, problem, fix), Location::caller());
+        self.refuse(Error::new(ErrorKind::MissingContext, problem, fix), Location::caller());
         panic::resume_unwind(Box::new(()))
     }
 

@@ -20,12 +20,9 @@ pub(super) fn find(
     eligible: impl Fn(&Target) -> bool,
 ) -> Vec<Target> {
     let needed_by = |target: &Target| {
-        waitlist.get(target).into_iter().flat_map(|waiter| waiter.cause.targets.iter().cloned())
+        waitlist.get(target).into_iter().flat_map(|waiter| waiter.cause.needs.iter().cloned())
     };
-    let blocked_by = |blocker: &Blocker| {
-        let tickets = waitlist.blocked.get(blocker).into_iter().flatten();
-        tickets.filter_map(|ticket| Some(waitlist.waiters.get(ticket)?.offer.target()))
-    };
+    let blocked_by = |blocker: &Blocker| waitlist.blocked_by(blocker);
     // Either direction finds a set that holds every circle. Stopping at the smaller keeps a chain
     // linear, at whichever end it grows.
     let candidates = (3..usize::BITS).find_map(|bits| {

@@ -84,7 +84,7 @@ impl<H: Host> Planner<H> {
         }
         let (tree, list) = (&self.tree, &self.waitlist);
         assert!(list.due.is_empty(), "whatever was due has been tried");
-        for waiter in list.waiters.values().filter(|it| !list.is_restless(&it.offer.target())) {
+        for waiter in list.waiters.values().filter(|it| !list.is_held_back(&it.offer.target())) {
             assert!(
                 !waiter.offer.is_obsolete(tree),
                 "a hook's value waits only while it is wanted"

@@ -93,14 +93,23 @@ impl<'a> Plan<'a> {
             Target::Boundary(id) => attempt.has_retried(id),
             _ => false,
         };
-        let named = attempt.faults.iter().flat_map(|fault| &fault.cause.targets);
         let mut known: HashSet<_> = self.needs.iter().cloned().collect();
-        let is_new = |target: &&Target| {
+        let mut is_new = |target: &Target| {
             waitlist.get(target).is_some()
                 && !has_been_tried(target)
-                && known.insert((*target).clone())
+                && known.insert(target.clone())
         };
-        self.needs.extend(named.filter(is_new).cloned());
+        let named = attempt.faults.iter().flat_map(|fault| &fault.cause.needs).cloned();
+        let count = self.needs.len();
+        self.needs.extend(named.filter(&mut is_new));
+        // An attempt ends at its first rejection, so separate circles would join one attempt at a
+        // time. From the second on, it takes along the waiters that its commit would wake anyway.
+        // That is only done for the kinds whose failures one attempt finds all at once.
+        if !self.allies.is_empty() && self.needs.len() > count {
+            let woken = attempt.blockers().flat_map(|blocker| waitlist.blocked_by(&blocker));
+            let woken = woken.filter(|it| matches!(it, Target::Row(..) | Target::Boundary(_)));
+            self.needs.extend(woken.filter(is_new));
+        }
 
         let present: HashSet<_> = self.allies.iter().map(Offer::target).collect();
         let mut found = self.find_allies(attempt, waitlist);
@@ -115,7 +124,7 @@ impl<'a> Plan<'a> {
             list.get(target).is_some_and(|waiter| !waiter.offer.is_obsolete(attempt.tree))
                 && list.tickets.get(target).is_some_and(|ticket| !list.due.contains(ticket))
                 && !self.barred.contains(target)
-                && !list.is_restless(target)
+                && !list.is_held_back(target)
         };
         if !self.needs.iter().any(eligible) {
             return Vec::new();
@@ -138,7 +147,8 @@ impl<'a> Plan<'a> {
         self.ops.iter().map(of_op).chain(self.offers.iter().map(|it| Blocker::of(&it.target())))
     }
 
-    /// The allies that have failed themselves, or else those that a failure may be due to.
+    /// The allies that have failed themselves, or else those that a failure may be due to. If the
+    /// attempt could commit, those whose old failure it has not ruled out.
     fn to_dismiss<H: Host>(&self, attempt: &Transaction<'_, H>, list: &Waitlist) -> Vec<Target> {
         if self.allies.is_empty() {
             return Vec::new();
@@ -159,22 +169,23 @@ impl<'a> Plan<'a> {
             {
                 Vec::new()
             }
-            Some(Fault { cause, .. }) => {
-                match allies().rfind(|ally| cause.targets.contains(ally)) {
-                    Some(suspect) => vec![suspect],
-                    None => allies().collect(),
-                }
-            }
-            // Content that conflicted once it had loaded mounts without fault, and fails again later.
-            // So a boundary stays only if the attempt has changed something that blocked it.
+            Some(Fault { cause, .. }) => match allies().rfind(|ally| cause.needs.contains(ally)) {
+                Some(suspect) => vec![suspect],
+                None => allies().collect(),
+            },
             None => {
                 let changed: HashSet<_> = attempt.blockers().collect();
-                let is_still_blocked = |ally: &Target| {
-                    let Target::Boundary(id) = *ally else { return false };
-                    let mut blockers = list.get(ally).into_iter().flat_map(|it| &it.cause.blockers);
-                    !blockers.any(|it| *it != Blocker::Node(id) && changed.contains(it))
+                let is_unchecked = |ally: &Target| match (ally, list.get(ally)) {
+                    (_, Some(it)) if it.is_postponed && it.is_out_of_sight(attempt.tree) => true,
+                    // Content that conflicted once it had loaded mounts without fault, and fails again
+                    // later. So a boundary stays only if the attempt has changed what blocked it.
+                    (&Target::Boundary(id), Some(waiter)) => {
+                        let mut blockers = waiter.cause.blockers.iter();
+                        !blockers.any(|it| *it != Blocker::Node(id) && changed.contains(it))
+                    }
+                    _ => false,
                 };
-                allies().filter(is_still_blocked).collect()
+                allies().filter(is_unchecked).collect()
             }
         }
     }

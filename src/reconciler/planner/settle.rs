@@ -69,7 +69,7 @@ impl<H: Host> Planner<H> {
 
     /// For before an update or a channel's value that follows from no commit.
     pub(crate) fn note_outside_change(&mut self) {
-        self.waitlist.forget_remounts();
+        self.waitlist.forget_retries();
     }
 
     /// Gives up on every waiter, and commits the root's last render.

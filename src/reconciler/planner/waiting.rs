@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::attempt::Planner;
 use crate::error::{Error, Place};
-use crate::reconciler::common::{Input, Key, Slot, short_name};
+use crate::reconciler::common::{Input, Key, NodeId, Slot, short_name};
 use crate::reconciler::hooks::Failed;
 use crate::reconciler::render::{Host, Offer};
 use crate::reconciler::update::{Receipt, Retry, Target};
@@ -65,7 +65,7 @@ impl Waiting {
         self.kind
     }
 
-    /// Which one it is, for people to read. A row is named with the list that it is in:
+    /// Which one it is, for people to read. A row, or anything inside one, is named with its list:
     /// `row "acme" of app > each tenant (src/main.rs:12:16)`.
     pub fn name(&self) -> &str {
         &self.name
@@ -83,7 +83,9 @@ impl Waiting {
 
     /// Queues another try, for a cause that the root cannot see go away, such as a port that another
     /// process holds. A resource, a task or an effect starts again. If it no longer waits, nothing
-    /// changes. A row that still fails, or that a suspense hides, is refused again.
+    /// changes. A row that still fails, or that a suspense hides, is refused again with an error;
+    /// to land it unchecked there, sync it again. For
+    /// a resource, `Ok` says only that the load has started.
     pub fn retry(&self) -> Receipt {
         self.retry.now()
     }
@@ -104,7 +106,7 @@ impl<H: Host> Planner<H> {
                     (WaitingKind::Channel, format!("watch of {}", short_name(value.type_name())))
                 }
                 Offer::Hook(delivery) => self.label_hook(delivery.slot)?,
-                Offer::Boundary(id) => (WaitingKind::Boundary, self.tree.place(*id).path),
+                Offer::Boundary(id) => (WaitingKind::Boundary, self.label_node(*id)),
                 Offer::Row(store, key, _) => (WaitingKind::Row, self.label_row(store.id, key)),
             };
             Some(self.describe(label, entry.offer.target(), &entry.error, entry.since))
@@ -139,19 +141,26 @@ impl<H: Host> Planner<H> {
         })
     }
 
-    /// A collection has no name, so it goes by a list that shows it.
     fn label_row(&self, collection: u64, key: &Key) -> String {
-        match self.tree.readers(Input::Collection(collection)).next().map(|id| self.tree.place(id))
-        {
-            Some(Place { path, source }) => format!("row {key:?} of {path} ({source})"),
-            None => format!("row {key:?}"),
-        }
+        let list = self.tree.readers(Input::Collection(collection)).next();
+        format!("row {key:?}{}", self.label_list(list))
+    }
+
+    fn label_node(&self, id: NodeId) -> String {
+        let list = self.tree.ancestors(id).find(|&above| self.tree[above].is_list());
+        self.tree.place(id).path + &self.label_list(list)
+    }
+
+    /// A collection has no name, so it goes by a list that shows it.
+    fn label_list(&self, list: Option<NodeId>) -> String {
+        let place = list.map(|id| self.tree.place(id));
+        place.map_or_else(String::new, |Place { path, source }| format!(" of {path} ({source})"))
     }
 
     fn label_hook(&self, slot: Slot) -> Option<(WaitingKind, String)> {
         let hook = self.tree.hook(slot)?.call.kind;
         let kind = if hook.is_resource() { WaitingKind::Resource } else { WaitingKind::Task };
-        Some((kind, format!("{hook} in {}", self.tree.place(slot.node).path)))
+        Some((kind, format!("{hook} in {}", self.label_node(slot.node))))
     }
 
     fn describe(

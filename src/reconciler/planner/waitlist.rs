@@ -13,9 +13,9 @@ use crate::reconciler::render::{Blocker, Cause, Host, Offer, Transaction};
 use crate::reconciler::tree::Tree;
 use crate::reconciler::update::{ErasedCollection, Target};
 
-/// How often one boundary may be mounted again with no update from outside. Boundaries that free one
-/// another's routes each time that they fail would otherwise go round for ever.
-const MAX_REMOUNTS: u8 = 10;
+/// How often one boundary may recover, and how often its fallback may be given another error, with no
+/// update from outside. Boundaries that free one another's routes would otherwise go round for ever.
+const MAX_RETRIES: u8 = 10;
 
 /// A waiter's place in the queue. It stays the same until the waiter lands.
 pub(super) type Ticket = u64;
@@ -29,8 +29,14 @@ pub(super) struct Waitlist {
     last_ticket: Ticket,
     /// Those that have failed since the last `take_news`, each with the error that subscribers know of.
     failed: BTreeMap<Ticket, Option<Error>>,
-    /// Since the last update from outside.
-    remounts: HashMap<NodeId, u8>,
+    retries: HashMap<NodeId, Retries>,
+}
+
+/// The commits that have retried one boundary since the last update from outside, by their outcome.
+#[derive(Default)]
+struct Retries {
+    recovered: u8,
+    failed: u8,
 }
 
 pub(super) struct Waiter {
@@ -83,8 +89,8 @@ impl Waitlist {
             }),
             Offer::Channel(..) => {}
         }
-        cause.targets.sort_unstable();
-        cause.targets.dedup();
+        cause.needs.sort_unstable();
+        cause.needs.dedup();
         let blockers = mem::take(&mut cause.blockers);
         let was_shown = !is_hidden(&offer, tree);
         let waiter = Waiter { offer, error, cause, since, was_shown, is_postponed: false };
@@ -167,7 +173,9 @@ impl Waitlist {
         for target in targets {
             match target {
                 Target::Boundary(id) => {
-                    let count = self.remounts.entry(id).or_default();
+                    let Retries { recovered, failed } = self.retries.entry(id).or_default();
+                    let count =
+                        if attempt.tree[id].caught().is_some() { failed } else { recovered };
                     *count = count.saturating_add(1);
                 }
                 landed => self.withdraw(&landed),
@@ -198,25 +206,37 @@ impl Waitlist {
                 self.block(tree, ticket, blockers);
             } else {
                 let offer = waiter.offer.clone();
-                if !self.is_restless(&target) {
+                if !self.is_held_back(&target) {
                     return Some(offer);
                 }
             }
         }
     }
 
-    /// Whether it is a boundary that has to wait for an update from outside.
-    pub(super) fn is_restless(&self, target: &Target) -> bool {
-        matches!(target, Target::Boundary(id) if self.remounts.get(id) >= Some(&MAX_REMOUNTS))
+    /// Whether it is a boundary that has recovered so often that it waits for an update from outside.
+    pub(super) fn is_held_back(&self, target: &Target) -> bool {
+        let Target::Boundary(id) = target else { return false };
+        self.retries.get(id).is_some_and(|retries| retries.recovered >= MAX_RETRIES)
+    }
+
+    /// Whether a retry that ends in `error` is worth a commit, which restarts the boundary's fallback.
+    pub(super) fn is_worth_showing(&self, boundary: NodeId, error: &Error) -> bool {
+        self.get(&Target::Boundary(boundary)).is_none_or(|waiter| !waiter.error.is_same(error))
+            && self.retries.get(&boundary).is_none_or(|retries| retries.failed < MAX_RETRIES)
     }
 
     /// For an update from outside, after which the boundaries that kept failing may fare better.
-    pub(super) fn forget_remounts(&mut self) {
-        for (id, count) in mem::take(&mut self.remounts) {
-            if count >= MAX_REMOUNTS {
+    pub(super) fn forget_retries(&mut self) {
+        for (id, retries) in mem::take(&mut self.retries) {
+            if retries.recovered >= MAX_RETRIES {
                 self.make_due(&Target::Boundary(id));
             }
         }
+    }
+
+    pub(super) fn blocked_by(&self, blocker: &Blocker) -> impl Iterator<Item = Target> + use<'_> {
+        let tickets = self.blocked.get(blocker).into_iter().flatten();
+        tickets.filter_map(|ticket| Some(self.waiters.get(ticket)?.offer.target()))
     }
 
     /// Has `take_news` give the waiter's error, even if it is the same as before.

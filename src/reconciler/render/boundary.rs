@@ -97,7 +97,7 @@ impl<H: Host> Transaction<'_, H> {
         inputs.retain(|input| match *input {
             Input::Provider(id) => !self.tree[id].removed,
             Input::Collection(_) | Input::Channel(_) => true,
-            Input::Unloaded => false,
+            Input::Unloaded | Input::LoadingIn(_) => false,
         });
         inputs.sort_unstable();
         inputs.dedup();

@@ -50,18 +50,11 @@ impl<H: Host> Transaction<'_, H> {
     /// One of them is enough to name, since the content shows only when all have ended.
     fn loader_behind(&self, id: NodeId) -> Option<NodeId> {
         let content = self.tree.content(self.tree[id].parent?)?;
-        let changed = self.loading_changed.get(&content).copied();
         if id == content {
-            return changed.filter(|_| self.tree[content].is_touched());
+            self.loading_changed.get(&content).copied().filter(|_| self.tree[content].is_touched())
+        } else {
+            self.tree.readers(Input::LoadingIn(content)).find(|&loader| !self.tree[loader].removed)
         }
-        let mut loader = changed.filter(|&it| self.tree.live(it).is_some_and(Node::is_loading));
-        self.tree.walk(content, &mut |inner| {
-            let is_own = || self.tree.contents_above(inner).next() == Some(content);
-            loader =
-                loader.or_else(|| (self.tree[inner].is_loading() && is_own()).then_some(inner));
-            loader.is_none()
-        });
-        loader
     }
 
     /// A component that did not render in this transaction matters only if it changes one that did,
@@ -72,7 +65,7 @@ impl<H: Host> Transaction<'_, H> {
         cause.blockers.extend(node.instance().map(|_| Blocker::Reads(id)));
         if node.is_touched() && node.renders() {
             cause.blockers.push(Blocker::Render(id));
-            for &input in node.inputs().iter().filter(|&&input| input != Input::Unloaded) {
+            for &input in node.inputs().iter().filter(|input| !input.is_index()) {
                 cause.blockers.push(Blocker::Input(input));
                 cause.channels.extend(self.tree.channel(input));
             }
@@ -82,7 +75,7 @@ impl<H: Host> Transaction<'_, H> {
         }
         for target in self.tree.targets(id) {
             cause.blockers.push(Blocker::of(&target));
-            cause.targets.push(target);
+            cause.needs.push(target);
         }
     }
 }
@@ -128,9 +121,7 @@ impl<H: Host> NodeChange<'_, H> {
             _ => new.renders(),
         });
         let reads_more = both.is_some_and(|(old, new)| {
-            new.inputs()
-                .iter()
-                .any(|input| *input != Input::Unloaded && !old.inputs().contains(input))
+            new.inputs().iter().any(|input| !input.is_index() && !old.inputs().contains(input))
         });
         let own = [
             has_moved.then_some(Blocker::Node(self.id)),

@@ -2,7 +2,7 @@
 //!
 //! A row that fails is cut out, its last good version is mounted in its place, and the transaction
 //! goes on. That version keeps its routes, so a row that was to take one of them is cut in turn.
-//! The stand-in has fresh state, so such a transaction is always rolled back; the next one leaves
+//! It is mounted with fresh state, so such a transaction is always rolled back; the next one leaves
 //! the cut rows alone. Rolling back at each bad row instead would take time in proportion to the
 //! bad rows times all of them.
 
@@ -22,7 +22,7 @@ use crate::reconciler::update::Target;
 enum Row {
     Offered(NodeId),
     /// The last good version of a row that has been cut.
-    StandIn(NodeId),
+    Restored(NodeId),
 }
 
 impl<H: Host> Transaction<'_, H> {
@@ -42,7 +42,7 @@ impl<H: Host> Transaction<'_, H> {
                 self.mutations.push(Mutation::Updated(failure.node));
                 self.cut_row(rival, failure);
             }
-            (Some(Row::StandIn(node)), None) if is_nearer(node) => self.remount(node, false),
+            (Some(Row::Restored(node)), None) if is_nearer(node) => self.remount(node, false),
             _ => return Err(failure),
         }
         Ok(())
@@ -54,7 +54,7 @@ impl<H: Host> Transaction<'_, H> {
             let staged = self.collections.get(&store)?;
             match staged.changes.get(key) {
                 Some((_, Origin::Offer)) => Some(Row::Offered(node)),
-                _ => staged.cut.contains(key).then_some(Row::StandIn(node)),
+                _ => staged.cut.contains(key).then_some(Row::Restored(node)),
             }
         })
     }
@@ -71,14 +71,14 @@ impl<H: Host> Transaction<'_, H> {
     }
 
     /// Removes a row's node, and mounts its last good version if that is wanted and renders.
-    fn remount(&mut self, node: NodeId, stands_in: bool) {
+    fn remount(&mut self, node: NodeId, restores: bool) {
         let (Some(id), Some(key)) = (self.tree[node].parent, self.tree[node].element.key.clone())
         else {
             return;
         };
         let element = Arc::clone(&self.tree[id].element);
         let Kind::List(list) = &element.kind else { return };
-        let last_good = list.store.get(&key).filter(|_| stands_in);
+        let last_good = list.store.get(&key).filter(|_| restores);
         let mut render = |item| self.render_item(id, list, key.clone(), item, Pass::Update).is_ok();
         if render(None) && !render(last_good) {
             render(None);

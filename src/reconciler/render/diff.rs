@@ -116,7 +116,10 @@ impl<H: Host> Transaction<'_, H> {
         let is_failure = |child: &Element<H>| matches!(child.kind, Kind::Fail(_));
         let succeeded =
             matches!(&result, Ok(Ok(child)) if !child.as_deref().is_some_and(is_failure));
-        let (instance, inputs, misuse) = scope.finish(succeeded);
+        let (instance, mut inputs, misuse) = scope.finish(succeeded);
+        if instance.loading {
+            inputs.extend(self.tree.contents_above(id).next().map(Input::LoadingIn));
+        }
         if instance.loading != was_loading {
             self.mutations.extend(was_loading.then_some(Mutation::Resumed(id)));
             self.count_loading(id, instance.loading);

@@ -31,8 +31,8 @@ pub(crate) struct Cause {
     /// Whether it comes from something that rendered, and that the host refused.
     pub(crate) by_host: bool,
     pub(crate) blockers: Vec<Blocker>,
-    /// What an offer could change on those paths.
-    pub(crate) targets: Vec<Target>,
+    /// What an offer could change on those paths. The failure needs the waiters for these.
+    pub(crate) needs: Vec<Target>,
     /// The components that had been mounted before, and were loading a resource again.
     pub(crate) reloading: Vec<NodeId>,
     /// Keeps the channels among the blockers followed, though their readers were rolled back.
@@ -67,7 +67,7 @@ impl Cause {
     pub(crate) fn extend(&mut self, other: &Self) {
         self.by_host |= other.by_host;
         self.blockers.extend_from_slice(&other.blockers);
-        self.targets.extend_from_slice(&other.targets);
+        self.needs.extend_from_slice(&other.needs);
         self.reloading.extend_from_slice(&other.reloading);
         self.channels.extend_from_slice(&other.channels);
     }

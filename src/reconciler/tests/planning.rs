@@ -170,3 +170,33 @@ async fn two_boundaries_whose_fallbacks_hold_each_others_names_recover_together(
     assert_eq!(all.insert(1, ("a", "b")).await.unwrap().contained().len(), 0);
     assert_eq!((rig.names().await.join(" "), rig.waiting().await), ("a b".into(), vec![]));
 }
+
+#[tokio::test]
+async fn a_boundary_recovers_however_many_of_its_rivals_leave_one_by_one() {
+    let names = |prefix: &'static str| (0..30).map(move |key| (key, format!("{prefix}{key}")));
+    let (pages, old): (Rows, Rows) = (names("p").collect(), names("q").collect());
+    let plugin = boundary(names("p").map(|(_, name)| host(name)));
+    let rig = Rig::with(group([rows(&pages), rows(&old), plugin])).await;
+    assert_eq!(pages.sync(names("q")).await.unwrap().refused().len(), 30);
+    old.sync([]).await.unwrap();
+    assert_eq!((rig.names().await.len(), rig.waiting().await), (60, vec![]));
+}
+
+#[tokio::test]
+async fn a_postponed_row_is_no_ally_of_a_change_that_leaves_it_hidden() {
+    type Flag = Shared<watch::Receiver<bool>>;
+    fn row(cx: &mut Scope, (name, flag): &(&'static str, Flag)) -> Node {
+        assert!(!cx.use_watch(flag) || *name != "a", "on purpose");
+        host(*name)
+    }
+    let (sender, flag) = watch::channel(false);
+    let flag = Shared::new(flag);
+    let all = crate::Collection::from_iter([(0, ("a", flag.clone())), (1, ("b", flag.clone()))]);
+    let app = |loader| suspense(group([loader, node(Kind::list(&all, row), [])]));
+    let rig = Rig::with(app(None)).await;
+    all.sync_changes([(0, Some(("b", flag)))]).await.unwrap();
+    rig.render(app(component(loading, ()))).await.unwrap();
+    sender.send_replace(true);
+    rig.render(app(None)).await.unwrap();
+    assert_eq!((rig.names().await.join(" "), rig.waiting().await.len()), ("a b".into(), 2));
+}

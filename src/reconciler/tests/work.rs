@@ -106,3 +106,23 @@ async fn a_ring_of_10_000_is_tried_once_though_it_cannot_land() {
     assert_at_most(&rig, 2, 60).await;
     assert!(all.refused().is_empty());
 }
+
+#[tokio::test]
+async fn one_flag_completes_10_000_separate_swaps() {
+    fn switched(cx: &mut Scope, (flag, names): &(Flag, [usize; 2])) -> Node {
+        component(holder, names[usize::from(cx.use_watch(flag))].to_string())
+    }
+    let (sender, flag) = watch::channel(false);
+    let flag = Shared::new(flag);
+    let row = |key: usize, names| (key, (flag.clone(), names));
+    let pairs = (0..COUNT)
+        .flat_map(|key| [row(key, [key, COUNT + key]), row(COUNT + key, [COUNT + key; 2])]);
+    let all: Collection<_, _> = pairs.collect();
+    let rig = Rig::with(node(Kind::list(&all, switched), [])).await;
+    let wanted = (0..COUNT).map(|key| row(COUNT + key, [key; 2]));
+    all.sync_changes(wanted.map(|(key, row)| (key, Some(row)))).await.unwrap();
+    work(&rig).await;
+    sender.send_replace(true);
+    assert_at_most(&rig, 5, 100).await;
+    assert!(rig.waiting().await.is_empty());
+}

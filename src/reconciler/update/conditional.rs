@@ -21,8 +21,11 @@ where
     /// comes, so that no other change can get in between. If `update` returns `None` nothing
     /// changes, and the result is `Ok(None)`.
     ///
-    /// `update` runs once, on the root's own thread, and should only compute. It sees the changes
-    /// before it in a [`batch`](crate::batch), and does not see a [refused](Self::refused) value.
+    /// `update` runs once, and should only compute: if a root has mounted the collection, it runs on
+    /// that root's thread. It sees the changes before it in a [`batch`](crate::batch). It does not see
+    /// a [refused](Self::refused) value, which a change replaces and `None` leaves waiting.
+    ///
+    /// As with a [`Receipt`](crate::Receipt), you may drop the result without awaiting it.
     ///
     /// ```
     /// # use trellis_http::prelude::*;

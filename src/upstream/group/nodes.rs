@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::net::IpAddr;
+use std::panic::Location;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
@@ -23,6 +24,7 @@ pub(super) struct Settings {
     pub(super) check: Option<HealthCheck>,
     pub(super) pooling: Pooling,
     pub(super) rules: Rules,
+    pub(super) source: &'static Location<'static>,
 }
 
 /// The context in which a `forward` finds the upstreams above it.
@@ -54,12 +56,14 @@ pub(super) fn upstreams(
     let nodes = all.iter().map(|settings| {
         let name = &settings.name;
         if !names.insert(name) {
-            return fail(format!("two upstreams are named {name:?}"));
+            return fail(format!("two upstreams are named {name:?}")).written_at(settings.source);
         }
         let roster = known.get(name).and_then(Weak::upgrade).unwrap_or_default();
         known.insert(name.clone(), Arc::downgrade(&roster));
         directory.insert(name.clone(), Arc::clone(&roster));
-        component(upstream, (Published::clone(&roster), settings.clone())).key(name)
+        component(upstream, (Published::clone(&roster), settings.clone()))
+            .key(name)
+            .written_at(settings.source)
     });
     let nodes = (!all.is_empty()).then(|| fragment().children(nodes));
     let provider = provide_to_components(Directory(Arc::new(directory))).child(nodes);
@@ -67,7 +71,7 @@ pub(super) fn upstreams(
 }
 
 fn upstream(cx: &mut Scope, (roster, settings): &(Published<Roster>, Settings)) -> Element {
-    let Settings { name, listed, collections, check, pooling, rules } = settings;
+    let Settings { name, listed, collections, check, pooling, rules, .. } = settings;
     let trust = cx.use_memo(pooling.roots.clone(), || Trust::new(pooling.roots.as_deref()));
     let usage = cx.use_memo((), Arc::<Usage>::default);
     let mistake =

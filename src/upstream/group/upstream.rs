@@ -1,6 +1,7 @@
 //! The builders of upstreams.
 
 use std::fmt;
+use std::panic::Location;
 use std::time::Duration;
 
 use super::nodes::{self, Settings};
@@ -26,6 +27,7 @@ use crate::{Collection, Element, Group, Key, component, each, fragment};
 ///     .child(domain("api.example.com").child(forward("api")));
 /// ```
 #[doc(alias("cluster", "load_balancer", "pool"))]
+#[track_caller]
 pub fn upstream(name: impl Into<String>) -> Upstream {
     let settings = Settings {
         name: name.into(),
@@ -34,6 +36,7 @@ pub fn upstream(name: impl Into<String>) -> Upstream {
         check: None,
         pooling: Pooling::default(),
         rules: Rules::default(),
+        source: Location::caller(),
     };
     Upstream { settings, children: Vec::new() }
 }

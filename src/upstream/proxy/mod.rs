@@ -16,6 +16,7 @@ mod tunnel;
 mod upload;
 
 use std::fmt;
+use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -45,6 +46,7 @@ const GRACE: Duration = Duration::from_secs(5);
 /// // `/shop/carts/7?full=1` becomes `/v2/carts/7?full=1`.
 /// let shop = route("/shop").child(proxy("http://shop.example.com:9000/v2"));
 /// ```
+#[track_caller]
 pub fn proxy(upstream: impl AsRef<str>) -> Proxy {
     let direct = |url| {
         Destination::Direct(Direct {
@@ -68,6 +70,7 @@ pub fn proxy(upstream: impl AsRef<str>) -> Proxy {
 ///     .child(route("/shop").child(forward("shop").keep_host()));
 /// ```
 #[doc(alias("proxy_pass"))]
+#[track_caller]
 pub fn forward(name: impl Into<String>) -> Proxy {
     Proxy::to(Ok(Destination::Named(name.into())))
 }
@@ -85,7 +88,7 @@ pub fn forward(name: impl Into<String>) -> Proxy {
 ///     .refuse_encoded_slashes();
 /// ```
 #[must_use = "an element does nothing until it is mounted"]
-pub struct Proxy(Result<(Settings, Destination), String>);
+pub struct Proxy(Result<(Settings, Destination), String>, &'static Location<'static>);
 
 type Edit = dyn Fn(&Request, &mut HeaderMap) + Send + Sync;
 
@@ -107,6 +110,7 @@ enum Destination {
 }
 
 impl Proxy {
+    #[track_caller]
     fn to(destination: Result<Destination, &str>) -> Self {
         let settings = Settings {
             method: None,
@@ -118,7 +122,10 @@ impl Proxy {
             edit: None,
             edit_response: None,
         };
-        Self(destination.map(|destination| (settings, destination)).map_err(str::to_owned))
+        Self(
+            destination.map(|destination| (settings, destination)).map_err(str::to_owned),
+            Location::caller(),
+        )
     }
 
     /// Takes only requests with this method.
@@ -164,7 +171,7 @@ impl Proxy {
     pub fn trusted_proxies(self, proxies: impl IntoIterator<Item: AsRef<str>>) -> Self {
         match TrustedProxies::parse(proxies) {
             Ok(proxies) => self.with(|settings| settings.proxies = proxies),
-            Err(mistake) => Self(Err(mistake)),
+            Err(mistake) => Self(Err(mistake), self.1),
         }
     }
 
@@ -239,9 +246,8 @@ impl Proxy {
 }
 
 impl From<Proxy> for Element {
-    #[track_caller]
-    fn from(Proxy(settings): Proxy) -> Self {
-        match settings {
+    fn from(Proxy(settings, source): Proxy) -> Self {
+        let element = match settings {
             Ok((settings, Destination::Direct(direct))) => {
                 component(reverse_proxy, (Arc::new(settings), Arc::new(direct)))
             }
@@ -249,7 +255,8 @@ impl From<Proxy> for Element {
                 component(forwarding, (Arc::new(settings), name))
             }
             Err(mistake) => fail(format!("proxy: {mistake}")),
-        }
+        };
+        element.written_at(source)
     }
 }
 
