@@ -136,15 +136,17 @@ impl Stage {
             layers.extend(needs.into_layers(id, env.prefix.segment_count()));
         }
         let mut providers = SmallVec::<[_; 4]>::new();
-        let above = self.table().provided.has_contexts().then(|| providers_above(tree, id));
-        let above = above.into_iter().flatten().map(Provider::Node);
-        for provider in above.chain(pipeline.providers.iter().copied()).chain(read_by(&annotations))
-        {
+        let mut add = |provider| {
             let is_declared = matches!(provider, Provider::Node(node) if tree.reads(id, node));
             if !is_declared && !providers.contains(&provider) {
                 providers.push(provider);
             }
+        };
+        if self.table().provided.has_contexts() {
+            providers_above(tree, id).map(Provider::Node).for_each(&mut add);
         }
+        pipeline.providers.iter().copied().for_each(&mut add);
+        read_by(&annotations).for_each(add);
         Ok(Endpoint {
             role,
             pattern,
@@ -185,7 +187,7 @@ pub(super) struct Vacancies {
     ended: Vec<UnmountSignal>,
 }
 
-type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>, String);
+type Route = (NodeId, Option<Arc<Domain>>, Role, Box<[u8]>, Option<String>);
 
 struct Vacancy {
     unmount: UnmountSignal,
@@ -195,7 +197,8 @@ struct Vacancy {
 impl Vacancies {
     fn route(Placed { env, endpoint }: Placed<'_>) -> Route {
         let Endpoint { domain, role, pattern, conditions, .. } = &**endpoint;
-        (env.server, domain.clone(), role.clone(), pattern.key().into(), conditions.to_string())
+        let conditions = (!conditions.is_empty()).then(|| conditions.to_string());
+        (env.server, domain.clone(), role.clone(), pattern.key().into(), conditions)
     }
 
     fn open(&mut self, node: NodeId, old: Placed<'_>) {

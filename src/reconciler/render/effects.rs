@@ -23,6 +23,8 @@ impl Effects {
                         gather(tree, change.id, &mut begun);
                     }
                 }
+                // Most nodes are no components.
+                after if hooks(change.before).is_empty() && hooks(after).is_empty() => {}
                 after => {
                     let (before, after) = (hooks(change.before), hooks(after));
                     ended.extend(only_in(before, after).map(|effect| (change.id, effect)));

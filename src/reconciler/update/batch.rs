@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::author::Author;
 use super::commit::{Commit, Receipt};
 use super::inbox::overloaded;
@@ -18,7 +20,7 @@ thread_local! {
 #[derive(Default)]
 struct Draft {
     update: Update,
-    roots: Vec<Arc<Queue>>,
+    roots: SmallVec<[Arc<Queue>; 1]>,
 }
 
 /// Ties together the updates that `updates` makes: they land in one commit, or none of them does.
@@ -103,16 +105,18 @@ pub(crate) fn submit(root: Option<&Arc<Queue>>, op: Op) -> Receipt {
 impl Draft {
     fn send(self) {
         let Self { mut update, mut roots } = self;
-        let stores = update.ops.iter().filter_map(Op::store);
-        let stores: BTreeMap<_, _> = stores.map(|store| (store.id, Arc::clone(store))).collect();
+        let mut stores: SmallVec<[_; 1]> =
+            update.ops.iter().filter_map(Op::store).cloned().collect();
+        stores.sort_unstable_by_key(|store| store.id);
+        stores.dedup_by_key(|store| store.id);
         // Locked together, in the order of their ids, so that no mount sees half of a batch.
-        let editing: Vec<_> = stores.values().map(|store| store.editing.lock()).collect();
-        roots.extend(stores.values().filter_map(|store| store.root()));
+        let editing: SmallVec<[_; 1]> = stores.iter().map(|store| store.editing.lock()).collect();
+        roots.extend(stores.iter().filter_map(|store| store.root()));
 
         let Some((root, others)) = roots.split_first() else {
             let outcome = update.expand().map(|()| Commit::default());
             let mut locks: BTreeMap<_, _> =
-                stores.iter().map(|(id, store)| (id, store.contents.write())).collect();
+                stores.iter().map(|store| (store.id, store.contents.write())).collect();
             let mut replaced = Vec::new();
             for op in update.ops.iter().filter(|_| outcome.is_ok()) {
                 if let Op::Item { store, key, item, .. } = op
