@@ -8,7 +8,7 @@ use tokio::sync::broadcast;
 use super::plan::{Plan, Verdict};
 use super::waitlist::Waitlist;
 use crate::reconciler::common::{NodeId, catch_and_log, discard};
-use crate::reconciler::render::{Blocker, Cause, Fault, Host, Offer, Transaction};
+use crate::reconciler::render::{Blocker, Cause, Fault, Host, Offer, Resolution, Transaction};
 use crate::reconciler::tree::Tree;
 use crate::reconciler::update::{Commit, Event, Outcome, Queue, Target, trace};
 
@@ -56,6 +56,18 @@ impl<H: Host> Planner<H> {
         plan: &mut Plan<'_>,
         goal: Goal,
     ) -> Result<Commit, Box<Fault>> {
+        let mut recalled = Vec::new();
+        let outcome = self.attempt_with(plan, goal, &mut recalled);
+        recalled.iter().for_each(|row| self.waitlist.make_due(row));
+        outcome
+    }
+
+    fn attempt_with(
+        &mut self,
+        plan: &mut Plan<'_>,
+        goal: Goal,
+        recalled: &mut Vec<Target>,
+    ) -> Result<Commit, Box<Fault>> {
         // A collection that a failed attempt mounted stays this root's while an offer waits on it.
         let mut claimed = Vec::new();
         loop {
@@ -63,6 +75,12 @@ impl<H: Host> Planner<H> {
             let mut attempt = Transaction::new(tree, host, queue);
             attempt.stage(plan.ops, plan.all_offers());
             claimed.append(&mut attempt.claimed);
+            // An offer that mounts a list may fail on a row's old version, and land with its new one.
+            if goal == Goal::Progress
+                && attempt.faults.last().is_some_and(|it| it.resolution == Resolution::Rejected)
+            {
+                attempt.mounted.iter().for_each(|store| recalled.extend(waitlist.recall(store)));
+            }
             let outcome = match plan.judge(&mut attempt, waitlist) {
                 Verdict::Again => {
                     attempt.roll_back();
@@ -83,7 +101,7 @@ impl<H: Host> Planner<H> {
                             let mounted = mem::take(&mut attempt.mounted);
                             let commit =
                                 attempt.commit(caught.iter().map(|it| it.error.clone()).collect());
-                            mounted.iter().for_each(|store| waitlist.revive(tree, store));
+                            mounted.iter().for_each(|store| waitlist.revive(store));
                             discard(mounted);
                             self.park_boundaries(caught, plan.with_allies.as_ref());
                             #[cfg(any(test, feature = "__invariants"))]
@@ -147,11 +165,16 @@ fn repeated_failure(
 }
 
 /// A failed boundary whose fallback has brought down the boundary around it leaves the waitlist.
-/// What blocked it now blocks the outer one.
-fn inherit<H: Host>(Fault { cause, .. }: &mut Fault, tree: &Tree<H>, waitlist: &Waitlist) {
+/// What blocked it now blocks the outer one. If that went while it was hidden, the outer one is due, as
+/// for a rival that has left.
+fn inherit<H: Host>(Fault { cause, rivals, .. }: &mut Fault, tree: &Tree<H>, waitlist: &Waitlist) {
     for target in cause.needs.clone() {
-        if matches!(target, Target::Boundary(inner) if tree.live(inner).is_none()) {
-            waitlist.get(&target).inspect(|inner| cause.extend(&inner.cause));
+        if let Target::Boundary(id) = target
+            && tree.live(id).is_none()
+            && let Some(inner) = waitlist.get(&target)
+        {
+            cause.extend(&inner.cause);
+            rivals.extend(inner.is_postponed.then_some((id, false)));
         }
     }
 }

@@ -68,6 +68,7 @@ impl<'a> Plan<'a> {
         }
         let dismissed = self.to_dismiss(attempt, waitlist);
         if !dismissed.is_empty() {
+            self.note_suspenses_above(&dismissed, attempt.tree, waitlist);
             // Those who needed them go too, since their circle is broken.
             self.barred.extend(dismissed);
             self.allies = self.find_allies(attempt, waitlist);
@@ -188,6 +189,19 @@ impl<'a> Plan<'a> {
                 allies().filter(is_unchecked).collect()
             }
         }
+    }
+
+    /// An ally that stayed hidden may show once another load there has ended.
+    fn note_suspenses_above<H: Host>(
+        &mut self,
+        allies: &[Target],
+        tree: &Tree<H>,
+        list: &Waitlist,
+    ) {
+        let hidden =
+            allies.iter().filter_map(|ally| list.get(ally)).filter(|it| it.is_out_of_sight(tree));
+        let suspenses = hidden.flat_map(|waiter| waiter.suspenses_above(tree));
+        self.with_allies.get_or_insert_default().blockers.extend(suspenses.map(Blocker::Render));
     }
 
     fn refuse_cut_rows(&mut self, faults: &mut Vec<Fault>) -> bool {

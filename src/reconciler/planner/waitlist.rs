@@ -46,7 +46,7 @@ pub(super) struct Waiter {
     pub(super) since: Instant,
     /// Whether the host could see it when it failed. Only then does it have to be shown for a try.
     was_shown: bool,
-    /// It fell due while it was hidden, so its cause may be out of date.
+    /// It fell due while it was hidden or unmounted, so its cause may be out of date.
     pub(super) is_postponed: bool,
 }
 
@@ -115,17 +115,32 @@ impl Waitlist {
     }
 
     /// For a collection that a list has just mounted: its refused rows are due for another try.
-    pub(super) fn revive<H: Host>(&mut self, tree: &mut Tree<H>, store: &Arc<ErasedCollection>) {
-        let refused = store.contents.read().refused.clone();
+    pub(super) fn revive(&mut self, store: &Arc<ErasedCollection>) {
+        self.recall(store);
+        let keys: Vec<_> = store.contents.read().refused.keys().cloned().collect();
+        keys.into_iter().for_each(|key| self.make_due(&Target::Row(store.id, key)));
+    }
+
+    /// Puts back the refused rows that left when the collection was unmounted, and gives those. They
+    /// have no blockers, so the caller has to make them due.
+    pub(super) fn recall(&mut self, store: &Arc<ErasedCollection>) -> Vec<Target> {
+        let (refused, mut recalled) = (store.contents.read().refused.clone(), Vec::new());
         for (key, (item, error)) in refused {
             let target = Target::Row(store.id, key.clone());
             if self.get(&target).is_none() {
-                let offer = Offer::Row(Arc::clone(store), key, Some(item));
-                self.park(tree, offer, error, Cause::default());
-                self.waiters.last_entry().into_iter().for_each(|it| it.into_mut().was_shown = true);
+                let (offer, cause) =
+                    (Offer::Row(Arc::clone(store), key, Some(item)), Cause::default());
+                let since = Instant::now();
+                let waiter =
+                    Waiter { offer, error, cause, since, was_shown: true, is_postponed: true };
+                self.last_ticket += 1;
+                self.failed.insert(self.last_ticket, None);
+                self.tickets.insert(target.clone(), self.last_ticket);
+                self.waiters.insert(self.last_ticket, waiter);
+                recalled.push(target);
             }
-            self.make_due(&target);
         }
+        recalled
     }
 
     /// Forgets the offer for `target`, which has landed or is no longer wanted.
@@ -204,6 +219,11 @@ impl Waitlist {
                 let paths = nodes.into_iter().flat_map(|id| tree.path(id));
                 let blockers = paths.map(Blocker::Node).collect();
                 self.block(tree, ticket, blockers);
+                // A value that cannot land may be what keeps it hidden, and may land beside it now.
+                let needy: Vec<_> = self.blocked_by(&Blocker::of(&target)).collect();
+                let values =
+                    needy.iter().filter(|it| matches!(it, Target::Hook(_) | Target::Channel(_)));
+                values.for_each(|value| self.make_due(value));
             } else {
                 let offer = waiter.offer.clone();
                 if !self.is_held_back(&target) {
@@ -265,6 +285,11 @@ impl Waiter {
     /// everything around it from coming back.
     pub(super) fn is_out_of_sight<H: Host>(&self, tree: &Tree<H>) -> bool {
         self.was_shown && is_hidden(&self.offer, tree)
+    }
+
+    pub(super) fn suspenses_above<H: Host>(&self, tree: &Tree<H>) -> impl Iterator<Item = NodeId> {
+        let nodes = mounted_at(&self.offer, tree).into_iter().flatten();
+        nodes.flat_map(|id| tree.contents_above(id)).filter_map(|content| tree[content].parent)
     }
 }
 

@@ -200,3 +200,33 @@ async fn a_postponed_row_is_no_ally_of_a_change_that_leaves_it_hidden() {
     rig.render(app(None)).await.unwrap();
     assert_eq!((rig.names().await.join(" "), rig.waiting().await.len()), ("a b".into(), 2));
 }
+
+#[tokio::test]
+async fn a_flag_that_switches_to_a_list_lands_with_the_row_that_was_refused_there() {
+    fn shelf(cx: &mut Scope, (flag, all): &(Shared<watch::Receiver<bool>>, Rows)) -> Node {
+        cx.use_watch(flag).then(|| rows(all)).flatten()
+    }
+    let (sender, flag) = watch::channel(true);
+    let (flag, all) = (Shared::new(flag), Rows::from_iter([(0, "old".to_owned())]));
+    let app = |taken: &str| group([host(taken), component(shelf, (flag.clone(), all.clone()))]);
+    let rig = Rig::with(app("new")).await;
+    sync(&all, &[(0, "new")]).await;
+    sender.send_replace(false);
+    rig.render(app("old")).await.unwrap();
+    sender.send_replace(true);
+    assert_eq!((rig.names().await.join(" "), rig.waiting().await), ("new old".into(), vec![]));
+}
+
+#[tokio::test]
+async fn a_boundary_recovers_from_the_fallback_of_one_that_was_unblocked_while_hidden() {
+    let app = |taken: &str, loader| {
+        let inner = boundary([host("a")]);
+        let outer = node(Kind::Boundary(crate::reconciler::Fallback::new(|_| None)), [inner]);
+        group([host(taken), suspense(group([loader, outer]))])
+    };
+    let rig = Rig::with(app("a", None)).await;
+    // This is the name of the inner fallback.
+    rig.render(app("Conflict", component(loading, ()))).await.unwrap();
+    rig.render(app("Conflict", None)).await.unwrap();
+    assert_eq!((rig.names().await.join(" "), rig.waiting().await), ("Conflict a".into(), vec![]));
+}
