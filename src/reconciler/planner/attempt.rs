@@ -56,21 +56,10 @@ impl<H: Host> Planner<H> {
         plan: &mut Plan<'_>,
         goal: Goal,
     ) -> Result<Commit, Box<Fault>> {
-        let mut recalled = Vec::new();
-        let outcome = self.attempt_with(plan, goal, &mut recalled);
-        recalled.iter().for_each(|row| self.waitlist.make_due(row));
-        outcome
-    }
-
-    fn attempt_with(
-        &mut self,
-        plan: &mut Plan<'_>,
-        goal: Goal,
-        recalled: &mut Vec<Target>,
-    ) -> Result<Commit, Box<Fault>> {
         // A collection that a failed attempt mounted stays this root's while an offer waits on it.
         let mut claimed = Vec::new();
-        loop {
+        let mut recalled = Vec::new();
+        let outcome = loop {
             let Self { tree, host, queue, waitlist, .. } = self;
             let mut attempt = Transaction::new(tree, host, queue);
             attempt.stage(plan.ops, plan.all_offers());
@@ -85,39 +74,35 @@ impl<H: Host> Planner<H> {
                 Verdict::Again => {
                     attempt.roll_back();
                     if goal == Goal::Progress && plan.offers.is_empty() {
-                        return Ok(Commit::default());
+                        break Ok(Commit::default());
                     }
                     continue;
                 }
                 Verdict::Reject(fault) => Err(Box::new(fault)),
                 Verdict::Commit if goal == Goal::DryRun => Ok(attempt.preview()),
+                Verdict::Commit
+                    if let Some(fault) =
+                        repeated_failure(plan, &mut attempt.faults, goal, waitlist) =>
+                {
+                    Err(Box::new(fault))
+                }
                 Verdict::Commit => {
-                    match repeated_failure(plan, &mut attempt.faults, goal, waitlist) {
-                        Some(fault) => Err(Box::new(fault)),
-                        None => {
-                            let mut caught = mem::take(&mut attempt.faults);
-                            caught.iter_mut().for_each(|it| inherit(it, attempt.tree, waitlist));
-                            waitlist.observe(&attempt, plan.targets());
-                            let mounted = mem::take(&mut attempt.mounted);
-                            let commit =
-                                attempt.commit(caught.iter().map(|it| it.error.clone()).collect());
-                            mounted.iter().for_each(|store| waitlist.revive(store));
-                            discard(mounted);
-                            self.park_boundaries(caught, plan.with_allies.as_ref());
-                            #[cfg(any(test, feature = "__invariants"))]
-                            self.check_after_commit();
-                            self.report(&Ok(commit.clone()));
-                            return Ok(commit);
-                        }
-                    }
+                    let (commit, caught) = land(attempt, plan, waitlist);
+                    self.park_boundaries(caught, plan.with_allies.as_ref());
+                    #[cfg(any(test, feature = "__invariants"))]
+                    self.check_after_commit();
+                    self.report(&Ok(commit.clone()));
+                    break Ok(commit);
                 }
             };
             attempt.roll_back();
             if goal != Goal::Progress {
                 claimed.iter().for_each(|store| store.release());
             }
-            return outcome;
-        }
+            break outcome;
+        };
+        recalled.iter().for_each(|row| self.waitlist.make_due(row));
+        outcome
     }
 
     fn park_boundaries(&mut self, mut caught: Vec<Fault>, with_allies: Option<&Cause>) {
@@ -150,6 +135,22 @@ impl<H: Host> Planner<H> {
             }
         }
     }
+}
+
+/// Commits the attempt, and brings the waitlist up to date. Also gives the faults that boundaries caught.
+fn land<H: Host>(
+    mut attempt: Transaction<'_, H>,
+    plan: &Plan<'_>,
+    waitlist: &mut Waitlist,
+) -> (Commit, Vec<Fault>) {
+    let mut caught = mem::take(&mut attempt.faults);
+    caught.iter_mut().for_each(|it| inherit(it, attempt.tree, waitlist));
+    waitlist.observe(&attempt, plan.targets());
+    let mounted = mem::take(&mut attempt.mounted);
+    let commit = attempt.commit(caught.iter().map(|it| it.error.clone()).collect());
+    mounted.iter().for_each(|store| waitlist.revive(store));
+    discard(mounted);
+    (commit, caught)
 }
 
 /// The failure of a retried boundary, if committing it would only restart the fallback.

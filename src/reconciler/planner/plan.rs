@@ -177,7 +177,9 @@ impl<'a> Plan<'a> {
             None => {
                 let changed: HashSet<_> = attempt.blockers().collect();
                 let is_unchecked = |ally: &Target| match (ally, list.get(ally)) {
-                    (_, Some(it)) if it.is_postponed && it.is_out_of_sight(attempt.tree) => true,
+                    (_, Some(it)) if it.is_postponed && it.is_out_of_sight(attempt.tree) => {
+                        !self.is_failed_load_in(ally, attempt.tree, list)
+                    }
                     // Content that conflicted once it had loaded mounts without fault, and fails again
                     // later. So a boundary stays only if the attempt has changed what blocked it.
                     (&Target::Boundary(id), Some(waiter)) => {
@@ -189,6 +191,15 @@ impl<'a> Plan<'a> {
                 allies().filter(is_unchecked).collect()
             }
         }
+    }
+
+    /// Whether the plan is for a load inside `ally` that cannot end, and so hides it for good.
+    fn is_failed_load_in<H: Host>(&self, ally: &Target, tree: &Tree<H>, list: &Waitlist) -> bool {
+        let [offer @ Offer::Hook(delivery)] = &*self.offers else { return false };
+        let node = tree.changes().find(|change| change.id == delivery.slot.node);
+        node.and_then(|change| change.before).is_some_and(|node| node.is_loading())
+            && (list.get(&offer.target()))
+                .is_some_and(|it| !it.cause.by_host && it.cause.needs.contains(ally))
     }
 
     /// An ally that stayed hidden may show once another load there has ended.

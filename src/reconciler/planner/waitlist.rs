@@ -68,8 +68,7 @@ impl Waitlist {
         error: Error,
         mut cause: Cause,
     ) {
-        let target = offer.target();
-        let earlier = self.take(&target);
+        let earlier = self.take(&offer.target());
         self.last_ticket += 1;
         let (ticket, since) = (earlier.as_ref())
             .map_or_else(|| (self.last_ticket, Instant::now()), |(own, it)| (*own, it.since));
@@ -94,10 +93,14 @@ impl Waitlist {
         let blockers = mem::take(&mut cause.blockers);
         let was_shown = !is_hidden(&offer, tree);
         let waiter = Waiter { offer, error, cause, since, was_shown, is_postponed: false };
-        self.tickets.insert(target, ticket);
-        self.waiters.insert(ticket, waiter);
+        self.insert(ticket, waiter);
         self.block(tree, ticket, blockers);
         discard(earlier);
+    }
+
+    fn insert(&mut self, ticket: Ticket, waiter: Waiter) {
+        self.tickets.insert(waiter.offer.target(), ticket);
+        self.waiters.insert(ticket, waiter);
     }
 
     fn block<H: Host>(&mut self, tree: &mut Tree<H>, ticket: Ticket, blockers: Vec<Blocker>) {
@@ -116,31 +119,35 @@ impl Waitlist {
 
     /// For a collection that a list has just mounted: its refused rows are due for another try.
     pub(super) fn revive(&mut self, store: &Arc<ErasedCollection>) {
-        self.recall(store);
-        let keys: Vec<_> = store.contents.read().refused.keys().cloned().collect();
-        keys.into_iter().for_each(|key| self.make_due(&Target::Row(store.id, key)));
+        self.refused_rows(store).iter().for_each(|(row, _)| self.make_due(row));
     }
 
     /// Puts back the refused rows that left when the collection was unmounted, and gives those. They
     /// have no blockers, so the caller has to make them due.
     pub(super) fn recall(&mut self, store: &Arc<ErasedCollection>) -> Vec<Target> {
-        let (refused, mut recalled) = (store.contents.read().refused.clone(), Vec::new());
-        for (key, (item, error)) in refused {
+        let rows = self.refused_rows(store).into_iter();
+        rows.filter_map(|(row, had_left)| had_left.then_some(row)).collect()
+    }
+
+    /// Has every refused row of the collection wait, and says of each whether it had left the list.
+    fn refused_rows(&mut self, store: &Arc<ErasedCollection>) -> Vec<(Target, bool)> {
+        let refused = store.contents.read().refused.clone();
+        let rows = refused.into_iter().map(|(key, (item, error))| {
             let target = Target::Row(store.id, key.clone());
-            if self.get(&target).is_none() {
-                let (offer, cause) =
-                    (Offer::Row(Arc::clone(store), key, Some(item)), Cause::default());
-                let since = Instant::now();
-                let waiter =
-                    Waiter { offer, error, cause, since, was_shown: true, is_postponed: true };
+            let had_left = self.get(&target).is_none();
+            if had_left {
+                let offer = Offer::Row(Arc::clone(store), key, Some(item));
+                let (cause, since) = (Cause::default(), Instant::now());
                 self.last_ticket += 1;
                 self.failed.insert(self.last_ticket, None);
-                self.tickets.insert(target.clone(), self.last_ticket);
-                self.waiters.insert(self.last_ticket, waiter);
-                recalled.push(target);
+                self.insert(
+                    self.last_ticket,
+                    Waiter { offer, error, cause, since, was_shown: true, is_postponed: true },
+                );
             }
-        }
-        recalled
+            (target, had_left)
+        });
+        rows.collect()
     }
 
     /// Forgets the offer for `target`, which has landed or is no longer wanted.

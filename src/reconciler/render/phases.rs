@@ -75,7 +75,6 @@ impl<H: Host> Transaction<'_, H> {
         let effects = Effects::collect(self.tree);
         let garbage = self.tree.commit();
         effects.clean_up();
-        discard(self.mounted);
         discard(garbage);
         discard(replaced);
         discard(self.channels);

@@ -230,3 +230,33 @@ async fn a_boundary_recovers_from_the_fallback_of_one_that_was_unblocked_while_h
     rig.render(app("Conflict", None)).await.unwrap();
     assert_eq!((rig.names().await.join(" "), rig.waiting().await), ("Conflict a".into(), vec![]));
 }
+
+#[tokio::test]
+async fn a_row_lands_though_a_load_that_panicked_in_its_old_version_hides_the_list() {
+    type Flag = Shared<watch::Receiver<bool>>;
+    fn row(cx: &mut Scope, (name, flag): &(&'static str, Flag)) -> Node {
+        let is_broken = cx.use_watch(flag) && *name == "old";
+        cx.use_resource(is_broken, move || async move { assert!(!is_broken, "on purpose") });
+        host(*name)
+    }
+    let (sender, flag) = watch::channel(false);
+    let flag = Shared::new(flag);
+    let all = crate::Collection::from_iter([(0, ("old", flag.clone()))]);
+    let app = |taken: &str| group([host(taken), suspense(node(Kind::list(&all, row), []))]);
+    let rig = Rig::with(app("new")).await;
+    let until = async |names: &str, waiting: usize| {
+        while rig.names().await.join(" ") != names || rig.waiting().await.len() != waiting {
+            tokio::task::yield_now().await;
+        }
+    };
+    let steps = async {
+        until("new old", 0).await;
+        all.sync_changes([(0, Some(("new", flag)))]).await.unwrap();
+        sender.send_replace(true);
+        until("new", 2).await;
+        rig.render(app("other")).await.unwrap();
+        until("new other", 0).await;
+    };
+    let outcome = tokio::time::timeout(std::time::Duration::from_secs(30), steps).await;
+    assert!(outcome.is_ok(), "{:?} {:?}", rig.names().await, rig.waiting().await);
+}
