@@ -36,6 +36,11 @@ impl Value {
         self.as_any().downcast_ref()
     }
 
+    /// Whether one is a clone of the other. It runs no user's comparison.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub(crate) fn held_type(&self) -> TypeId {
         self.as_any().type_id()
     }

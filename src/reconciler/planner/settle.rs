@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::attempt::{Goal, Planner};
 use super::plan::Plan;
 use crate::error::Error;
-use crate::reconciler::common::discard;
+use crate::reconciler::common::{Key, Value, discard};
 use crate::reconciler::hooks::Hook;
 use crate::reconciler::render::{Cause, Fault, Host, Offer};
 use crate::reconciler::update::{
@@ -112,7 +112,8 @@ impl<H: Host> Planner<H> {
 
     /// Offers the rows that differ, and reports those that are left waiting.
     fn sync(&mut self, store: &Arc<ErasedCollection>, request: SyncRequest) -> Outcome {
-        let changes = request.changes(store, Default::default())?;
+        let mut changes = request.changes(store, Default::default())?;
+        self.forget_reverted(store, &mut changes);
         let keys: Vec<_> = changes.iter().map(|(key, _)| key.clone()).collect();
         let rows = changes.into_iter().map(|(key, item)| Offer::Row(Arc::clone(store), key, item));
         let commit = if keys.is_empty() { None } else { self.offer(rows.collect()) };
@@ -122,6 +123,26 @@ impl<H: Host> Planner<H> {
         let contents = store.contents.read();
         let refused = keys.iter().filter_map(|key| contents.refused.get(key).cloned());
         Ok(commit.with_refused(refused.collect()))
+    }
+
+    /// Takes out the refused rows that are back at what the collection holds. They have nothing to land.
+    fn forget_reverted(
+        &mut self,
+        store: &ErasedCollection,
+        changes: &mut Vec<(Key, Option<Value>)>,
+    ) {
+        if store.contents.read().refused.is_empty() {
+            return;
+        }
+        let held = store.snapshot();
+        let is_reverted = |(key, item): &mut (Key, Option<Value>)| match (item, held.get(key)) {
+            (Some(item), Some(held)) => item.is(held),
+            (item, held) => item.is_none() && held.is_none(),
+        };
+        for (key, _) in changes.extract_if(.., is_reverted) {
+            self.waitlist.withdraw(&Target::Row(store.id, key.clone()));
+            discard(store.clear_refusal([&key]));
+        }
     }
 
     /// Lands as many of the offers as it can, and parks the others. Gives the commit, if it made one.

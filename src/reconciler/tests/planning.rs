@@ -260,3 +260,12 @@ async fn a_row_lands_though_a_load_that_panicked_in_its_old_version_hides_the_li
     let outcome = tokio::time::timeout(std::time::Duration::from_secs(30), steps).await;
     assert!(outcome.is_ok(), "{:?} {:?}", rig.names().await, rig.waiting().await);
 }
+
+#[tokio::test]
+async fn a_row_that_is_synced_back_stops_waiting_though_its_boundary_has_failed() {
+    let all = Rows::from_iter([(0, "a".to_owned())]);
+    let rig = Rig::with(group([host("a"), host("b"), boundary([rows(&all)])])).await;
+    assert_eq!(sync(&all, &[(0, "b")]).await, [0]);
+    assert!(sync(&all, &[(0, "a")]).await.is_empty());
+    assert_eq!((all.refused().len(), rig.waiting().await.len()), (0, 1));
+}
