@@ -41,8 +41,6 @@ macro_rules! page {
     };
 }
 
-#[cfg(any(feature = "jwt", feature = "proxy", feature = "tls"))]
-mod bom;
 mod element;
 mod error;
 mod handler;
@@ -50,6 +48,8 @@ mod host;
 #[cfg(feature = "macros")]
 mod macros;
 mod networks;
+#[cfg(any(feature = "jwt", feature = "proxy", feature = "tls"))]
+mod pem;
 mod random;
 mod reconciler;
 mod root;

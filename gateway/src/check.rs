@@ -12,7 +12,7 @@ use crate::config::{self, Tenant};
 use crate::domains;
 use crate::folders::Folders;
 use crate::refusal::explain;
-use crate::settings::{self, Abilities};
+use crate::settings::{self, Abilities, AdminToken};
 use crate::tenant::{Counters, tenant};
 
 pub(crate) async fn check(folder: PathBuf) -> Result<(), BoxError> {
@@ -29,7 +29,7 @@ pub(crate) async fn check(folder: PathBuf) -> Result<(), BoxError> {
     let trial = Collection::new();
     let tree =
         provide(Counters::default()).child(provide(None::<Redis>).child(each(&trial, tenant)));
-    let _alone = mount(server().child(tree)).await?;
+    let _alone = mount(server().child(provide(AdminToken("unused".into())).child(tree))).await?;
     let names = tenants.collection().keys();
     for name in &names {
         let Some(tenant) = tenants.collection().get(name) else { continue };

@@ -23,6 +23,8 @@ Environment:
   HOST             The address to listen on [default: 127.0.0.1]
   PORT             The port to listen on; 0 picks a free one [default: 3002]
   ADMIN_TOKEN      The token for the admin routes [default: a random one, which is printed]
+  ADMIN_PORT       A port of their own for those routes and the inspector; recommended
+  ADMIN_HOST       The address for that port [default: 127.0.0.1]
   MAX_CONNECTIONS  The most client connections on a port [default: what the open file limit allows]
   TLS_PORT         A second port, for HTTPS on the tenants' domains
   ACME_DIRECTORY   The URL of the authority for `certificate = \"acme\"`

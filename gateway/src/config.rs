@@ -43,6 +43,7 @@ pub(crate) struct Jwt {
     pub(crate) jwks: String,
     pub(crate) issuer: String,
     pub(crate) audience: String,
+    pub(crate) audience_claim: Option<String>,
 }
 
 #[derive(Clone, PartialEq)]

@@ -7,6 +7,8 @@ use trellis_http::BoxError;
 use crate::settings;
 
 const MOST: u64 = 100_000;
+/// On `ADMIN_PORT`. Few are open at a time, so none is set aside for them.
+pub(crate) const ADMIN: usize = 256;
 /// For listeners, watches, Redis and the runtime.
 const OWN_DESCRIPTORS: u64 = 64;
 

@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use toml::Value;
+use trellis_http::observe::problem;
 use trellis_http::prelude::*;
 use trellis_http::serving::Certificate;
+use trellis_http::source::FileWatch;
 
 use crate::config::without_value;
 use crate::settings::Abilities;
@@ -98,21 +100,6 @@ impl Files {
         let (chain, key) = (read("chain", &self.chain)?, read("key", &self.key)?);
         Certificate::from_pem(chain, key).map_err(|error| error.message().to_owned())
     }
-
-    /// Changes when a file is written, replaced, or linked to another.
-    fn version(&self) -> impl PartialEq + Send + use<> {
-        [&self.chain, &self.key].map(|path| {
-            let file = path.metadata().ok()?;
-            #[cfg(unix)]
-            let change = {
-                use std::os::unix::fs::MetadataExt;
-                (file.ino(), file.ctime(), file.ctime_nsec())
-            };
-            #[cfg(not(unix))]
-            let change = file.modified().ok();
-            Some((file.len(), change))
-        })
-    }
 }
 
 /// The certificates of a tenant's domains, beside its routes and clear of its guards.
@@ -126,46 +113,42 @@ pub(crate) fn certificates(Domains { names, certificate }: &Domains) -> Element 
     }
 }
 
-/// It polls, because the system allows far fewer watchers than there may be tenants.
 fn certificate_files(
     cx: &mut Scope,
     (names, files, first): &(Vec<String>, Files, Certificate),
 ) -> Element {
     // The latest, with the `first` that it followed. What the tenant's file brings is newer still.
     let (latest, set_latest) = cx.use_state(|| None::<(Certificate, Certificate)>);
-    let (problem, set_problem) = cx.use_state(|| None::<String>);
+    let (refusal, set_refusal) = cx.use_state(|| None::<String>);
     let current = latest.filter(|(from, _)| from == first).map_or(first.clone(), |(_, it)| it);
     let (followed, from) = (files.clone(), first.clone());
     cx.use_task((names.clone(), files.clone(), first.clone()), move || async move {
-        let mut seen = None;
+        let watch = FileWatch::new([&followed.chain, &followed.key]);
         loop {
-            tokio::time::sleep(POLL).await;
-            let (files, last) = (followed.clone(), seen.take());
-            let looking = tokio::task::spawn_blocking(move || {
-                let version = Some(files.version());
-                ((version != last).then(|| files.load()), version)
-            });
-            let Ok((loaded, version)) = looking.await else { return };
-            seen = version;
-            let problem = match loaded {
-                None => continue,
-                Some(Ok(next)) => {
+            watch.changed(POLL).await;
+            let files = followed.clone();
+            let Ok(loaded) = tokio::task::spawn_blocking(move || files.load()).await else {
+                return;
+            };
+            let refusal = match loaded {
+                Ok(next) => {
                     let landed = set_latest.set(Some((from.clone(), next))).await;
                     landed.err().map(|error| error.message().to_owned())
                 }
-                Some(Err(problem)) => {
+                Err(problem) => {
                     let chain = followed.chain.display();
                     tracing::warn!(%chain, problem, "the last good certificate serves on");
                     Some(problem)
                 }
             };
-            set_problem.set(problem);
+            set_refusal.set(refusal.map(|it| format!("the files are refused: {it}")));
         }
     });
-    let status = problem.map_or("current".into(), |it| format!("the files are refused: {it}"));
+    let status = refusal.clone().unwrap_or("current".into());
     cx.use_debug_value("status", std::fmt::from_fn(move |f| f.write_str(&status)));
-    names
-        .iter()
-        .map(|name| domain(name).beside_owner().certificate(current.clone()).key(name))
-        .into()
+    let served = names.iter().map(|name| {
+        let problem = refusal.as_ref().map(|refusal| problem("certificate", name, refusal));
+        domain(name).beside_owner().certificate(current.clone()).child(problem).key(name)
+    });
+    served.into()
 }

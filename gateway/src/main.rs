@@ -25,9 +25,9 @@ use std::sync::Arc;
 use tempfile::TempDir;
 use tokio::runtime::Builder;
 use trellis_http::BoxError;
-use trellis_http::auth::basic_auth;
-use trellis_http::observe::{health, inspector, metrics};
+use trellis_http::observe::{health, metrics};
 use trellis_http::prelude::*;
+use trellis_http::serving::Server;
 use trellis_http::source::{Redis, Source};
 use trellis_http::tree::provide_to_components;
 
@@ -70,23 +70,35 @@ async fn run() -> Result<(), BoxError> {
     };
 
     let token = settings::admin_token()?;
-    let routes = provide_to_components(Counters::default())
-        .child(provide_to_components(redis).child(tenants.each(tenant)))
-        .child(admin::admin(&token, &tenants));
+    let admin_listener = settings::admin_listener()?;
+    let admin = admin::admin(&token, &tenants, admin_listener.is_some());
+    let routes = provide_to_components(token)
+        .child(provide_to_components(redis).child(tenants.each(tenant)));
     let routes: Element = match issuer {
         Some(issuer) => issuer.child(routes).into(),
         None => routes.into(),
     };
-    let app = settings::listener()?
-        .child(metrics())
-        .child((access_log != AccessLog::Off).then(logger))
-        .child(health("/health"))
-        .child(route("/_inspect").child(inspector(basic_auth([("admin", &token)]))))
-        .child(routes);
+    let serve = |server: Server, routes: Element| {
+        let log = (access_log != AccessLog::Off).then(logger);
+        server.child(metrics()).child(log).child(health("/health")).child(routes)
+    };
+    let public = serve(settings::listener()?, routes);
+    let app = provide_to_components(Counters::default());
+    let app = match admin_listener {
+        Some(listener) => app.child(public).child(serve(listener, admin)),
+        None => app.child(public.child(admin)),
+    };
     let root = mount(app).await?;
     tenants.sync().await?;
-    tokio::spawn(retry_refused(tenants));
-    serving::serve(&root).await
+    tokio::spawn(retry_refused(tenants.clone()));
+    serving::serve(&root, abilities.has_tls, async || reload(&tenants).await).await
+}
+
+async fn reload(tenants: &Source<Arc<config::Tenant>>) {
+    match tenants.sync().await.and(tenants.reparse().await) {
+        Ok(()) => tracing::info!("the tenants have been read again"),
+        Err(error) => tracing::warn!(%error, "the tenants cannot be read again"),
+    }
 }
 
 /// A certificate or a folder may be put right after the tenant's file that names it.

@@ -1,6 +1,7 @@
 //! The environment variables.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use trellis_http::BoxError;
 use trellis_http::acme::{Issuer, Storage, issuer};
@@ -16,6 +17,9 @@ pub(crate) struct Abilities {
     pub(crate) has_tls: bool,
     pub(crate) has_acme: bool,
 }
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct AdminToken(pub(crate) Arc<str>);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum AccessLog {
@@ -48,13 +52,13 @@ fn port(name: &str) -> Result<Option<u16>, BoxError> {
 }
 
 /// `ADMIN_TOKEN`, or else a random one, which is printed.
-pub(crate) fn admin_token() -> Result<String, BoxError> {
+pub(crate) fn admin_token() -> Result<AdminToken, BoxError> {
     if let Some(token) = variable("ADMIN_TOKEN")? {
-        return Ok(token);
+        return Ok(AdminToken(token.into()));
     }
     let token = uuid::Uuid::new_v4().simple().to_string();
     println!("admin token: {token}");
-    Ok(token)
+    Ok(AdminToken(token.into()))
 }
 
 pub(crate) fn state_folder() -> Result<Option<PathBuf>, BoxError> {
@@ -69,6 +73,17 @@ pub(crate) fn listener() -> Result<Server, BoxError> {
         .proxy_protocol(balancers.iter().flat_map(|list| list.split(',')).map(str::trim))
         .connection_limit(connections::limit(if tls_port.is_some() { 2 } else { 1 })?);
     Ok(tls_port.into_iter().fold(server, Server::tls_port))
+}
+
+/// The admin routes' own server, if they have one.
+pub(crate) fn admin_listener() -> Result<Option<Server>, BoxError> {
+    match (variable("ADMIN_HOST")?, port("ADMIN_PORT")?) {
+        (Some(_), None) => Err("ADMIN_HOST needs ADMIN_PORT".into()),
+        (host, port) => {
+            let server = server().bind(host.unwrap_or_else(|| "127.0.0.1".into()));
+            Ok(port.map(|port| server.port(port).connection_limit(connections::ADMIN)))
+        }
+    }
 }
 
 /// Replicas have to share their certificates, so with Redis those are kept there.

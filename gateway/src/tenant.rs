@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use trellis_http::assets::static_files;
-use trellis_http::auth::{JwtKeys, api_key, jwt};
+use trellis_http::auth::{Jwt, JwtKeys, api_key, jwt};
 use trellis_http::middlewares::rate_limit;
 use trellis_http::observe::metric_label;
 use trellis_http::prelude::*;
@@ -16,6 +16,7 @@ use trellis_http::upstream::{Proxy, forward, proxy, upstreams};
 
 use crate::config::{Access, Action, Forwarding, Rule, Tenant};
 use crate::domains;
+use crate::settings::AdminToken;
 
 pub(crate) fn tenant(cx: &mut Scope, tenant: &Arc<Tenant>) -> Element {
     let counter = use_counter(cx, &tenant.name);
@@ -26,7 +27,7 @@ pub(crate) fn tenant(cx: &mut Scope, tenant: &Arc<Tenant>) -> Element {
     };
 
     let upstreams = upstreams(tenant.upstreams.iter().map(|(name, it)| it.element(name)));
-    let (path, domains) = homes(tenant);
+    let (path, domains) = homes(tenant, &cx.use_context());
 
     // The key comes before the limit, so that a request without one spends no quota.
     let guarded = route("")
@@ -45,18 +46,20 @@ fn guard(access: &Access) -> Element {
     match access {
         Access::Public => Element::default(),
         Access::ApiKeys(keys) => api_key(keys).end_revoked_streams().into(),
-        Access::Jwt(settings) => jwt(JwtKeys::url(&settings.jwks))
-            .issuer(&settings.issuer)
-            .audience(&settings.audience)
-            .end_revoked_streams()
-            .into(),
+        Access::Jwt(settings) => {
+            let guard = jwt(JwtKeys::url(&settings.jwks))
+                .issuer(&settings.issuer)
+                .audience(&settings.audience)
+                .end_revoked_streams();
+            settings.audience_claim.iter().fold(guard, Jwt::audience_claim).into()
+        }
     }
 }
 
 /// The tenant's routes, under its path and on each of its domains.
-fn homes(tenant: &Tenant) -> (Element, Element) {
+fn homes(tenant: &Tenant, token: &AdminToken) -> (Element, Element) {
     let rules = tenant.rules.iter().enumerate();
-    let endpoints: Vec<_> = rules.map(|(position, rule)| endpoint(rule, position)).collect();
+    let endpoints: Vec<_> = rules.map(|(position, rule)| endpoint(rule, position, token)).collect();
     let filled = |scope: Route| endpoints.iter().cloned().fold(scope, Route::child);
     let domains = tenant.domains.as_ref().map(|domains| {
         Element::from(domains.names.iter().map(|name| filled(domain(name).exclusive()).key(name)))
@@ -65,9 +68,14 @@ fn homes(tenant: &Tenant) -> (Element, Element) {
 }
 
 /// Keyed by what it answers, so that its streams outlive edits to the rules around it.
-fn endpoint(Rule { method, path, conditions, action }: &Rule, position: usize) -> Element {
+fn endpoint(
+    Rule { method, path, conditions, action }: &Rule,
+    position: usize,
+    token: &AdminToken,
+) -> Element {
     let prefix = path.strip_suffix("/*").unwrap_or(path);
     let forwarded = |proxy: Proxy, Forwarding { keep_host, keep_empty_segments }| {
+        let proxy = proxy.withhold_secret(Arc::clone(&token.0));
         let proxy = if keep_host { proxy.keep_host() } else { proxy };
         let proxy = if keep_empty_segments { proxy.keep_empty_segments() } else { proxy };
         route(prefix).child(method.iter().cloned().fold(proxy, Proxy::method)).into()

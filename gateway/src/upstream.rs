@@ -51,6 +51,8 @@ struct Health {
     timeout_seconds: Option<f64>,
     failures: Option<NonZeroU32>,
     passes: Option<NonZeroU32>,
+    #[serde(default)]
+    wait_for_first_pass: bool,
 }
 
 impl Upstream {
@@ -95,7 +97,7 @@ fn server(value: Value) -> Result<Backend, String> {
 }
 
 fn check(
-    Health { path, interval_seconds, timeout_seconds, failures, passes }: Health,
+    Health { path, interval_seconds, timeout_seconds, failures, passes, wait_for_first_pass }: Health,
 ) -> Result<HealthCheck, String> {
     let time = |key: &str, seconds: Option<f64>| {
         let time = seconds.map(|seconds| {
@@ -110,6 +112,7 @@ fn check(
     let check =
         time("timeout_seconds", timeout_seconds)?.into_iter().fold(check, HealthCheck::timeout);
     let check = failures.map(NonZeroU32::get).into_iter().fold(check, HealthCheck::failures);
+    let check = if wait_for_first_pass { check.wait_for_first_pass() } else { check };
     Ok(passes.map(NonZeroU32::get).into_iter().fold(check, HealthCheck::passes))
 }
 

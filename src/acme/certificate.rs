@@ -8,6 +8,7 @@ use httpdate::fmt_http_date;
 use super::client::Client;
 use super::keeper::{Keeper, State};
 use super::storage::Record;
+use crate::observe::problem;
 use crate::{Element, HttpError, Path, Route, Scope, Shared, component, domain, fail, get};
 
 /// Obtains a certificate for `name` from the [`issuer`](super::issuer) above it, serves it as that
@@ -56,7 +57,9 @@ fn acme_certificate(cx: &mut Scope, name: &String) -> Element {
         get("/.well-known/acme-challenge/:token", |Path(token)| answer(client, name, token))
             .deps(deps)
     });
-    let scope = domain(name).beside_owner().child(challenge);
+    let problem = state.problem.map(|cause| problem("certificate", name, cause));
+    let scope = domain(name).beside_owner().child(challenge).child(problem);
+    let scope = state.stand_in.into_iter().fold(scope, Route::stand_in_certificate);
     state.certificate.into_iter().fold(scope, Route::certificate).into()
 }
 

@@ -4,6 +4,7 @@ use http::Uri;
 use tokio::sync::{Mutex, Semaphore};
 
 use super::Storage;
+use super::losses::Losses;
 use super::storage::Records;
 use super::transport::Transport;
 use crate::Shared;
@@ -17,7 +18,7 @@ pub(super) struct Settings {
     /// As PEM text.
     pub(super) roots: Option<Vec<u8>>,
     pub(super) concurrency: usize,
-    pub(super) backoff: Backoff,
+    pub(super) backoff: Option<Backoff>,
 }
 
 pub(super) struct Client {
@@ -25,8 +26,9 @@ pub(super) struct Client {
     pub(super) records: Records,
     pub(super) transport: Transport,
     pub(super) orders: Semaphore,
-    /// Held while the account is looked up or made.
+    /// Held while an order is placed, so that only one runs into a limit of the account.
     pub(super) account: Mutex<()>,
+    pub(super) losses: Losses,
 }
 
 impl Client {
@@ -48,6 +50,7 @@ impl Client {
             transport: Transport::new(settings.roots.as_deref())?,
             orders: Semaphore::new(settings.concurrency.min(Semaphore::MAX_PERMITS)),
             account: Mutex::default(),
+            losses: Losses::new(),
             settings,
         }))
     }

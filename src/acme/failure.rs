@@ -13,6 +13,13 @@ use crate::support::causes::with_causes;
 /// An authority chooses what its errors say.
 const LONGEST_CAUSE: usize = 1000;
 
+/// Slow enough for Let's Encrypt, which allows a name five failed validations an hour.
+const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), DAY);
+/// Let's Encrypt ends up pausing a name that fails more than once a day. So from this failure on, the
+/// pause is a whole day, with nothing taken off at random.
+const DAILY_FROM: u32 = 10;
+const DAY: Duration = Duration::from_secs(24 * 3600);
+
 #[derive(Clone, Deserialize, Serialize)]
 pub(super) struct Failure {
     /// How many there have been in a row.
@@ -26,11 +33,15 @@ impl Failure {
     pub(super) fn after(
         last: Option<&Self>,
         cause: String,
-        backoff: Backoff,
+        backoff: Option<Backoff>,
         least: Duration,
     ) -> Self {
         let count = last.map_or(0, |last| last.count).saturating_add(1);
-        let retry_at = now().saturating_add(backoff.pause(count).max(least)).as_millis();
+        let pause = match backoff {
+            None if count >= DAILY_FROM => DAY,
+            _ => backoff.unwrap_or(BACKOFF).pause(count),
+        };
+        let retry_at = now().saturating_add(pause.max(least)).as_millis();
         Self { count, retry_at: retry_at.try_into().unwrap_or(u64::MAX), cause }
     }
 

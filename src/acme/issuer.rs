@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::panic::Location;
-use std::time::Duration;
 
 use super::Storage;
 use super::client::{Client, Settings};
@@ -10,9 +9,6 @@ use crate::state::Backoff;
 use crate::support::builder::parent;
 use crate::tree::provide_to_components;
 use crate::{Element, Group, Key, Scope, component, fail};
-
-/// Slow enough for Let's Encrypt, which allows a name five failed validations an hour.
-const BACKOFF: Backoff = Backoff::new(Duration::from_secs(180), Duration::from_secs(6 * 3600));
 
 /// The authority at the URL `directory`, for each [`certificate`](super::certificate) below it. Using
 /// one agrees to its terms of service.
@@ -34,7 +30,7 @@ pub fn issuer(directory: impl Into<String>, storage: Storage) -> Issuer {
         contact: None,
         roots: None,
         concurrency: 4,
-        backoff: BACKOFF,
+        backoff: None,
     };
     Issuer { settings, children: Vec::new(), key: None, source: Location::caller() }
 }
@@ -75,10 +71,10 @@ impl Issuer {
         self
     }
 
-    /// The pauses between a name's failed orders. The default is from 3 minutes up to 6 hours. A longer
+    /// The pauses between a name's failed orders. The default is from 3 minutes up to a day. A longer
     /// `Retry-After` wins.
     pub fn backoff(mut self, backoff: Backoff) -> Self {
-        self.settings.backoff = backoff;
+        self.settings.backoff = Some(backoff);
         self
     }
 }
@@ -94,7 +90,14 @@ impl From<Issuer> for Element {
 }
 
 fn acme_issuer(cx: &mut Scope, (settings, children): &(Settings, Vec<Element>)) -> Element {
-    match cx.use_memo(settings.clone(), || Client::new(settings.clone())) {
+    let client = cx.use_memo(settings.clone(), || Client::new(settings.clone()));
+    let watching = client.clone().ok();
+    cx.use_task(watching.clone(), move || async move {
+        if let Some(client) = watching {
+            client.losses.watch(&client.records).await;
+        }
+    });
+    match client {
         Ok(client) => {
             children.iter().cloned().fold(provide_to_components(client), Group::child).into()
         }

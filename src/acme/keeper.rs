@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use super::client::Client;
 use super::failure::{Failure, describe};
-use super::order::order;
+use super::order::{Setback, Unclaimed, order};
 use super::storage::Record;
 use crate::state::Backoff;
 use crate::{BoxError, Certificate, Setter, Shared};
@@ -25,6 +25,7 @@ const STORAGE_BACKOFF: Backoff = Backoff::new(Duration::from_millis(250), Durati
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct State {
     pub(super) certificate: Option<Certificate>,
+    pub(super) stand_in: Option<Certificate>,
     pub(super) is_challenged: bool,
     pub(super) problem: Option<String>,
 }
@@ -39,15 +40,16 @@ pub(super) struct Keeper {
     failure: Option<Failure>,
     /// One that the storage has yet to take. Until it has, nothing is ordered.
     unsaved: Option<Failure>,
+    unclaimed: Option<Box<Unclaimed>>,
 }
 
 impl Keeper {
     pub(super) fn new(client: Shared<Client>, name: String, state: Setter<State>) -> Self {
-        Self { client, name, state, held: None, failure: None, unsaved: None }
+        Self { client, name, state, held: None, failure: None, unsaved: None, unclaimed: None }
     }
 
     pub(super) async fn run(mut self) {
-        let mut failures = 0_u32;
+        let (mut failures, mut losses) = (0_u32, self.client.losses.subscribe());
         loop {
             // Boxed, since it is large and this task is mostly asleep.
             let pause = match Box::pin(self.round()).await {
@@ -61,11 +63,11 @@ impl Keeper {
                         tracing::warn!(target: "trellis_http", name, error, "a certificate cannot be kept current");
                     }
                     failures = failures.saturating_add(1);
-                    let _ = self.show(Some(error)).await;
+                    let _ = self.show(Some(error), false).await;
                     STORAGE_BACKOFF.pause(failures)
                 }
             };
-            tokio::time::sleep(pause).await;
+            let _ = tokio::time::timeout(pause, losses.changed()).await;
         }
     }
 
@@ -75,6 +77,10 @@ impl Keeper {
             return Ok(pause);
         }
         let client = self.client.clone();
+        let restoring = client.losses.restoring(&client.records);
+        if !restoring.is_zero() {
+            return Ok(restoring);
+        }
         let _turn = client.orders.acquire().await?;
         let Some(_lock) = client.records.try_lock(Some(&self.name)).await? else {
             return Ok(WHILE_LOCKED);
@@ -83,14 +89,16 @@ impl Keeper {
         if let Some(pause) = self.review().await? {
             return Ok(pause);
         }
-        let outcome = order(&client, &self.name).await;
-        match outcome.and_then(|text| self.accept(text).map_err(|cause| (cause, Duration::ZERO))) {
+        let outcome = order(&client, &self.name, &mut self.unclaimed).await;
+        let unusable = |cause| Setback::Failed(cause, Duration::ZERO);
+        match outcome.and_then(|text| self.accept(text).map_err(unusable)) {
             Ok(()) => {
                 tracing::info!(target: "trellis_http", name = self.name, "a certificate was issued");
                 self.reconcile().await?;
                 client.records.set(Record::Failure(Some(&self.name)), None).await?;
             }
-            Err((cause, least)) => {
+            Err(Setback::Paused) => {}
+            Err(Setback::Failed(cause, least)) => {
                 let failure =
                     Failure::after(self.failure.as_ref(), cause, client.settings.backoff, least);
                 let (name, cause, retry_in) = (&self.name, &failure.cause, failure.left());
@@ -108,7 +116,7 @@ impl Keeper {
         let left = self.until_due();
         if !left.is_zero() {
             (self.failure, self.unsaved) = (None, None);
-            self.show(None).await?;
+            self.show(None, false).await?;
             let until_challenge = left.checked_sub(CLOCK_SKEW).filter(|time| !time.is_zero());
             return Ok(Some(until_challenge.unwrap_or(left).min(LONGEST_SLEEP)));
         }
@@ -117,10 +125,15 @@ impl Keeper {
             failure.write(records, name).await?;
         }
         (self.unsaved, self.failure) = (None, Failure::read(records, name).await?);
-        let problem =
-            self.failure.as_ref().map(|last| format!("the last order failed: {}", last.cause));
-        self.show(problem).await?;
-        let left = self.failure.as_ref().map(Failure::left).filter(|left| !left.is_zero());
+        let of_account = Failure::read(records, None).await?.filter(|it| !it.left().is_zero());
+        let problem = match (&self.failure, &of_account) {
+            (_, Some(last)) => Some(format!("the account has to wait: {}", last.cause)),
+            (Some(last), None) => Some(format!("the last order failed: {}", last.cause)),
+            (None, None) => None,
+        };
+        let left = self.failure.iter().chain(&of_account).map(Failure::left).max();
+        let left = left.filter(|left| !left.is_zero());
+        self.show(problem, left.is_none()).await?;
         Ok(left.map(|left| left.min(LONGEST_PAUSE)))
     }
 
@@ -178,14 +191,23 @@ impl Keeper {
     }
 
     /// A certificate from before a change of the issuer's settings serves until there is another.
-    async fn show(&self, problem: Option<String>) -> Result<(), BoxError> {
+    async fn show(&self, problem: Option<String>, is_ordering: bool) -> Result<(), BoxError> {
+        let stand_in = (is_ordering && self.held.is_none()).then(|| stand_in(&self.name));
+        let stand_in = stand_in.transpose()?;
         let held = self.held.as_ref().map(|(certificate, _)| certificate.clone());
         let is_challenged = self.until_due() <= CLOCK_SKEW;
         let update = move |last: &State| State {
             certificate: held.clone().or_else(|| last.certificate.clone()),
+            stand_in: stand_in.as_ref().map(|new| last.stand_in.as_ref().unwrap_or(new).clone()),
             is_challenged,
             problem: problem.clone(),
         };
         Ok(self.state.update(update).await.map(drop)?)
     }
+}
+
+/// An authority follows a redirect of its challenge to HTTPS, and takes any certificate there.
+fn stand_in(name: &str) -> Result<Certificate, BoxError> {
+    let made = rcgen::generate_simple_self_signed([name.to_owned()])?;
+    Ok(Certificate::from_pem(made.cert.pem(), made.signing_key.serialize_pem())?)
 }

@@ -9,6 +9,7 @@ mod client;
 mod failure;
 mod issuer;
 mod keeper;
+mod losses;
 mod order;
 mod storage;
 mod transport;

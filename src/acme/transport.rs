@@ -1,5 +1,9 @@
-//! HTTPS to the authority, with bounds on what it can answer.
+//! HTTPS to the authority. A request that meets a passing error is repeated.
+//!
+//! It is repeated as it was signed. If the authority has used up its nonce, it says so, and
+//! instant-acme signs the request afresh.
 
+use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -7,68 +11,127 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use http::header::RETRY_AFTER;
 use http::{HeaderMap, StatusCode};
-use http_body_util::{BodyExt, Limited};
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy::{self, connect::HttpConnector};
-use hyper_util::rt::TokioExecutor;
+use http_body_util::BodyExt;
 use instant_acme::{BodyWrapper, BytesResponse, Error, HttpClient, Problem};
 use parking_lot::Mutex;
 
 use crate::BoxError;
+use crate::state::Backoff;
+use crate::support::fetch::Fetcher;
 use crate::support::roots;
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_BYTES: usize = 1 << 20;
 /// The longest window among Let's Encrypt's rate limits.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
+const REPEATS: u32 = 3;
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(2));
+/// A longer `Retry-After` ends the order.
+const LONGEST_PAUSE: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
 pub(super) struct Transport {
-    http: legacy::Client<HttpsConnector<HttpConnector>, BodyWrapper<Bytes>>,
-    /// instant-acme's errors leave the header out.
-    retry_after: Arc<Mutex<Duration>>,
+    fetcher: Fetcher,
+    /// instant-acme's errors leave it out.
+    last: Arc<Mutex<Advice>>,
+}
+
+/// What an answer says about the next request.
+#[derive(Clone, Default)]
+pub(super) struct Advice {
+    pub(super) retry_after: Duration,
+    /// Whether the same request may succeed later: there was no answer, a 5xx or a 429.
+    pub(super) is_passing: bool,
+    /// If it tells the client to slow down, and names no identifier formally: its text.
+    limit: Option<String>,
+}
+
+impl Advice {
+    /// Whether the limit would meet any other name too. Authorities tell that only in words: one that
+    /// is about a name mentions it or its registered domain, or else "identifiers".
+    pub(super) fn is_for_account(&self, name: &str) -> bool {
+        let is_about_name = |word: &str| {
+            let is_parent = word.contains('.') && name.ends_with(&format!(".{word}"));
+            word == name || is_parent || word.starts_with("identifier")
+        };
+        self.limit.as_ref().is_some_and(|text| {
+            let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !".-".contains(c));
+            !words.map(|word| word.trim_matches('.')).any(is_about_name)
+        })
+    }
 }
 
 impl Transport {
     pub(super) fn new(roots: Option<&[u8]>) -> Result<Self, &'static str> {
-        let tls = HttpsConnectorBuilder::new().with_tls_config((*roots::trusting(roots)?).clone());
-        let mut http = legacy::Client::builder(TokioExecutor::new());
-        // Orders are months apart.
-        http.pool_max_idle_per_host(0);
-        let http = http.build(tls.https_only().enable_http1().build());
-        Ok(Self { http, retry_after: Arc::default() })
+        let tls = Some(roots::trusting(roots)?);
+        let names = ["the authority", "its answer"];
+        let fetcher = Fetcher { tls, timeout: TIMEOUT, most_bytes: MOST_BYTES, names };
+        Ok(Self { fetcher, last: Arc::default() })
     }
 
-    /// One with a `retry_after` of its own, which its clones share.
+    /// One with an `advice` of its own, which its clones share.
     pub(super) fn fresh(&self) -> Self {
-        Self { http: self.http.clone(), retry_after: Arc::default() }
+        Self { fetcher: self.fetcher.clone(), last: Arc::default() }
     }
 
-    /// What the last response asked for.
-    pub(super) fn retry_after(&self) -> Duration {
-        *self.retry_after.lock()
+    /// That of the last answer.
+    pub(super) fn advice(&self) -> Advice {
+        self.last.lock().clone()
     }
 
     async fn send(
         self,
         request: http::Request<BodyWrapper<Bytes>>,
     ) -> Result<BytesResponse, BoxError> {
-        let (mut parts, body) = self.http.request(request).await?.into_parts();
+        let (head, body) = request.into_parts();
+        let request = http::Request::from_parts(head, body.collect().await?.to_bytes());
+        for repeat in 1..=REPEATS {
+            let outcome = self.fetcher.send(request.clone()).await;
+            let asked = outcome.as_ref().ok().and_then(|answer| retry_after(answer.headers()));
+            let is_passing = match &outcome {
+                Ok(answer) if answer.status() == StatusCode::TOO_MANY_REQUESTS => asked.is_some(),
+                Ok(answer) => answer.status().is_server_error(),
+                // That is how rustls refuses a certificate.
+                Err(error) => {
+                    error.downcast_ref().map(io::Error::kind) != Some(io::ErrorKind::InvalidData)
+                }
+            };
+            if !is_passing || asked.is_some_and(|pause| pause > LONGEST_PAUSE) {
+                return self.conclude(outcome);
+            }
+            tokio::time::sleep(BACKOFF.pause(repeat).max(asked.unwrap_or_default())).await;
+        }
+        self.conclude(self.fetcher.send(request).await)
+    }
+
+    fn conclude(
+        &self,
+        outcome: Result<http::Response<Bytes>, BoxError>,
+    ) -> Result<BytesResponse, BoxError> {
+        let mut advice = self.last.lock();
+        *advice = Advice { is_passing: true, ..Advice::default() };
+        let (mut parts, body) = outcome?.into_parts();
+        advice.is_passing =
+            parts.status.is_server_error() || parts.status == StatusCode::TOO_MANY_REQUESTS;
         let pause = retry_after(&parts.headers).map(|pause| pause.min(LONGEST_RETRY_AFTER));
-        *self.retry_after.lock() = pause.unwrap_or_default();
+        advice.retry_after = pause.unwrap_or_default();
         // instant-acme adds it to the time unchecked.
         parts.headers.remove(RETRY_AFTER);
         parts.headers.extend(pause.map(|pause| (RETRY_AFTER, pause.as_secs().into())));
 
-        let body = Limited::new(body, MOST_BYTES).collect().await?.to_bytes();
         // Its directory and its nonces are read without a look at the status.
-        if parts.status >= StatusCode::MULTIPLE_CHOICES && parts.status != StatusCode::BAD_REQUEST {
-            let problem = serde_json::from_slice::<Problem>(&body).map(|it| format!(": {it}"));
-            return Err(
-                format!("it answered {}{}", parts.status, problem.unwrap_or_default()).into()
-            );
+        if parts.status < StatusCode::MULTIPLE_CHOICES || parts.status == StatusCode::BAD_REQUEST {
+            return Ok(BytesResponse { parts, body: Box::new(body) });
         }
-        Ok(BytesResponse { parts, body: Box::new(body) })
+        let problem = serde_json::from_slice::<Problem>(&body).ok();
+        let is_limit = parts.status == StatusCode::TOO_MANY_REQUESTS
+            || parts.status == StatusCode::SERVICE_UNAVAILABLE && pause.is_some();
+        if is_limit && problem.as_ref().is_none_or(|it| it.subproblems.is_empty()) {
+            let detail = problem.as_ref().and_then(|it| it.detail.as_deref());
+            advice.limit = Some(detail.unwrap_or_default().to_ascii_lowercase());
+        }
+        let problem = problem.map(|it| format!(": {it}")).unwrap_or_default();
+        Err(format!("it answered {}{problem}", parts.status).into())
     }
 }
 
@@ -77,11 +140,8 @@ impl HttpClient for Transport {
         &self,
         request: http::Request<BodyWrapper<Bytes>>,
     ) -> Pin<Box<dyn Future<Output = Result<BytesResponse, Error>> + Send>> {
-        let sending = tokio::time::timeout(TIMEOUT, self.clone().send(request));
-        Box::pin(async {
-            let late = |_| Err(format!("it did not answer within {TIMEOUT:?}").into());
-            sending.await.unwrap_or_else(late).map_err(Error::Other)
-        })
+        let sending = self.clone().send(request);
+        Box::pin(async { sending.await.map_err(Error::Other) })
     }
 }
 

@@ -49,6 +49,12 @@ pub(super) fn is_public(name: &str) -> bool {
     is_plain && (!name.starts_with('.') || name == ".well-known")
 }
 
+/// Kubernetes keeps the files of a ConfigMap volume in a hidden folder, behind a link `..data`, and
+/// gives each a link with its public name.
+fn is_volume_data(parent: &Path, name: &str) -> bool {
+    name.starts_with("..") && parent.join("..data").is_symlink()
+}
+
 impl<'a> Folder<'a> {
     /// It is opened for each request, since deployments swap a link to it.
     pub(super) fn open(path: &'a Path) -> io::Result<Option<Self>> {
@@ -70,11 +76,22 @@ impl<'a> Folder<'a> {
 
     fn follow_links(&self, names: &[&str]) -> io::Result<Entry> {
         let asked = names.iter().fold(self.path.to_owned(), |path, name| path.join(name));
-        let (root, real) = (self.path.canonicalize()?, asked.canonicalize()?);
-        let public = |name| OsStr::to_str(name).filter(|name| is_public(name));
-        let names: Option<Vec<_>> =
-            real.strip_prefix(root).ok().and_then(|rest| rest.iter().map(public).collect());
-        names.map_or(Ok(Entry::Missing), |names| self.walk(&names))
+        let follow = || {
+            let (root, real) = (self.path.canonicalize()?, asked.canonicalize()?);
+            let Ok(rest) = real.strip_prefix(&root) else { return Ok(Entry::Missing) };
+            let (mut parent, mut names) = (root.clone(), Vec::new());
+            for name in rest {
+                let is_passable = |name: &&str| is_public(name) || is_volume_data(&parent, name);
+                let Some(name) = OsStr::to_str(name).filter(is_passable) else {
+                    return Ok(Entry::Missing);
+                };
+                names.push(name);
+                parent.push(name);
+            }
+            self.walk(&names)
+        };
+        // An update of a volume removes the folder that its links led to a moment ago.
+        follow().or_else(|_: io::Error| follow())
     }
 
     fn walk(&self, names: &[&str]) -> io::Result<Entry> {

@@ -109,7 +109,7 @@ impl Lookup<'_> {
         #[cfg(feature = "view")]
         if let Some(served) = self.request.extensions().get::<crate::support::edits::ServedFiles>()
         {
-            served.note(self.mounted.settings.folder.join(path));
+            served.0.note(self.mounted.settings.folder.join(path));
         }
         Ok(Some(loaded))
     }

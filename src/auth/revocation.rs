@@ -18,7 +18,7 @@ use crate::routing::LiveRoute;
 use crate::support::builder::{MiddlewareScope, Policy, ScopeProp, layer};
 use crate::support::callback::BoxFuture;
 use crate::tree::{Aggregate, Published};
-use crate::{Body, BoxError, Element, IntoResponse, Next, Request, Response, Scope, Shared};
+use crate::{Body, BoxError, Element, Group, IntoResponse, Next, Request, Response, Scope, Shared};
 
 /// A guard's rules, as far as an open stream depends on them.
 pub(super) trait Revoker: PartialEq + Send + Sync + 'static {
@@ -91,18 +91,14 @@ impl<R> Clone for Guard<R> {
 
 impl<R: Revoker> Guard<R> {
     /// `live` has to last for as long as the guard is mounted.
-    pub(super) fn mount(
-        scope: &MiddlewareScope,
-        live: &Published<Live<R>>,
-        rules: Arc<R>,
-    ) -> Element
+    pub(super) fn mount(scope: &MiddlewareScope, live: &Published<Live<R>>, rules: Arc<R>) -> Group
     where
         Self: Policy<State = ()>,
     {
         let part = live.part(Arc::clone(&rules));
         let prefix = scope.prefix.as_deref().map(Arc::from);
         let guard = Arc::new(Self { rules, live: live.clone(), prefix });
-        part.child(scope.around(layer(&guard, Shared::new(())).annotate(guard))).into()
+        part.child(scope.around(layer(&guard, Shared::new(())).annotate(guard)))
     }
 
     /// Runs a request that it has admitted, and ends what that opens when `secret` is revoked.
@@ -112,7 +108,7 @@ impl<R: Revoker> Guard<R> {
         let held = Arc::clone(&credential);
         request.close_when(move || Arc::clone(&held).revoked());
         let response = next.run(request).await;
-        if response.body().size_hint().exact().is_some() {
+        if response.body().is_end_stream() || response.body().size_hint().exact().is_some() {
             return response;
         }
         let ends_cleanly = is_event_stream(&response);
@@ -122,7 +118,7 @@ impl<R: Revoker> Guard<R> {
 }
 
 pub(super) fn revoking(cx: &mut Scope, (scope, rules): &(ScopeProp, Arc<Rules>)) -> Element {
-    Guard::mount(scope, &cx.use_memo((), Published::new), Arc::clone(rules))
+    Guard::mount(scope, &cx.use_memo((), Published::new), Arc::clone(rules)).into()
 }
 
 impl Policy for Guard<Rules> {
@@ -232,5 +228,9 @@ impl HttpBody for Revocable {
             polled if revoked.is_some() => polled,
             _ => Poll::Ready(Some(Err("the request's secret was revoked".into()))),
         }
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
     }
 }

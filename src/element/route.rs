@@ -102,6 +102,18 @@ impl Route {
         })
     }
 
+    /// A certificate for clients of this [`domain`] whose handshake would otherwise fail for want of
+    /// any. It conflicts with no other, and [`Routes::certificates`](crate::routing::Routes::certificates)
+    /// leaves it out. A self-signed one lets an ACME authority follow a redirect to HTTPS.
+    #[cfg(feature = "tls")]
+    pub fn stand_in_certificate(self, certificate: crate::tls::Certificate) -> Self {
+        self.on_domain("stand_in_certificate", |props| {
+            if let Props::Domain { tls, .. } = props {
+                tls.get_or_insert_default().stand_in = Some(certificate);
+            }
+        })
+    }
+
     /// Lets no request reach this [`domain`]'s routes unless its connection has shown a certificate
     /// that `authority` vouches for. Handlers get that as a
     /// [`ClientCertificate`](crate::serving::ClientCertificate).

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use http_body::Body as HttpBody;
+use http_body::{Body as HttpBody, SizeHint};
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
@@ -123,5 +123,13 @@ impl HttpBody for Until {
             Poll::Ready(()) => Poll::Ready(None),
             Poll::Pending => Pin::new(&mut self.body).poll_frame(cx),
         }
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
     }
 }

@@ -15,6 +15,7 @@ use crate::tls::{Certificate, ClientAuthority};
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Identity {
     pub(crate) certificate: Option<Certificate>,
+    pub(crate) stand_in: Option<Certificate>,
     pub(crate) clients: Option<ClientAuthority>,
 }
 
@@ -36,7 +37,8 @@ fn key(parts: [&str; 2]) -> SmallVec<[u8; 64]> {
 
 impl Identity {
     pub(super) fn check(&self, domain: &Domain) -> Result<(), Error> {
-        let Some(certificate) = self.certificate.as_ref().filter(|it| !it.covers(domain.name()))
+        let Some(certificate) =
+            self.certificate.iter().chain(&self.stand_in).find(|it| !it.covers(domain.name()))
         else {
             return Ok(());
         };
@@ -90,13 +92,15 @@ impl ServerRoutes {
         !self.identities.0.is_empty()
     }
 
-    /// That of the narrowest domain whose certificate covers `host`, or else the server's own.
+    /// That of the narrowest domain whose certificate covers `host`, or else the server's own, or else
+    /// a stand-in.
     pub(crate) fn certificate_for(&self, host: Option<&str>) -> Option<&Certificate> {
-        let of_domain = host.and_then(|host| {
-            let mut all = self.identities.over(host).filter_map(|it| it.certificate.as_ref());
-            all.find(|certificate| certificate.covers(host))
-        });
-        of_domain.or(self.tls.certificate.as_ref())
+        let find = |of: fn(&Identity) -> Option<&Certificate>| {
+            let host = host?;
+            self.identities.over(host).filter_map(of).find(|certificate| certificate.covers(host))
+        };
+        let real = find(|it| it.certificate.as_ref()).or(self.tls.certificate.as_ref());
+        real.or_else(|| find(|it| it.stand_in.as_ref()))
     }
 
     pub(crate) fn client_authority_for(&self, host: &str) -> Option<&ClientAuthority> {

@@ -92,10 +92,13 @@ fn weakened_tag(headers: &HeaderMap) -> Option<HeaderValue> {
 fn whole_length(response: &Response, is_head: bool) -> Option<u64> {
     let number =
         |name| response.headers().get(name)?.to_str().ok()?.rsplit('/').next()?.parse().ok();
+    let is_omitted = is_head || response.status() == StatusCode::NOT_MODIFIED;
+    let has_ended = response.body().is_end_stream() && !is_omitted;
     match response.body().size_hint().upper() {
         _ if response.status() == StatusCode::PARTIAL_CONTENT => number(CONTENT_RANGE),
         Some(0) if response.status() == StatusCode::NOT_MODIFIED => number(CONTENT_LENGTH),
         Some(0) if is_head => number(CONTENT_LENGTH).or(Some(0)),
+        None if has_ended => Some(0),
         None => number(CONTENT_LENGTH),
         length => length,
     }

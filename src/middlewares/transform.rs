@@ -1,12 +1,15 @@
 //! Working on a response after its handler.
 
+use std::future::ready;
+
 use http::StatusCode;
 use http::header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, ETAG};
 use http_body::Body as _;
+use http_body_util::{BodyExt, Limited};
 use serde_core::Serialize;
 use serde_json::Value;
 
-use crate::{HttpError, IntoResponse, Middleware, Next, Request, Response, middleware};
+use crate::{Body, HttpError, IntoResponse, Middleware, Next, Request, Response, middleware};
 
 /// The most of a streamed JSON response that is buffered in order to change it.
 const MAX_STREAMED: usize = 16 << 20;
@@ -59,10 +62,17 @@ where
             return Ok(Response::from_parts(head, body));
         }
         let limit = if body.size_hint().exact().is_some() { usize::MAX } else { MAX_STREAMED };
-        let bytes = body.to_bytes(limit).await.map_err(HttpError::internal)?;
-        let payload = serde_json::from_slice(&bytes).map_err(HttpError::internal)?;
+        let whole = Limited::new(body, limit).collect().await.map_err(HttpError::internal)?;
+        let trailers = whole.trailers().cloned();
+        let payload = serde_json::from_slice(&whole.to_bytes()).map_err(HttpError::internal)?;
         let changed = serde_json::to_vec(&change(payload)).map_err(HttpError::internal)?;
-        Ok::<_, HttpError>(Response::from_parts(head, changed.into()))
+        let body = match trailers {
+            Some(trailers) => {
+                Body::new(Body::from(changed).with_trailers(ready(Some(Ok(trailers)))))
+            }
+            None => changed.into(),
+        };
+        Ok::<_, HttpError>(Response::from_parts(head, body))
     };
     let layer = middleware(apply).name("transform_json");
     #[cfg(feature = "openapi")]

@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use tracing::Level;
 
+use crate::support::grpc;
 use crate::{Middleware, Next, Request, Response, middleware};
 
 /// Emits an `INFO` event with the target `trellis_http::request` when a response's head is ready.
 ///
-/// Its fields are `method`, `path`, `pattern`, `status`, `elapsed` and `peer`. The query and the
-/// headers are left out, since they carry secrets. As a server's first middleware it sees every
+/// Its fields are `method`, `path`, `pattern`, `status`, `elapsed`, `peer`, and `grpc_status` if the
+/// head has one. The query and the headers are left out, since they carry secrets. As a server's first middleware it sees every
 /// request, 404s and 405s included.
 ///
 /// ```
@@ -44,6 +45,7 @@ async fn log(request: Request, next: Next) -> Response {
         peer = peer.map(tracing::field::display),
         host,
         seconds = elapsed.as_secs_f64(),
+        grpc_status = grpc::status(response.headers()),
         "answered",
     );
     response

@@ -6,6 +6,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Version};
 use tracing::field::{self, Empty};
 use tracing::{Instrument, Span};
 
+use crate::support::grpc;
 use crate::{Middleware, Next, Request, Response, middleware};
 
 const PARENT: HeaderName = HeaderName::from_static("traceparent");
@@ -158,6 +159,10 @@ async fn run_in(span: Span, request: Request, next: Next) -> Response {
     // A 4xx is the client's error, and leaves a server's span unmarked.
     if status.as_u16() >= 500 {
         span.record("error.type", status.as_str());
+        span.record("otel.status_code", "ERROR");
+    } else if !span.is_disabled()
+        && grpc::status(response.headers()).is_some_and(grpc::is_server_error)
+    {
         span.record("otel.status_code", "ERROR");
     }
     response

@@ -41,10 +41,7 @@ pub(super) struct KeepOpen(pub(super) Arc<Activity>);
 
 impl Drop for KeepOpen {
     fn drop(&mut self) {
-        self.0.is_asked_to_close.store(true, Relaxed);
-        // With the one in `set_task`: either the task sees the flag, or this sees the task.
-        fence(SeqCst);
-        self.0.task.get().inspect(|task| task.wake_by_ref());
+        self.0.ask_to_close();
     }
 }
 
@@ -72,6 +69,13 @@ impl Activity {
     pub(super) fn set_task(&self, waker: &Waker) {
         self.task.get_or_init(|| waker.clone());
         fence(SeqCst);
+    }
+
+    fn ask_to_close(&self) {
+        self.is_asked_to_close.store(true, Relaxed);
+        // With the one in `set_task`: either the task sees the flag, or this sees the task.
+        fence(SeqCst);
+        self.task.get().inspect(|task| task.wake_by_ref());
     }
 
     /// Only for the task that has been set, whose waker it relies on. Each poll is then one load.
@@ -135,6 +139,12 @@ impl Activity {
 }
 
 impl Exchange {
+    /// HTTP/2 has no `Connection: close`. This sends a GOAWAY, so that a client which is refused for
+    /// what its handshake showed makes another.
+    pub(super) fn close_connection(&self) {
+        self.0.ask_to_close();
+    }
+
     pub(super) fn upgrade(&self) {
         self.0.is_upgraded.store(true, Relaxed);
     }

@@ -8,6 +8,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use http::Version;
+use http_body::Body as _;
 use hyper::body::Incoming;
 use hyper::service::Service;
 use hyper_util::rt::TokioIo;
@@ -22,6 +23,7 @@ use super::http2::Streams;
 use super::outgoing::{Outgoing, Reply};
 use super::socket::Accepted;
 use super::stream::Stream;
+use super::unread::Unread;
 use crate::error::BoxError;
 use crate::handler::{Body, Peer};
 use crate::host::{Limits, Live, SocketId};
@@ -133,19 +135,21 @@ impl Service<http::Request<Incoming>> for Requests {
         let (mut head, body) = request.into_parts();
         let (exchange, table) = (activity.begin(), live.load());
         let is_http2 = head.version == Version::HTTP_2;
+        let (body, unread) = if is_http2 || body.is_end_stream() {
+            (Body::from_socket(body), None)
+        } else {
+            Unread::watch(&head, body, self.stall_timeout)
+        };
         // A connection from before the server turned TLS on or off is sent away.
         let (responding, stall_timeout) = match table.server_on(*socket) {
             Some(server) if server.speaks_tls_on(*socket) == peer.is_tls => {
                 let routed =
                     dispatch::route(server, &mut head, Origin::Socket(self.session.as_deref()));
-                (
-                    routed.respond(&table, head, Body::from_socket(body), *peer),
-                    server.limits.body.stall,
-                )
+                (routed.respond(&table, head, body, *peer), server.limits.body.stall)
             }
             _ => (Responding::unavailable(&head.method), self.stall_timeout),
         };
-        Reply::new(responding, exchange, is_http2.then_some(stall_timeout))
+        Reply::new(responding, exchange, unread, is_http2.then_some(stall_timeout))
     }
 }
 

@@ -89,8 +89,12 @@ fn not_final(status: StatusCode) -> Response {
 fn reconcile(response: &mut Response) {
     let exact = response.body().size_hint().exact();
     let headers = response.headers_mut();
+    // HTTP/2 clients refuse a second length, even an equal one.
+    let mut unstated = exact;
     let agrees = |(name, value): (&HeaderName, &HeaderValue)| match *name {
-        CONTENT_LENGTH => exact.is_some() && number(value) == exact,
+        CONTENT_LENGTH => {
+            unstated.take().is_some_and(|exact| value.to_str().ok().and_then(number) == Some(exact))
+        }
         TRANSFER_ENCODING | TRAILER => false,
         _ => true,
     };
@@ -110,11 +114,14 @@ fn reconcile(response: &mut Response) {
 }
 
 fn stated_length(headers: &HeaderMap) -> Option<u64> {
-    number(headers.get(CONTENT_LENGTH)?)
+    // RFC 9110, 8.6: one length may have been repeated as a list.
+    let mut lengths = headers.get(CONTENT_LENGTH)?.to_str().ok()?.split(',').map(str::trim);
+    let first = lengths.next().filter(|first| lengths.all(|other| other == *first))?;
+    number(first)
 }
 
-fn number(value: &HeaderValue) -> Option<u64> {
-    value.to_str().ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
+fn number(digits: &str) -> Option<u64> {
+    digits.parse().ok().filter(|_| !digits.starts_with('+'))
 }
 
 fn set_length(headers: &mut HeaderMap, length: Option<u64>) {

@@ -4,6 +4,8 @@
 use http::StatusCode;
 use http::request::Parts;
 use tokio_rustls::LazyConfigAcceptor;
+use tokio_rustls::rustls::HandshakeKind;
+use tokio_rustls::rustls::pki_types::UnixTime;
 use tokio_rustls::rustls::server::Acceptor;
 use tokio_rustls::server::TlsStream;
 
@@ -32,9 +34,12 @@ pub(super) async fn accept(
         let clients = name.and_then(|name| server.client_authority_for(name));
         (server.certificate_for(name).cloned(), clients.cloned())
     };
+    let began = UnixTime::now();
     let stream = started.into_stream(tls::config(certificate.as_ref(), clients.as_ref())?).await?;
     let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
-    let shown = clients.map(|authority| Shown::new(authority, chain));
+    let is_resumed = stream.get_ref().1.handshake_kind() == Some(HandshakeKind::Resumed);
+    let shown =
+        clients.map(|authority| Shown::new(authority, chain, (!is_resumed).then_some(began)));
     Ok((stream, Session { certificate, shown }))
 }
 

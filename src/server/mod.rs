@@ -23,6 +23,7 @@ mod proxy_protocol;
 mod service;
 mod socket;
 mod stream;
+mod unread;
 mod unsent;
 
 /// Without TLS, no connection has a session.

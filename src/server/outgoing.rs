@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use http_body::{Body as HttpBody, Frame, SizeHint};
 
 use super::activity::Exchange;
 use super::dispatch::Responding;
+use super::unread::{Unread, says};
 use super::{framing, http2};
 use crate::error::BoxError;
 use crate::handler::Body;
@@ -23,14 +25,20 @@ const CHUNK: usize = 16 << 10;
 pub(super) struct Reply {
     responding: Responding,
     exchange: Option<Exchange>,
+    unread: Option<Arc<Unread>>,
     /// On HTTP/2, how long the client may leave a frame unread.
     http2: Option<Duration>,
 }
 
 impl Reply {
     #[inline]
-    pub(super) fn new(responding: Responding, exchange: Exchange, http2: Option<Duration>) -> Self {
-        Self { responding, exchange: Some(exchange), http2 }
+    pub(super) fn new(
+        responding: Responding,
+        exchange: Exchange,
+        unread: Option<Arc<Unread>>,
+        http2: Option<Duration>,
+    ) -> Self {
+        Self { responding, exchange: Some(exchange), unread, http2 }
     }
 }
 
@@ -39,14 +47,20 @@ impl Future for Reply {
 
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let Self { responding, exchange, http2 } = self.get_mut();
+        let Self { responding, exchange, unread, http2 } = self.get_mut();
         let mut polled = Pin::new(&mut *responding).poll(cx);
         if let Poll::Ready(response) = &mut polled {
             if http2.is_some() {
                 framing::frame_for_http2(response, responding.is_head());
+                if response.status() == StatusCode::FORBIDDEN && says(response.headers(), "close") {
+                    exchange.iter().for_each(Exchange::close_connection);
+                }
             } else {
                 if response.status() == StatusCode::SWITCHING_PROTOCOLS {
                     exchange.iter().for_each(Exchange::upgrade);
+                }
+                if let Some(unread) = unread {
+                    unread.settle(response);
                 }
                 // One that was fetched from elsewhere may name a version that hyper panics on.
                 *response.version_mut() = Version::HTTP_11;

@@ -75,6 +75,8 @@ pub use self::store::{Changes, Store};
 #[cfg(feature = "watch")]
 use self::text::MAX_BYTES;
 use crate::support::callback::BoxFuture;
+#[cfg(feature = "watch")]
+pub use crate::support::follow::FileWatch;
 use crate::tree::try_each;
 use crate::{BoxError, Collection, Element, Scope, component, each, fragment};
 

@@ -1,13 +1,10 @@
 //! How the parts that serve what people edit tell `live_reload` of a save.
 
-use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
+use super::follow::FileWatch;
 use super::listing::{Listing, use_listing};
-use super::stamp::Stamp;
 use crate::{Scope, SourceError};
 
 /// How many changes a part has served, and those that it has refused.
@@ -27,26 +24,6 @@ where
     use_listing::<Reporter>(cx, part.clone(), Arc::new(move || report(&own)));
 }
 
-/// As a request's extension, it asks `static_files` which file it serves. Each method calls `stat`.
+/// As a request's extension, it asks `static_files` to note which file it serves.
 #[derive(Clone, Default)]
-pub(crate) struct ServedFiles(Arc<Mutex<HashMap<PathBuf, Option<Stamp>>>>);
-
-impl ServedFiles {
-    #[cfg(feature = "static-files")]
-    pub(crate) fn note(&self, path: PathBuf) {
-        const MAX_FILES: usize = 4096;
-        let (stamp, mut files) = (Stamp::at(&path), self.0.lock());
-        if files.len() < MAX_FILES {
-            files.entry(path).or_insert(stamp);
-        }
-    }
-
-    /// Whether any has changed since it was served, or since the last call.
-    pub(crate) fn have_changed(&self) -> bool {
-        let mut files = self.0.lock().clone();
-        files.retain(|path, stamp| std::mem::replace(stamp, Stamp::at(path)) != *stamp);
-        let have_changed = !files.is_empty();
-        self.0.lock().extend(files);
-        have_changed
-    }
-}
+pub(crate) struct ServedFiles(pub(crate) FileWatch);

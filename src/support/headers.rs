@@ -16,9 +16,14 @@ pub(crate) fn lists(headers: &HeaderMap, name: HeaderName, token: &str) -> bool 
 /// Adds `name` to `Vary`, as one line: some caches read only the first.
 pub(crate) fn vary(headers: &mut HeaderMap, name: &str) {
     if !lists(headers, VARY, "*") && !lists(headers, VARY, name) {
-        let names: Vec<_> = members(headers, VARY).chain([name.as_bytes()]).collect();
-        if let Ok(joined) = HeaderValue::try_from(names.join(&b", "[..])) {
-            headers.insert(VARY, joined);
-        }
+        add_member(headers, VARY, name);
+    }
+}
+
+/// Leaves the list as one line.
+pub(crate) fn add_member(headers: &mut HeaderMap, list: HeaderName, member: &str) {
+    let all: Vec<_> = members(headers, list.clone()).chain([member.as_bytes()]).collect();
+    if let Ok(joined) = HeaderValue::try_from(all.join(&b", "[..])) {
+        headers.insert(list, joined);
     }
 }

@@ -10,13 +10,16 @@ pub(crate) mod callback;
 pub(crate) mod causes;
 #[cfg(feature = "view")]
 pub(crate) mod edits;
+#[cfg(any(feature = "acme", feature = "jwt"))]
+pub(crate) mod fetch;
+#[cfg(any(feature = "view", feature = "watch"))]
+pub(crate) mod follow;
+pub(crate) mod grpc;
 pub(crate) mod headers;
 #[cfg(any(feature = "metrics", feature = "view"))]
 pub(crate) mod listing;
 #[cfg(any(feature = "acme", feature = "jwt", feature = "proxy"))]
 pub(crate) mod roots;
-#[cfg(any(feature = "view", feature = "watch"))]
-pub(crate) mod stamp;
 pub(crate) mod trusted_proxies;
 #[cfg(feature = "view")]
 pub(crate) mod versioned;

@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::{ClientHello, ResolvesServerCert};
 use tokio_rustls::rustls::sign::CertifiedKey;
@@ -13,8 +12,8 @@ use x509_parser::time::ASN1Time;
 
 use super::PROVIDER;
 use super::names::Names;
-use crate::bom::without_bom;
 use crate::error::{Error, ErrorKind};
+use crate::pem;
 
 /// A certificate chain with its private key, for [`Server::tls`](crate::Server::tls) and
 /// [`Route::certificate`](crate::Route::certificate).
@@ -45,16 +44,14 @@ impl Certificate {
     ///
     /// # Errors
     ///
-    /// If either is missing or malformed, or the key is not the certificate's.
+    /// If either is missing, any part of them is malformed, or the key is not the certificate's.
     pub fn from_pem(chain: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Result<Self, Error> {
-        let chain = CertificateDer::pem_slice_iter(without_bom(chain.as_ref()))
-            .collect::<Result<Vec<_>, _>>();
-        let chain = chain.ok().filter(|chain| !chain.is_empty());
-        let chain =
-            chain.ok_or_else(|| invalid("the chain contains no valid PEM certificate in UTF-8"))?;
-        // The parser's own error may quote the key.
-        let key = PrivateKeyDer::from_pem_slice(without_bom(key.as_ref()))
-            .map_err(|_| invalid("the key is not a valid, unencrypted PEM private key in UTF-8"))?;
+        let chain = pem::certificates(chain.as_ref())
+            .map_err(|problem| invalid(format!("the chain cannot be read: {problem}")))?;
+        let chain = chain.into_iter().map(CertificateDer::from).collect();
+        let key = private_key(key.as_ref()).ok_or_else(|| {
+            invalid("the key is not a valid, unencrypted PEM private key in UTF-8")
+        })?;
         let key = PROVIDER.key_provider.load_private_key(key).map_err(|_| {
             invalid("the key is not RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519")
         })?;
@@ -93,6 +90,18 @@ impl ResolvesServerCert for Inner {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
         Some(Arc::clone(&self.key))
     }
+}
+
+fn private_key(text: &[u8]) -> Option<PrivateKeyDer<'static>> {
+    pem::sections(text).ok()?.iter().find_map(|section| {
+        let der = section.der().ok()?;
+        match &*section.label {
+            "PRIVATE KEY" => Some(PrivateKeyDer::Pkcs8(der.into())),
+            "RSA PRIVATE KEY" => Some(PrivateKeyDer::Pkcs1(der.into())),
+            "EC PRIVATE KEY" => Some(PrivateKeyDer::Sec1(der.into())),
+            _ => None,
+        }
+    })
 }
 
 /// A certificate's years end at 9999, which a `SystemTime` reaches.

@@ -6,21 +6,21 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 use http::StatusCode;
 use http::header::CONNECTION;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, UnixTime};
-use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::server::danger::ClientCertVerifier;
+use tokio_rustls::rustls::server::{ServerSessionMemoryCache, WebPkiClientVerifier};
 use tokio_rustls::rustls::{RootCertStore, ServerConfig};
 
 use super::names::Names;
 use super::{PROVIDER, template};
-use crate::bom::without_bom;
 use crate::error::{BoxError, Error, ErrorKind};
 use crate::handler::{HttpError, IntoResponse, MiddlewareFn, Next, Request, Response};
+use crate::pem;
 use crate::reconciler::Value;
 
 /// Each authority has sessions of its own, so that no other's client can resume one.
@@ -44,6 +44,7 @@ struct Authority {
     roots: Vec<CertificateDer<'static>>,
     verifier: Arc<dyn ClientCertVerifier>,
     template: ServerConfig,
+    sessions: ArcSwap<ServerSessionMemoryCache>,
 }
 
 impl ClientAuthority {
@@ -54,16 +55,16 @@ impl ClientAuthority {
     /// If there is none, or one is malformed.
     pub fn from_pem(roots: impl AsRef<[u8]>) -> Result<Self, Error> {
         let read = || -> Result<Self, BoxError> {
-            let roots = CertificateDer::pem_slice_iter(without_bom(roots.as_ref()));
-            // The parser's own error may quote the text.
-            let roots = roots.collect::<Result<Vec<_>, _>>().map_err(|_| "it is not valid PEM")?;
+            let roots = pem::certificates(roots.as_ref())?;
+            let roots: Vec<_> = roots.into_iter().map(CertificateDer::from).collect();
             let mut store = RootCertStore::empty();
             roots.iter().try_for_each(|root| store.add(root.clone()))?;
             let verifier =
                 WebPkiClientVerifier::builder_with_provider(store.into(), Arc::clone(&PROVIDER));
             let verifier = verifier.allow_unauthenticated().build()?;
-            let template = template(Arc::clone(&verifier), SESSIONS)?;
-            Ok(Self(Arc::new(Authority { roots, verifier, template })))
+            let template = template(Arc::clone(&verifier))?;
+            let sessions = ServerSessionMemoryCache::new(SESSIONS).into();
+            Ok(Self(Arc::new(Authority { roots, verifier, template, sessions })))
         };
         read().map_err(|cause| {
             let message = format!("the clients' authority cannot be read: {cause}");
@@ -72,7 +73,9 @@ impl ClientAuthority {
     }
 
     pub(super) fn template(&self) -> ServerConfig {
-        self.0.template.clone()
+        let mut config = self.0.template.clone();
+        config.session_storage = self.0.sessions.load_full();
+        config
     }
 
     pub(crate) fn guard(&self) -> MiddlewareFn {
@@ -90,15 +93,25 @@ impl ClientAuthority {
 
     fn admit(&self, request: &Request) -> Result<ClientCertificate, Box<Response>> {
         let shown = request.extensions().get::<Shown>().map(|shown| &*shown.0);
-        let was_asked = shown.is_some_and(|shown| **shown.authority.load() == *self);
-        if let Some(Proof { authority, client: Some(client) }) = shown
-            && (was_asked || self.vouches_for(client))
-        {
-            // So a connection outlasts a change of roots that still admits it, and is verified once.
-            if !was_asked {
-                authority.store(Arc::new(self.clone()));
+        let was_asked = shown.is_some_and(|shown| shown.asked_by == *self);
+        if let Some(Proof { verdict, client: Some(client), .. }) = shown {
+            let now = UnixTime::now();
+            let holds = |last: &Verdict| last.authority == *self && now <= last.until;
+            if verdict.load().as_deref().is_some_and(holds) {
+                return Ok(client.clone());
+            } else if self.vouches_for(client, now) {
+                // So a connection outlasts a change of roots that still admits it.
+                verdict.store(Some(Verdict::new(self, client, now)));
+                return Ok(client.clone());
+            } else if was_asked {
+                // Or a client that has a new certificate by now would go on resuming with the old.
+                if verdict.swap(None).is_some() {
+                    self.0.sessions.store(ServerSessionMemoryCache::new(SESSIONS));
+                }
+                let error = HttpError::new(StatusCode::FORBIDDEN);
+                let error = error.with_message("the client certificate has expired");
+                return Err(Box::new(([(CONNECTION, "close")], error).into_response()));
             }
-            return Ok(client.clone());
         }
         Err(Box::new(if was_asked || !request.is_tls() {
             let error = HttpError::new(StatusCode::FORBIDDEN);
@@ -110,9 +123,9 @@ impl ClientAuthority {
         }))
     }
 
-    fn vouches_for(&self, client: &ClientCertificate) -> bool {
+    fn vouches_for(&self, client: &ClientCertificate, now: UnixTime) -> bool {
         client.0.chain.split_first().is_some_and(|(own, others)| {
-            self.0.verifier.verify_client_cert(own, others, UnixTime::now()).is_ok()
+            self.0.verifier.verify_client_cert(own, others, now).is_ok()
         })
     }
 }
@@ -135,14 +148,37 @@ impl fmt::Debug for ClientAuthority {
 pub(crate) struct Shown(Arc<Proof>);
 
 struct Proof {
-    /// The last to have verified `client`.
-    authority: ArcSwap<ClientAuthority>,
+    asked_by: ClientAuthority,
     client: Option<ClientCertificate>,
+    /// The last verification of `client`, until it has expired.
+    verdict: ArcSwapOption<Verdict>,
+}
+
+struct Verdict {
+    authority: ClientAuthority,
+    /// When the next certificate of the chain expires. One that has already was not needed.
+    until: UnixTime,
+}
+
+impl Verdict {
+    fn new(authority: &ClientAuthority, client: &ClientCertificate, now: UnixTime) -> Arc<Self> {
+        let ends = client.0.chain.iter().filter_map(|der| {
+            let end = x509_parser::parse_x509_certificate(der).ok()?.1.validity().not_after;
+            Some(UnixTime::since_unix_epoch(Duration::from_secs(end.timestamp().try_into().ok()?)))
+        });
+        let until = ends.filter(|&end| end >= now).min().unwrap_or(now);
+        Arc::new(Self { authority: authority.clone(), until })
+    }
 }
 
 impl Shown {
-    /// The handshake has proved that the client holds the key of `chain`.
-    pub(crate) fn new(authority: ClientAuthority, chain: &[CertificateDer<'static>]) -> Self {
+    /// The client holds the key of `chain`. `verified_at` is the start of the handshake, unless that
+    /// has resumed a session and so verified nothing.
+    pub(crate) fn new(
+        asked_by: ClientAuthority,
+        chain: &[CertificateDer<'static>],
+        verified_at: Option<UnixTime>,
+    ) -> Self {
         let parsed = chain.first().and_then(|own| x509_parser::parse_x509_certificate(own).ok());
         let client = parsed.map(|(_, own)| {
             let common_name = own.subject().iter_common_name().last();
@@ -150,7 +186,14 @@ impl Shown {
             let client = Client { chain: chain.to_vec(), common_name, names: Names::of(&own) };
             ClientCertificate(Arc::new(client))
         });
-        Self(Arc::new(Proof { authority: ArcSwap::from_pointee(authority), client }))
+        let verdict = client.as_ref().map(|client| match verified_at {
+            Some(time) => Verdict::new(&asked_by, client, time),
+            None => {
+                let until = UnixTime::since_unix_epoch(Duration::ZERO);
+                Arc::new(Verdict { authority: asked_by.clone(), until })
+            }
+        });
+        Self(Arc::new(Proof { asked_by, client, verdict: verdict.into() }))
     }
 }
 

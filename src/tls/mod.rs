@@ -24,20 +24,19 @@ static PROVIDER: LazyLock<Arc<CryptoProvider>> =
 
 /// Shared, since a cache of sessions for each of 10,000 certificates would take more than they do.
 /// rustls resumes a session only under the name that began it.
-static WITHOUT_CLIENTS: LazyLock<Result<ServerConfig, rustls::Error>> =
-    LazyLock::new(|| template(WebPkiClientVerifier::no_client_auth(), 4096));
+static WITHOUT_CLIENTS: LazyLock<Result<ServerConfig, rustls::Error>> = LazyLock::new(|| {
+    let mut config = template(WebPkiClientVerifier::no_client_auth())?;
+    config.session_storage = ServerSessionMemoryCache::new(4096);
+    Ok(config)
+});
 
-/// All of a handshake's settings but its certificate.
-fn template(
-    verifier: Arc<dyn ClientCertVerifier>,
-    sessions: usize,
-) -> Result<ServerConfig, rustls::Error> {
+/// All of a handshake's settings but its certificate and its sessions.
+fn template(verifier: Arc<dyn ClientCertVerifier>) -> Result<ServerConfig, rustls::Error> {
     let mut config = ServerConfig::builder_with_provider(Arc::clone(&PROVIDER))
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(verifier)
         .with_cert_resolver(Arc::new(ResolvesServerCertUsingSni::new()));
     config.alpn_protocols = ["h2", "http/1.1", "http/1.0"].map(Vec::from).into();
-    config.session_storage = ServerSessionMemoryCache::new(sessions);
     Ok(config)
 }
 

@@ -16,9 +16,9 @@ use crate::redis_server::{RedisServer, free_port};
 use crate::statuses::*;
 use crate::support::*;
 
-const DAY: u32 = 24 * 3600;
+pub(crate) const DAY: u32 = 24 * 3600;
 
-struct Replica {
+pub(crate) struct Replica {
     root: Root,
     names: Collection<String, String>,
     secure: SocketAddr,
@@ -30,14 +30,14 @@ fn tenant(_: &mut Scope, name: &String) -> Element {
     fragment().child(certificate(name)).child(routes).into()
 }
 
-fn socket() -> (TcpListener, u16) {
+pub(crate) fn socket() -> (TcpListener, u16) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     (listener, port)
 }
 
 impl Replica {
-    async fn start(listener: TcpListener, pebble: &Pebble, storage: Storage) -> Self {
+    pub(crate) async fn start(listener: TcpListener, pebble: &Pebble, storage: Storage) -> Self {
         let (names, pause) = (Collection::new(), Duration::from_secs(1));
         let issuer = issuer(&pebble.directory, storage)
             .root_certificates(std::fs::read(pebble.server_root()).unwrap())
@@ -49,11 +49,11 @@ impl Replica {
         Self { secure: root.listen().await.unwrap()[1], root, names }
     }
 
-    async fn add(&self, name: &str) {
+    pub(crate) async fn add(&self, name: &str) {
         self.names.insert(name.into(), name.into()).await.unwrap();
     }
 
-    async fn comes_to_serve(&self, pebble: &Pebble, name: &str) -> Vec<u8> {
+    pub(crate) async fn comes_to_serve(&self, pebble: &Pebble, name: &str) -> Vec<u8> {
         let (visitor, mut seen) = (Visitor::trusting(&pebble.issuing_root), None);
         until(async || {
             seen = visitor.sees(self.secure, name).await;

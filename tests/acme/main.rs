@@ -9,6 +9,7 @@ mod pebble;
 #[path = "../support/redis.rs"]
 mod redis_server;
 mod refusals;
+mod setbacks;
 #[path = "../support/statuses.rs"]
 mod statuses;
 mod stored;

@@ -19,7 +19,7 @@ use crate::support::*;
 const QUICK: Duration = Duration::from_millis(10);
 
 /// It refuses at one path, each time that it is let. In place of a `Retry-After`, it can be given
-/// `unauthorized`, a status and a detail.
+/// `unauthorized`, a status and a detail. A detail can also follow `3600`.
 struct Refusing {
     _root: Root,
     directory: String,
@@ -44,7 +44,9 @@ impl Refusing {
                     let problem = Json(json!({ "type": kind, "detail": detail }));
                     return (status.parse::<StatusCode>().unwrap(), problem).into_response();
                 }
-                let problem = Json(json!({ "detail": "slow down" }));
+                let worded = retry_after.split_once(' ').filter(|(seconds, _)| *seconds == "3600");
+                let (retry_after, detail) = worded.unwrap_or((retry_after, "slow down"));
+                let problem = Json(json!({ "detail": detail }));
                 return ([("retry-after", retry_after)], (StatusCode::TOO_MANY_REQUESTS, problem))
                     .into_response();
             }
@@ -142,15 +144,48 @@ async fn without_it_the_backoff_decides() {
 }
 
 #[tokio::test]
-async fn a_thousand_new_names_make_four_orders_at_once() {
-    let authority = Refusing::at("/order", "3600").await;
-    let _root = authority.client(1000).await;
-    for expected in [4, 8] {
-        until(async || authority.asked.load(SeqCst) >= expected).await;
-        tokio::time::sleep(QUICK * 30).await;
-        assert_eq!(authority.asked.load(SeqCst), expected);
-        authority.answers.add_permits(4);
+async fn a_limit_of_the_account_stops_every_name_and_one_of_a_name_only_that() {
+    for (refusal, orders) in [
+        ("3600", 1),
+        ("3600 too many new orders (300) from this account, see https://ca.example/limits.", 1),
+        ("3600 too many certificates (50) already issued for \"shop.test\" in the last 168h", 60),
+        ("3600 too many certificates (5) already issued for this exact set of identifiers", 60),
+    ] {
+        let authority = Refusing::at("/order", refusal).await;
+        authority.answers.add_permits(100);
+        let names = (0..60).map(|n| certificate(format!("{n}.shop.test")));
+        let root = mount(authority.issuer().child(status_route()).children(names)).await.unwrap();
+        all_come_to_say(&root, "429 Too Many Requests").await;
+        assert_eq!(authority.asked.load(SeqCst), orders, "{refusal}");
+        assert_eq!(trellis_http::observe::Problem::all(&root.routes()).len(), 60);
     }
+}
+
+#[tokio::test]
+async fn a_name_that_keeps_failing_is_tried_once_a_day() {
+    let authority = Refusing::at("/order", "unauthorized 403 No").await;
+    authority.answers.add_permits(100);
+    let by_default = issuer(&authority.directory, Storage::folder(authority.folder.path()));
+    let by_default: Element = by_default
+        .root_certificates(authority.ca.pem())
+        .child(status_route())
+        .child(certificate("a.test"))
+        .into();
+    let root = mount(by_default.clone()).await.unwrap();
+    all_come_to_say(&root, "the last order failed").await;
+    root.shutdown().await;
+    let records = std::fs::read_dir(authority.folder.path().join("acme-1")).unwrap().next();
+    let record = records.unwrap().unwrap().path().join("failures/a.test");
+    std::fs::write(&record, r#"{"count":90,"retry_at":0,"cause":""}"#).unwrap();
+
+    let now = || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let (before, _root) = (now(), mount(by_default).await.unwrap());
+    let stored =
+        || serde_json::from_slice::<serde_json::Value>(&std::fs::read(&record).unwrap()).unwrap();
+    until(async || stored()["count"] == 91).await;
+    assert!(
+        (before..=now()).contains(&(stored()["retry_at"].as_u64().unwrap() / 1000 - 24 * 3600))
+    );
 }
 
 #[tokio::test]

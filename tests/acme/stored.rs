@@ -35,7 +35,7 @@ async fn opens_whole(storage: Storage) {
         "valid until ",
         "the last order failed: it was refused",
         // With the stored account, since the failure is not that of making one.
-        "the last order failed: client error (Connect)",
+        "the last order failed: Connection refused",
         "the stored certificates/broken.test: ",
     ];
     until(async || statuses(&root).await.iter().zip(expected).all(|(seen, it)| seen.contains(it)))

@@ -30,7 +30,7 @@ const LAYERS: [&[&str]; 9] = [
     &["handler", "tls"],
     &["router"],
     &["reconciler"],
-    &["bom", "error", "networks", "random", "signal"],
+    &["error", "networks", "pem", "random", "signal"],
 ];
 const ON_THE_PUBLIC_API: usize = 2;
 
@@ -94,7 +94,7 @@ fn imports_point_down() {
                     // With that feature on, a middleware's builder describes it to OpenAPI.
                     _ if module == "support" && used == "openapi" => true,
                     // They know nothing of the library.
-                    _ if ["bom", "networks", "random"].contains(&used) => true,
+                    _ if ["networks", "pem", "random"].contains(&used) => true,
                     Some(used) if own < ON_THE_PUBLIC_API => {
                         (own..ON_THE_PUBLIC_API).contains(&used)
                     }

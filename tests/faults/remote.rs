@@ -42,7 +42,7 @@ async fn a_key_set_and_an_authoritys_answer_are_read_up_to_their_limits() {
     type Case<'a> = (&'a dyn Fn(String) -> Element, usize, &'a str, &'a str);
     let cases: [Case<'_>; 2] = [
         (&guard, 512 << 10, "no usable key", "larger than 512 KiB"),
-        (&orders, 1 << 20, "missing field", "length limit exceeded"),
+        (&orders, 1 << 20, "missing field", "larger than 1024 KiB"),
     ];
     for (client, limit, read, refused) in cases {
         for (length, status) in [(limit, read), (limit + 1, refused), (4 << 30, refused)] {

@@ -81,6 +81,8 @@ async fn certificate_files_are_followed_and_the_last_good_pair_serves() {
     for (pair, reason) in [(half, "does not match"), (ca.issue(&["b.test"]), "does not cover")] {
         save(folder.path(), &pair);
         until(async || gateway.0.log().contains(reason)).await;
+        until(async || gateway.list().await["tenants"][0]["error"].to_string().contains(reason))
+            .await;
         assert_eq!(sees().await, der(&first[0]));
     }
     save(folder.path(), &second);
@@ -131,10 +133,10 @@ async fn no_files_route_serves_a_key_or_the_state_folder() {
 #[ignore = "needs pebble and Redis"]
 async fn a_domain_that_is_put_to_one_replica_is_served_by_both_after_one_order() {
     let (redis, port, scratch) = (RedisServer::start().await, free_port(), folder(&[]));
-    let pebble = Pebble::start(port, 3600 * 24).await;
+    let (pebble, url) = (Pebble::start(port, 3600 * 24).await, redis.add_documented_user().await);
     let replica = async |port: u16| {
         let mut command = command();
-        command.args(["--redis", &redis.url()]).env("ACME_DIRECTORY", &pebble.directory);
+        command.args(["--redis", &url]).env("ACME_DIRECTORY", &pebble.directory);
         with_tls(command.env("SSL_CERT_FILE", pebble.server_root()).env("PORT", port.to_string()))
             .await
     };
@@ -234,4 +236,30 @@ async fn a_file_that_came_before_its_certificate_lands_once_that_is_right() {
     save(folder.path(), &ca.issue(&["api.acme.test"]));
     gateway.comes_to_say("acme", "hi").await;
     assert_eq!(error().await, "null");
+}
+
+#[tokio::test]
+async fn a_first_order_that_fails_shows_in_the_list_and_in_a_metric() {
+    let tenant = format!("domains = ['a.test']\ncertificate = 'acme'\n{}", saying("hi"));
+    let (folder, state) =
+        (folder(&[("acme.toml", &tenant), ("other.toml", &saying("hi"))]), folder(&[]));
+    fs::write(state.path().join("root.pem"), Authority::new("ca").pem()).unwrap();
+    let (_authority, address) = start(trellis_http::server().port(0)).await;
+    let mut command = command();
+    command.arg("--tenants").arg(folder.path()).env("STATE_DIR", state.path());
+    command.env("SSL_CERT_FILE", state.path().join("root.pem"));
+    let (gateway, _) =
+        with_tls(command.env("ACME_DIRECTORY", format!("https://{address}/dir"))).await;
+    until(async || gateway.list().await["tenants"][0]["error"].is_string()).await;
+    let list = gateway.list().await;
+    let [acme, other] = [0, 1].map(|position| &list["tenants"][position]);
+    assert!(
+        acme["live"] == true
+            && acme["error"].as_str().unwrap().starts_with("a.test: ")
+            && other["error"].is_null()
+    );
+    let series = r#"trellis_problems{kind="certificate",subject="a.test",tenant="acme"} 1"#;
+    assert!(
+        gateway.call("GET /admin/metrics\nauthorization: Bearer t0ken").await.text.contains(series)
+    );
 }

@@ -1,6 +1,7 @@
 //! The gateway example, as processes.
 #![cfg(all(unix, feature = "full"))]
 
+mod admin;
 #[path = "../support/authority.rs"]
 mod authority;
 mod connections;

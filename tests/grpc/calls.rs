@@ -1,5 +1,6 @@
 //! gRPC through the proxy, between a tonic client and a tonic server.
 
+mod gateway;
 mod resets;
 mod service;
 

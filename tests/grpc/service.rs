@@ -100,6 +100,12 @@ async fn split(request: Request<String>) -> Result<Replies, Status> {
 }
 
 pub(crate) fn serve() -> (SocketAddr, mpsc::UnboundedReceiver<&'static str>) {
+    serve_on(tonic::transport::Server::builder())
+}
+
+pub(crate) fn serve_on(
+    server: tonic::transport::Server,
+) -> (SocketAddr, mpsc::UnboundedReceiver<&'static str>) {
     let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
     let (address, (sender, events)) = (incoming.local_addr().unwrap(), mpsc::unbounded_channel());
     let service = service_fn(move |request: http::Request<tonic::body::Body>| {
@@ -130,6 +136,6 @@ pub(crate) fn serve() -> (SocketAddr, mpsc::UnboundedReceiver<&'static str>) {
             })
         }
     });
-    tokio::spawn(tonic::transport::Server::builder().serve_with_incoming(service, incoming));
+    tokio::spawn(server.serve_with_incoming(service, incoming));
     (address, events)
 }

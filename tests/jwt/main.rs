@@ -4,6 +4,7 @@
 mod claims;
 mod fetching;
 mod issuer;
+mod issuers;
 mod limits;
 mod settings;
 mod signing;

@@ -6,6 +6,7 @@ mod authority;
 mod backends;
 mod certificates;
 mod exposition;
+mod grpc;
 mod inspector;
 mod labels;
 mod lifetime;

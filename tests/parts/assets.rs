@@ -380,3 +380,32 @@ fn a_cached_file_needs_no_blocking_thread() {
         assert_eq!(soon(fetch(&root, "/gone")).await.summary(), NOT_FOUND);
     });
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_config_map_volume_is_served_by_its_public_names_alone() {
+    use std::os::unix::fs::symlink;
+    let folder = tempfile::TempDir::new().unwrap();
+    for volume in [folder.path().to_owned(), folder.path().join("inner")] {
+        std::fs::create_dir_all(volume.join("..2026_01/css")).unwrap();
+        for name in ["index.html", "css/a.css", ".env"] {
+            std::fs::write(volume.join("..2026_01").join(name), name).unwrap();
+        }
+        symlink("..2026_01", volume.join("..data")).unwrap();
+        for (name, target) in [("index.html", "index.html"), ("css", "css"), ("env", ".env")] {
+            symlink(format!("..data/{target}"), volume.join(name)).unwrap();
+        }
+    }
+    let root = mount(static_files(folder.path())).await.unwrap();
+    for prefix in ["", "/inner"] {
+        for (path, status) in [
+            ("/", 200),
+            ("/css/a.css", 200),
+            ("/env", 404),
+            ("/..data/index.html", 404),
+            ("/..2026_01/index.html", 404),
+        ] {
+            assert_eq!(call(&root, &format!("GET {prefix}{path}")).await.status, status, "{path}");
+        }
+    }
+}

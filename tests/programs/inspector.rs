@@ -3,6 +3,7 @@
 use tokio::process::Command;
 use trellis_http::observe::metrics;
 use trellis_http::prelude::*;
+use trellis_http::response::Html;
 use trellis_http::{basic_auth, inspector};
 
 use crate::browser::Browser;
@@ -13,20 +14,59 @@ fn has_text(id: &str, text: &str) -> String {
     format!("return document.getElementById('{id}').textContent.includes({text:?})")
 }
 
+async fn gateway_with_admin_port() -> (Running, std::net::SocketAddr) {
+    let mut command = Command::new(example("gateway"));
+    let gateway = Running::start(command.env("ADMIN_TOKEN", "t0ken").env("ADMIN_PORT", "0")).await;
+    let line =
+        gateway.printed.lines().find_map(|line| line.strip_prefix("admin routes on http://"));
+    let admin = line.unwrap().parse().unwrap();
+    (gateway, admin)
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn no_tenants_page_or_backend_gets_the_token_that_a_browser_was_given() {
+    let page =
+        |headers: HeaderMap| async move { Html(format!("<p>{:?}", headers.get("authorization"))) };
+    let (_backend, backend) = start(server().port(0).child(get("/*", page))).await;
+    let shared = Running::start(Command::new(example("gateway")).env("ADMIN_TOKEN", "t0ken")).await;
+    let (address, browser) = (shared.address, Browser::start().await);
+    for (gateway, admin) in [(shared, address), gateway_with_admin_port().await] {
+        let tenant =
+            format!("public = true\nroute = [{{ path = '/*', proxy = 'http://{backend}' }}]");
+        let mut client = Client::connect(admin, Protocol::Http1).await;
+        client.send("PUT /admin/tenants/shop\nauthorization: Bearer t0ken", tenant).await;
+        browser.go(&format!("http://admin:t0ken@{admin}/_inspect")).await;
+        let expected = if admin == address { "ADMIN_PORT" } else { "live" };
+        browser
+            .shows(&format!("return document.body.textContent.includes('{expected}')"), true)
+            .await;
+
+        browser.go(&format!("http://{}/t/shop/", gateway.address)).await;
+        browser.reads("p", "None").await;
+        let asking = format!(
+            "const ask = (path, more) => fetch('http://{admin}' + path, {{ credentials: 'include', ...more }})
+                .then(answer => answer.ok, () => false);
+             const question = {{ method: 'POST', headers: {{ 'content-type': 'application/json' }}, body: '\"history\"' }};
+             return Promise.all([ask('/_inspect'), ask('/_inspect', question), ask('/admin/tenants')])"
+        );
+        assert_eq!(browser.run(&asking).await, serde_json::json!([false, false, false]));
+    }
+}
+
 #[tokio::test]
 #[ignore = "needs Chromium"]
 async fn the_gateways_inspector_follows_its_tenants() {
-    let gateway =
-        Running::start(Command::new(example("gateway")).env("ADMIN_TOKEN", "t0ken")).await;
+    let (gateway, admin) = gateway_with_admin_port().await;
     let put = async |name: &str, routes: &str| {
         let head = format!("PUT /admin/tenants/{name}\nauthorization: Bearer t0ken");
-        gateway.client().await.send(&head, format!("public = true\n{routes}")).await.status
+        let mut client = Client::connect(admin, Protocol::Http1).await;
+        client.send(&head, format!("public = true\n{routes}")).await.status
     };
-    assert_eq!(gateway.client().await.call("GET /_inspect").await.status, 401);
 
     let browser = Browser::start().await;
     browser.emulate(1280, 860, "light").await;
-    browser.go(&format!("http://admin:t0ken@{}/_inspect", gateway.address)).await;
+    browser.go(&format!("http://admin:t0ken@{admin}/_inspect")).await;
     browser.reads("#status", "live").await;
     browser.shows(&has_text("tree", "tenant[\"acme\"]"), true).await;
 

@@ -9,6 +9,8 @@ mod binding;
 #[cfg(feature = "tls")]
 #[path = "../support/tls.rs"]
 mod certificates;
+#[cfg(feature = "full")]
+mod chains;
 mod connections;
 #[cfg(feature = "full")]
 mod domains;
@@ -25,5 +27,6 @@ mod sockets;
 mod support;
 #[cfg(feature = "tls")]
 mod tls;
+mod unread;
 #[cfg(feature = "websocket")]
 mod websocket;

@@ -6,19 +6,11 @@ use crate::redis::{hit, replica, replica_at};
 use crate::redis_server::RedisServer;
 use crate::support::*;
 
-/// Makes the manual's user, and gives its URL.
-pub(crate) async fn add_documented_user(server: &RedisServer) -> String {
-    let manual = include_str!("../../docs/redis.md");
-    let command = manual[manual.find("ACL SETUSER").unwrap()..].split("```").next().unwrap();
-    server.command(&command.split_whitespace().collect::<Vec<_>>().join(" ")).await;
-    format!("redis://trellis:PASSWORD@127.0.0.1:{}", server.port)
-}
-
 #[tokio::test]
 #[ignore = "needs redis-server"]
 async fn the_documented_commands_are_enough() {
     let server = RedisServer::start().await;
-    let url = add_documented_user(&server).await;
+    let url = server.add_documented_user().await;
     let (writer, reader) = (replica_at(&url).await, replica_at(&url).await);
     writer.source.put("a", "/a 1").await.unwrap();
     writer.source.put("b", "/b 1").await.unwrap();
@@ -36,7 +28,7 @@ async fn the_documented_commands_are_enough() {
 #[ignore = "needs redis-server"]
 async fn a_write_that_is_allowed_only_in_part_changes_nothing() {
     let server = RedisServer::start().await;
-    let site = replica_at(&add_documented_user(&server).await).await;
+    let site = replica_at(&server.add_documented_user().await).await;
     site.source.put("a", "/a 1").await.unwrap();
     let stored = server.command("HGETALL trellis:source:pages").await;
     for rule in
@@ -46,7 +38,7 @@ async fn a_write_that_is_allowed_only_in_part_changes_nothing() {
         assert!(site.source.remove("a").await.unwrap_err().is_unavailable(), "{rule}");
         assert!(site.source.put("a", "/a 2").await.unwrap_err().is_unavailable(), "{rule}");
         assert_eq!(server.command("HGETALL trellis:source:pages").await, stored, "{rule}");
-        add_documented_user(&server).await;
+        server.add_documented_user().await;
     }
     assert_eq!(site.pages().await, "/a=1");
 }
@@ -66,7 +58,7 @@ async fn a_log_of_the_wrong_type_refuses_a_write_whole() {
 #[ignore = "needs redis-server"]
 async fn a_restore_or_a_count_that_is_allowed_only_in_part_stores_nothing() {
     let server = RedisServer::start().await;
-    let url = add_documented_user(&server).await;
+    let url = server.add_documented_user().await;
     let site = replica_at(&url).await;
     site.source.put("a", "/a 1").await.unwrap();
     server.command("ACL SETUSER trellis -hsetnx -pexpire").await;
@@ -82,7 +74,7 @@ async fn a_restore_or_a_count_that_is_allowed_only_in_part_stores_nothing() {
 #[ignore = "needs redis-server"]
 async fn without_the_blocking_read_or_role_a_replica_polls_and_says_so_once() {
     let (server, (traces, _guard)) = (RedisServer::start().await, Traces::capture());
-    let url = add_documented_user(&server).await;
+    let url = server.add_documented_user().await;
     server.command("ACL SETUSER trellis -xread -role").await;
     let site = replica_at(&url).await;
     until(async || server.calls("xread").await >= 3).await;
@@ -91,6 +83,6 @@ async fn without_the_blocking_read_or_role_a_replica_polls_and_says_so_once() {
     replica(&server).await.source.put("a", "/a 1").await.unwrap();
     site.comes_to("/a=1").await;
 
-    add_documented_user(&server).await;
+    server.add_documented_user().await;
     until(async || traces.take().contains("log is followed again")).await;
 }

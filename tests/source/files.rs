@@ -206,3 +206,24 @@ async fn it_stops_when_the_last_clone_is_gone() {
     root.render(trellis_http::fragment()).await.unwrap();
     until(async || tasks() == 0).await;
 }
+
+#[tokio::test]
+async fn a_file_watch_reports_its_first_look_and_then_each_change_once() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let (path, often) = (folder.path().join("a"), std::time::Duration::from_millis(1));
+    let watch = trellis_http::source::FileWatch::new([&path, &folder.path().join("never")]);
+    let steps: [&dyn Fn(); 4] = [
+        &|| (),
+        &|| std::fs::write(&path, "1").unwrap(),
+        &|| std::fs::write(&path, "22").unwrap(),
+        &|| std::fs::remove_file(&path).unwrap(),
+    ];
+    for step in steps {
+        step();
+        // A wait that is given up loses nothing.
+        if tokio::time::timeout(often * 10, watch.changed(often)).await.is_err() {
+            soon(watch.changed(often)).await;
+        }
+        assert!(tokio::time::timeout(often * 400, watch.changed(often)).await.is_err());
+    }
+}

@@ -2,7 +2,6 @@
 
 use trellis_http::Redis;
 
-use crate::acl::add_documented_user;
 use crate::mock::Mock;
 use crate::process::send_signal;
 use crate::redis::{first_errors, hit, replica_at};
@@ -23,8 +22,8 @@ impl Service {
     async fn start() -> Self {
         let primary = RedisServer::start().await;
         let copy = primary.start_copy(&[]).await;
-        add_documented_user(&primary).await;
-        add_documented_user(&copy).await;
+        primary.add_documented_user().await;
+        copy.add_documented_user().await;
         let sentinel = primary.start_sentinel(SENTINEL_USER).await;
         until(async || sentinel.command("SENTINEL REPLICAS main").await.contains("\"ok\"")).await;
         // The first in the list hangs up on everybody.

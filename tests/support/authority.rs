@@ -4,6 +4,7 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tokio::net::TcpStream;
@@ -18,10 +19,12 @@ pub(crate) struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 impl Authority {
     pub(crate) fn new(name: &str) -> Self {
-        let mut params = CertificateParams::default();
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        params.distinguished_name.push(DnType::CommonName, name);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
+        Self(CertifiedIssuer::self_signed(authority(name), KeyPair::generate().unwrap()).unwrap())
+    }
+
+    pub(crate) fn intermediate(&self, name: &str, life: Option<Duration>) -> Self {
+        let params = lasting(authority(name), life);
+        Self(CertifiedIssuer::signed_by(params, KeyPair::generate().unwrap(), &self.0).unwrap())
     }
 
     pub(crate) fn pem(&self) -> String {
@@ -30,17 +33,33 @@ impl Authority {
 
     /// The certificate and its key. The first name is also its common name.
     pub(crate) fn issue(&self, names: &[&str]) -> [String; 2] {
+        self.issue_for(names, None)
+    }
+
+    pub(crate) fn issue_for(&self, names: &[&str], life: Option<Duration>) -> [String; 2] {
         let all: Vec<_> = names.iter().map(ToString::to_string).collect();
         let (mut params, key) =
             (CertificateParams::new(all).unwrap(), KeyPair::generate().unwrap());
         params.distinguished_name.push(DnType::CommonName, names[0]);
-        [params.signed_by(&key, &self.0).unwrap().pem(), key.serialize_pem()]
+        [lasting(params, life).signed_by(&key, &self.0).unwrap().pem(), key.serialize_pem()]
     }
 
     pub(crate) fn certificate(&self, names: &[&str]) -> Certificate {
         let [chain, key] = self.issue(names);
         Certificate::from_pem(chain, key).unwrap()
     }
+}
+
+fn authority(name: &str) -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.distinguished_name.push(DnType::CommonName, name);
+    params
+}
+
+fn lasting(mut params: CertificateParams, life: Option<Duration>) -> CertificateParams {
+    params.not_after = life.map_or(params.not_after, |life| (SystemTime::now() + life).into());
+    params
 }
 
 /// It resumes its earlier sessions.

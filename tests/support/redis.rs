@@ -61,6 +61,14 @@ impl RedisServer {
         format!("redis://127.0.0.1:{}", self.port)
     }
 
+    /// Makes the manual's user, and gives its URL.
+    pub(crate) async fn add_documented_user(&self) -> String {
+        let manual = include_str!("../../docs/redis.md");
+        let command = manual[manual.find("ACL SETUSER").unwrap()..].split("```").next().unwrap();
+        self.command(&command.split_whitespace().collect::<Vec<_>>().join(" ")).await;
+        format!("redis://trellis:PASSWORD@127.0.0.1:{}", self.port)
+    }
+
     pub(crate) async fn kill(&mut self) {
         self.child.kill().await.unwrap();
     }

@@ -89,3 +89,19 @@ async fn a_name_is_resolved_again_within_five_minutes_whatever_its_records_say()
         until(async || statuses(&root).await[0] == "addresses: 2").await;
     }
 }
+
+#[tokio::test]
+async fn a_name_with_an_underscore_resolves_and_one_that_fails_is_a_problem() {
+    let mock = Mock::start("a");
+    for name in ["tasks.stack_web", "my_web", "_web.Example.com."] {
+        let (records, shared) = watch::channel(Some(vec![Ipv4Addr::LOCALHOST]));
+        let pods = backend(format!("http://{name}:{}", mock.address.port()));
+        let pods = pods.dns_at(name_server(shared, 1).await);
+        let root = mount(tree(upstream("api").backend(pods))).await.unwrap();
+        assert_eq!(call(&root, "GET /").await.summary(), "200 a", "{name}");
+        records.send_replace(Some(Vec::new()));
+        let problems = || trellis_http::observe::Problem::all(&root.routes());
+        until(async || !problems().is_empty()).await;
+        assert_eq!(problems()[0].to_string(), format!("{name}: it has no address"));
+    }
+}

@@ -59,12 +59,15 @@ pub(super) enum Record<'a> {
     Failure(Option<&'a str>),
     /// Held while ordering, or with no name, while making the account.
     Lock(Option<&'a str>),
+    /// Random text, which is made anew when it is missing.
+    Mark,
 }
 
 impl fmt::Display for Record<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Account => f.write_str("account"),
+            Self::Mark => f.write_str("mark"),
             Self::Failure(None) => f.write_str("account-failure"),
             Self::Lock(None) => f.write_str("account-lock"),
             Self::Certificate(name) => write!(f, "certificates/{name}"),
@@ -98,6 +101,11 @@ impl Records {
             #[cfg(feature = "redis")]
             Place::Redis(redis) => Self::Redis(redis, format!("trellis:acme:1:{authority}:")),
         }
+    }
+
+    /// Whether it may lose everything while processes run.
+    pub(super) fn is_volatile(&self) -> bool {
+        !matches!(self, Self::Folder(_))
     }
 
     pub(super) async fn get(&self, record: Record<'_>) -> Result<Option<String>, BoxError> {

@@ -6,18 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{ACCEPT, CONNECTION, HOST, USER_AGENT};
+use http::header::ACCEPT;
 use http::uri::{Authority, Scheme};
 use http::{StatusCode, Uri};
-use http_body_util::{BodyExt, Empty, LengthLimitError, Limited};
-use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
 use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::key_set::KeySet;
 use crate::BoxError;
+use crate::support::fetch::Fetcher;
 use crate::support::roots;
 
 const MAX_BYTES: usize = 512 * 1024;
@@ -68,10 +64,6 @@ impl JwksUrl {
     fn host(&self) -> &str {
         self.authority.host().trim_matches(['[', ']'])
     }
-
-    fn port(&self) -> u16 {
-        self.authority.port_u16().unwrap_or(if self.is_tls() { 443 } else { 80 })
-    }
 }
 
 /// Without the query, which may hold a secret.
@@ -82,74 +74,33 @@ impl fmt::Display for JwksUrl {
     }
 }
 
-pub(super) struct Fetcher {
+pub(super) struct Download {
     pub(super) url: JwksUrl,
-    tls: Option<(TlsConnector, ServerName<'static>)>,
+    fetcher: Fetcher,
 }
 
-impl Fetcher {
+impl Download {
     pub(super) fn new(location: &Location) -> Result<Self, &'static str> {
         let url = JwksUrl::parse(&location.url)?;
-        let connector = match (&location.roots, url.is_tls()) {
-            (None, false) => return Ok(Self { url, tls: None }),
+        let tls = match (&location.roots, url.is_tls()) {
+            (None, false) => None,
             (Some(_), false) => return Err("`root_certificates` needs an `https` URL"),
-            (pem, true) => roots::trusting(pem.as_deref())?.into(),
-        };
-        let name = ServerName::try_from(url.host().to_owned())
-            .map_err(|_| "the host in the keys' URL is not a valid name")?;
-        Ok(Self { url, tls: Some((connector, name)) })
-    }
-
-    pub(super) async fn fetch(&self) -> Result<KeySet, String> {
-        let download = tokio::time::timeout(MAX_TIME, self.download()).await;
-        let body = download.map_err(|_| "the issuer took more than 10 seconds")?;
-        Ok(KeySet::from_jwks(&body.map_err(|error| error.to_string())?)?)
-    }
-
-    /// Fetches are minutes apart, so no connection is kept.
-    async fn download(&self) -> Result<Bytes, BoxError> {
-        let stream = TcpStream::connect((self.url.host(), self.url.port())).await?;
-        match &self.tls {
-            Some((connector, name)) => {
-                self.get(connector.connect(name.clone(), stream).await?).await
+            (_, true) if ServerName::try_from(url.host()).is_err() => {
+                return Err("the host in the keys' URL is not a valid name");
             }
-            None => self.get(stream).await,
+            (pem, true) => Some(roots::trusting(pem.as_deref())?),
+        };
+        let names = ["the issuer", "the key set"];
+        Ok(Self { url, fetcher: Fetcher { tls, timeout: MAX_TIME, most_bytes: MAX_BYTES, names } })
+    }
+
+    pub(super) async fn run(&self) -> Result<KeySet, BoxError> {
+        let request = http::Request::get(&self.url.uri)
+            .header(ACCEPT, "application/jwk-set+json, application/json");
+        let response = self.fetcher.send(request.body(Bytes::new())?).await?;
+        if response.status() != StatusCode::OK {
+            return Err(format!("the issuer answered {}", response.status()).into());
         }
-    }
-
-    async fn get(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<Bytes, BoxError> {
-        let JwksUrl { uri, authority } = &self.url;
-        let query = uri.query().map(|query| format!("?{query}")).unwrap_or_default();
-        let request = http::Request::get(format!("{}{query}", uri.path()))
-            .header(HOST, authority.as_str())
-            .header(ACCEPT, "application/jwk-set+json, application/json")
-            .header(USER_AGENT, "trellis-http")
-            .header(CONNECTION, "close")
-            .body(Empty::<Bytes>::new())?;
-        let (mut sender, connection) =
-            hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
-        let exchange = async {
-            let response = sender.send_request(request).await?;
-            // A redirect is not followed: only the declared URL is ever asked.
-            if response.status() != StatusCode::OK {
-                return Err(format!("the issuer answered {}", response.status()).into());
-            }
-            match Limited::new(response.into_body(), MAX_BYTES).collect().await {
-                Ok(body) => Ok(body.to_bytes()),
-                Err(error) if error.is::<LengthLimitError>() => {
-                    Err("the key set is larger than 512 KiB".into())
-                }
-                Err(error) => Err(error),
-            }
-        };
-        // It is not spawned, so that the socket closes with this future. Its errors reach `exchange`.
-        let driven = async {
-            let _ = connection.await;
-            std::future::pending().await
-        };
-        tokio::select! {
-            body = exchange => body,
-            never = driven => never,
-        }
+        Ok(KeySet::from_jwks(response.body())?)
     }
 }

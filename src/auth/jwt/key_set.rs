@@ -7,15 +7,12 @@ use aws_lc_rs::signature::{
     ECDSA_P256_SHA256_FIXED, ECDSA_P384_SHA384_FIXED, ED25519, ParsedPublicKey,
     VerificationAlgorithm,
 };
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use jsonwebtoken::crypto::aws_lc::DEFAULT_PROVIDER;
-use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, KeyOperations, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, DecodingKeyKind};
-use serde_core::Deserialize;
 use serde_json::Value;
-use tokio_rustls::rustls::pki_types::SubjectPublicKeyInfoDer;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
 
-use crate::bom::without_bom;
+use crate::pem;
 
 /// The most signatures to check for one token. It matters only where a token or a key has no id.
 pub(super) const MAX_TRIED: usize = 8;
@@ -23,8 +20,8 @@ pub(super) const MAX_TRIED: usize = 8;
 #[derive(PartialEq)]
 pub(super) struct KeySet {
     pub(super) keys: Box<[Key]>,
-    /// How many entries of a JWKS cannot verify a token here.
-    skipped: usize,
+    /// The entries of a JWKS that cannot verify a token here, each by its id or its position, and why.
+    skipped: Box<[(String, &'static str)]>,
 }
 
 pub(super) struct Key {
@@ -40,22 +37,32 @@ impl KeySet {
     /// RFC 7517, section 5, has a reader ignore the keys that it does not understand.
     pub(super) fn from_jwks(json: &[u8]) -> Result<Self, &'static str> {
         const SHAPE: &str = "the key set is not a JSON object with a `keys` list";
-        let document: Value = serde_json::from_slice(without_bom(json)).map_err(|_| SHAPE)?;
-        let entries = document["keys"].as_array().ok_or(SHAPE)?;
-        let keys: Box<[_]> = entries.iter().filter_map(Key::from_jwk).collect();
-        Ok(Self { skipped: entries.len() - keys.len(), keys })
+        let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+        let document: Value = serde_json::from_slice(json).map_err(|_| SHAPE)?;
+        let (mut keys, mut skipped) = (Vec::new(), Vec::new());
+        for (entry, position) in document["keys"].as_array().ok_or(SHAPE)?.iter().zip(1..) {
+            match (Key::from_jwk(entry), entry["kid"].as_str()) {
+                (Ok(key), _) => keys.push(key),
+                (Err(reason), Some(id)) => skipped.push((id.chars().take(100).collect(), reason)),
+                (Err(reason), None) => skipped.push((format!("number {position}"), reason)),
+            }
+        }
+        Ok(Self { keys: keys.into(), skipped: skipped.into() })
     }
 
     pub(super) fn from_pem(pem: &[u8]) -> Result<Self, &'static str> {
-        let keys = SubjectPublicKeyInfoDer::pem_slice_iter(without_bom(pem)).map(|der| {
-            Key::from_der(&der.map_err(|_| "the PEM text is malformed")?).ok_or(
-                "a key in the PEM text is not RSA of 2048 to 8192 bits, P-256, P-384 or Ed25519",
-            )
-        });
+        const KIND: &str =
+            "a key in the PEM text is not RSA of 2048 to 8192 bits, P-256, P-384 or Ed25519";
+        let sections = pem::sections(pem)?;
+        let keys = sections.iter().filter(|section| section.label.ends_with("PUBLIC KEY"));
+        let keys = keys.map(|section| Key::from_der(&section.der()?).ok_or(KIND));
         let keys = keys.collect::<Result<Box<[_]>, _>>()?;
         match keys.len() {
             0 => Err("the PEM text has no `PUBLIC KEY`; `openssl pkey -pubout` writes one"),
-            1..=MAX_TRIED => Ok(Self { keys, skipped: 0 }),
+            _ if sections.iter().any(|section| section.label.ends_with("CERTIFICATE")) => {
+                Err("the PEM text has a certificate; `openssl x509 -pubkey -noout` writes its key")
+            }
+            1..=MAX_TRIED => Ok(Self { keys, skipped: Box::default() }),
             _ => Err("the PEM text has more than 8 keys; use a key set, where each has an id"),
         }
     }
@@ -68,7 +75,17 @@ impl KeySet {
         let material = DecodingKey::from_secret(secret).ok();
         let key = material.map(|material| Key::new(material, Algorithm::HS256));
         let key = key.filter(|key| key.fits(Algorithm::HS256));
-        Ok(Self { keys: [key.ok_or("the secret is shorter than 32 bytes")?].into(), skipped: 0 })
+        Ok(Self {
+            keys: [key.ok_or("the secret is shorter than 32 bytes")?].into(),
+            skipped: Box::default(),
+        })
+    }
+
+    pub(super) fn log_skipped(&self, source: &dyn fmt::Display) {
+        // An issuer chooses how many there are.
+        for (key, reason) in self.skipped.iter().take(100) {
+            tracing::warn!(target: "trellis_http", %source, key, reason, "a JWT key is skipped");
+        }
     }
 
     /// Whether one of them verifies nothing, only because each key that it fits has another.
@@ -86,7 +103,10 @@ impl fmt::Display for KeySet {
             1 => f.write_str("1 key")?,
             count => write!(f, "{count} keys")?,
         }
-        if self.skipped > 0 { write!(f, " ({} skipped)", self.skipped) } else { Ok(()) }
+        match self.skipped.len() {
+            0 => Ok(()),
+            count => write!(f, " ({count} skipped)"),
+        }
     }
 }
 
@@ -151,36 +171,55 @@ impl Key {
         Self { id: None, material, usual, declared: None }
     }
 
-    fn from_jwk(entry: &Value) -> Option<Self> {
-        let jwk = Jwk::deserialize(entry).ok()?;
-        let common = &jwk.common;
-        let is_for_signatures =
-            common.public_key_use.as_ref().is_none_or(|usage| *usage == PublicKeyUse::Signature)
-                && common.key_operations.iter().all(|all| all.contains(&KeyOperations::Verify));
-        // Whoever has read a set that holds a private key can sign with it. So it is with `oct`.
-        if !is_for_signatures || entry.get("d").is_some() {
-            return None;
+    /// A member that is null or empty counts as absent, as some issuers' libraries write every one.
+    fn from_jwk(entry: &Value) -> Result<Self, &'static str> {
+        let is_blank =
+            |it: &Value| it.is_null() || it == "" || it.as_array().is_some_and(Vec::is_empty);
+        let member = |name: &str| entry.get(name).filter(|value| !is_blank(value));
+        let text =
+            |name| member(name).map(|it| it.as_str().ok_or("a member is not a string")).transpose();
+        let number = |name| {
+            let digits = text(name)?.ok_or("it lacks one of its numbers")?;
+            let digits = digits.trim_end_matches('=').replace('+', "-").replace('/', "_");
+            BASE64_URL_SAFE_NO_PAD.decode(digits).map_err(|_| "one of its numbers is not base64")
+        };
+        // Some issuers leave out a coordinate's leading zeros, and others add a sign byte.
+        let point = |size: usize| -> Result<Vec<u8>, &'static str> {
+            let [x, y] = [number("x")?, number("y")?].map(|it| {
+                let it = without_leading_zeros(&it);
+                [&vec![0; size.saturating_sub(it.len())], it].concat()
+            });
+            Ok([&[4], &*x, &*y].concat())
+        };
+        let lists_verify =
+            |all: &Value| all.as_array().is_some_and(|all| all.contains(&"verify".into()));
+        if text("use")?.is_some_and(|usage| usage != "sig")
+            || !member("key_ops").is_none_or(lists_verify)
+        {
+            return Err("it is not for verifying signatures");
+        } else if member("d").is_some() {
+            return Err("it holds its private key, with which any reader of the set can sign");
         }
-        let material = DecodingKey::from_jwk(&jwk).ok()?;
-        let key = match (&jwk.algorithm, material.kind()) {
-            (_, DecodingKeyKind::RsaModulusExponent { n, e }) => Self::rsa(n, e),
-            (AlgorithmParameters::EllipticCurve(ec), DecodingKeyKind::SecretOrDer(point)) => {
-                match ec.curve {
-                    EllipticCurve::P256 => Self::on_curve(Algorithm::ES256, point),
-                    EllipticCurve::P384 => Self::on_curve(Algorithm::ES384, point),
-                    _ => None,
-                }
+        const OFF_CURVE: &str = "it is not a point on its curve";
+        let key = match (text("kty")?, text("crv")?) {
+            (Some("RSA"), _) => {
+                Self::rsa(&number("n")?, &number("e")?).ok_or("it is not of 2048 to 8192 bits")
             }
-            (AlgorithmParameters::OctetKeyPair(pair), DecodingKeyKind::SecretOrDer(point))
-                if pair.curve == EllipticCurve::Ed25519 =>
-            {
-                Self::on_curve(Algorithm::EdDSA, point)
+            (Some("EC"), Some("P-256")) => {
+                Self::on_curve(Algorithm::ES256, &point(32)?).ok_or(OFF_CURVE)
             }
-            _ => None,
+            (Some("EC"), Some("P-384")) => {
+                Self::on_curve(Algorithm::ES384, &point(48)?).ok_or(OFF_CURVE)
+            }
+            (Some("OKP"), Some("Ed25519")) => {
+                Self::on_curve(Algorithm::EdDSA, &number("x")?).ok_or(OFF_CURVE)
+            }
+            _ => Err("it is not RSA, P-256, P-384 or Ed25519"),
         }?;
-        let declared = common.key_algorithm.map(Algorithm::try_from).transpose().ok()?;
-        let id = common.key_id.as_deref().map(Box::from);
-        declared.is_none_or(|declared| key.fits(declared)).then_some(Self { id, declared, ..key })
+        let fitting = |name| algorithm(name).filter(|&it| key.fits(it));
+        let declared = text("alg")?
+            .map(|name| fitting(name).ok_or("its `alg` is not a signature algorithm of its type"));
+        Ok(Self { id: text("kid")?.map(Box::from), declared: declared.transpose()?, ..key })
     }
 
     fn from_der(der: &[u8]) -> Option<Self> {
@@ -197,8 +236,7 @@ impl Key {
 
     fn rsa(modulus: &[u8], exponent: &[u8]) -> Option<Self> {
         // Some issuers write a sign byte, which the backend refuses: RFC 7518, section 6.3.1.1.
-        let [modulus, exponent] = [modulus, exponent]
-            .map(|number| &number[number.iter().take_while(|&&byte| byte == 0).count()..]);
+        let [modulus, exponent] = [modulus, exponent].map(without_leading_zeros);
         let bits = modulus.len() * 8 - modulus.first()?.leading_zeros() as usize;
         let material = DecodingKey::from_rsa_raw_components(modulus, exponent);
         (2048..=8192).contains(&bits).then(|| Self::new(material, Algorithm::RS256))
@@ -213,4 +251,13 @@ impl Key {
         };
         ParsedPublicKey::new(curve, bytes).is_ok().then(|| Self::new(material, algorithm))
     }
+}
+
+/// By its name in a token or a key. `Ed25519` is RFC 9864's name for the only `EdDSA` that is verified here.
+pub(super) fn algorithm(name: &str) -> Option<Algorithm> {
+    if name == "Ed25519" { Some(Algorithm::EdDSA) } else { name.parse().ok() }
+}
+
+fn without_leading_zeros(number: &[u8]) -> &[u8] {
+    &number[number.iter().take_while(|&&byte| byte == 0).count()..]
 }

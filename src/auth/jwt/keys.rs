@@ -51,7 +51,7 @@ impl JwtKeys {
         Self::new(KeySource::Url(Location { url: url.as_ref().into(), roots: None }))
     }
 
-    /// The public keys in the JSON text of a key set. Keys of other kinds are skipped.
+    /// The public keys in the JSON text of a key set. Keys of other kinds are skipped, and logged.
     pub fn jwks(json: impl AsRef<[u8]>) -> Self {
         Self::new(KeySource::Jwks(json.as_ref().into()))
     }
@@ -126,7 +126,9 @@ impl KeySource {
     pub(super) fn open(&self) -> Result<Keys, String> {
         let set = match self {
             Self::Url(location) => return Ok(Keys::Remote(RemoteKeys::shared(location)?)),
-            Self::Jwks(json) => KeySet::from_jwks(json)?,
+            Self::Jwks(json) => {
+                KeySet::from_jwks(json).inspect(|set| set.log_skipped(&"`JwtKeys::jwks`"))?
+            }
             Self::Pem(pem) => KeySet::from_pem(pem)?,
             Self::Secret(secret) => KeySet::from_secret(secret)?,
         };

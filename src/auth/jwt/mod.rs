@@ -13,8 +13,6 @@ mod verifier;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jsonwebtoken::Algorithm;
-
 pub use self::claims::Claims;
 pub use self::keys::JwtKeys;
 pub use self::requirement::{JwtRequirement, require_claim, require_scope};
@@ -22,6 +20,7 @@ use self::token::Expected;
 use self::verifier::{Keys, Verifier};
 use super::realm::{DEFAULT_REALM, quoted_realm};
 use super::revocation::Guard;
+use crate::observe::problem;
 use crate::support::builder::{MiddlewareScope, ScopeProp, covers};
 use crate::tree::Published;
 use crate::{Element, Scope, Shared};
@@ -47,6 +46,7 @@ pub fn jwt(keys: JwtKeys) -> Jwt {
     let expected = Expected {
         issuers: Vec::new(),
         audiences: Vec::new(),
+        audience_claim: None,
         algorithms: None,
         token_type: None,
         leeway: Duration::from_secs(30),
@@ -92,6 +92,13 @@ impl Jwt {
         self
     }
 
+    /// The claim that holds the audience, in place of `aud`. Amazon Cognito's access tokens have it in
+    /// `client_id`.
+    pub fn audience_claim(mut self, name: impl Into<String>) -> Self {
+        self.settings.expected.audience_claim = Some(name.into());
+        self
+    }
+
     /// The only algorithms to accept, by their names in a token, such as `PS256`.
     ///
     /// Each key verifies one algorithm: its `alg`, or else `RS256`, `ES256`, `ES384`, `EdDSA` or
@@ -99,7 +106,7 @@ impl Jwt {
     /// in the list that fits its type.
     pub fn algorithms(mut self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
         let parse = |name: &str| {
-            name.parse::<Algorithm>().map_err(|_| {
+            key_set::algorithm(name).ok_or_else(|| {
                 format!(
                     "{name:?} is not one of the algorithms RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384, EdDSA, HS256, HS384 and HS512"
                 )
@@ -159,13 +166,16 @@ struct Settings {
 
 impl Settings {
     fn check(&self) -> Result<(), &'static str> {
-        let Expected { issuers, audiences, algorithms, token_type, leeway } = &self.expected;
+        let Expected { issuers, audiences, audience_claim, algorithms, token_type, leeway } =
+            &self.expected;
         if issuers.is_empty() {
             Err("call `.issuer(..)` with the `iss` that tokens have to carry")
         } else if audiences.is_empty() {
             Err("call `.audience(..)` with the `aud` that tokens have to carry")
         } else if issuers.iter().chain(audiences).chain(token_type).any(String::is_empty) {
             Err("an issuer, an audience or the token type is empty")
+        } else if audience_claim.as_ref().is_some_and(String::is_empty) {
+            Err("the name of the audience's claim is empty")
         } else if algorithms.as_ref().is_some_and(|algorithms| algorithms.is_empty()) {
             Err("the list of algorithms is empty")
         } else if *leeway > MAX_LEEWAY {
@@ -184,16 +194,26 @@ fn jwt_guard(cx: &mut Scope, (scope, settings): &(ScopeProp, Arc<Settings>)) -> 
     let keys = verifier.as_ref().ok().map(|verifier| verifier.keys.clone());
 
     let (followed, interval) = (keys.clone(), settings.keys.interval());
-    cx.use_task((keys.clone(), interval), move || async move {
-        if let Some(Keys::Remote(remote)) = followed.as_deref() {
-            remote.follow(interval).await;
+    // With the keys that it is about, so that it does not outlast them.
+    let (failure, set_failure) = cx.use_state(|| None::<(Shared<Keys>, remote::Failure)>);
+    let failure = failure.filter(|(about, _)| Some(about) == keys.as_ref());
+    let reported = failure.as_ref().map(|(_, (_, cause))| cause.clone());
+    cx.use_task(keys.clone().map(|keys| (keys, interval)), move || async move {
+        if let Some(keys) = &followed
+            && let Keys::Remote(remote) = &**keys
+        {
+            let report = |now: Option<_>| drop(set_failure.set(now.map(|it| (keys.clone(), it))));
+            tokio::join!(remote.follow(interval), remote.watch_failures(reported, report));
         }
     });
     cx.use_debug_value("status", verifier::Status(keys));
 
     let live = cx.use_memo((), Published::new);
     match verifier {
-        Ok(verifier) => Guard::mount(scope, &live, verifier),
+        Ok(verifier) => {
+            let problem = failure.map(|(_, (url, cause))| problem("jwt_keys", &url, cause));
+            Guard::mount(scope, &live, verifier).child(problem).into()
+        }
         Err(mistake) => scope.failure(NAME, &mistake),
     }
 }

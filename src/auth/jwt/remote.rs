@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::fetch::{Fetcher, Location};
+use super::fetch::{Download, Location};
 use super::key_set::KeySet;
 use crate::state::Backoff;
 
@@ -30,9 +30,12 @@ static RETRY_SLOTS: Semaphore = Semaphore::const_new(64);
 
 static IN_USE: LazyLock<Mutex<HashMap<Location, Weak<RemoteKeys>>>> = LazyLock::new(Mutex::default);
 
+/// The URL without its query, and the cause.
+pub(super) type Failure = (String, String);
+
 pub(super) struct RemoteKeys {
     location: Location,
-    fetcher: Fetcher,
+    download: Download,
     latest: ArcSwap<Outcome>,
     /// Wakes all who wait for `latest` to change.
     fetched: Notify,
@@ -68,7 +71,7 @@ impl RemoteKeys {
             Outcome { round: 0, keys: None, ended: now, failure: None, cooldown_end: now };
         let remote = Arc::new(Self {
             location: location.clone(),
-            fetcher: Fetcher::new(location)?,
+            download: Download::new(location)?,
             latest: ArcSwap::from_pointee(nothing),
             fetched: Notify::new(),
             wanted_round: AtomicU64::new(0),
@@ -107,6 +110,23 @@ impl RemoteKeys {
                 return;
             }
             round = latest.round;
+        }
+    }
+
+    /// Calls `report` whenever a run of failures begins, ends, or gets another cause than `reported`.
+    pub(super) async fn watch_failures(
+        &self,
+        mut reported: Option<String>,
+        report: impl Fn(Option<Failure>),
+    ) {
+        loop {
+            let latest = self.latest();
+            let error = latest.failure.as_ref().map(|(_, error)| error);
+            if error != reported.as_ref() {
+                reported = error.cloned();
+                report(error.map(|error| (self.download.url.to_string(), error.clone())));
+            }
+            self.fetched_after(latest.round).await;
         }
     }
 
@@ -158,8 +178,13 @@ impl RemoteKeys {
         let failures = known.failure.as_ref().map_or(0, |(count, _)| *count);
         let fetched = {
             let _slot = if failures == 0 { &FETCH_SLOTS } else { &RETRY_SLOTS }.acquire().await;
-            self.fetcher.fetch().await
+            self.download.run().await.map_err(|error| error.to_string())
         };
+        if let Ok(set) = &fetched
+            && known.keys.as_deref() != Some(set)
+        {
+            set.log_skipped(&self.download.url);
+        }
         let (keys, error) = match fetched {
             // It is believed, or a key that the issuer has withdrawn would go on being trusted.
             Ok(set) if set.keys.is_empty() => {
@@ -182,7 +207,7 @@ impl RemoteKeys {
 
     /// The start and the end of a run of failures are worth a line each.
     fn log(&self, earlier_failures: u32, error: Option<&str>) {
-        let url = tracing::field::display(&self.fetcher.url);
+        let url = tracing::field::display(&self.download.url);
         match (earlier_failures, error) {
             (0, None) => tracing::debug!(target: "trellis_http", url, "fetched JWT keys"),
             (_, None) => tracing::info!(target: "trellis_http", url, "fetched JWT keys again"),

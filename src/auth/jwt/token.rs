@@ -8,7 +8,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use jsonwebtoken::Algorithm;
 use serde_json::{Map, Value};
 
-use super::key_set::{KeySet, MAX_TRIED};
+use super::key_set::{self, KeySet, MAX_TRIED};
 use super::refusal::Refusal;
 
 pub(super) const MALFORMED: Refusal = Refusal::Invalid("the token is malformed");
@@ -20,6 +20,7 @@ pub(super) const WRONG_ALGORITHM: Refusal =
 pub(super) struct Expected {
     pub(super) issuers: Vec<String>,
     pub(super) audiences: Vec<String>,
+    pub(super) audience_claim: Option<String>,
     pub(super) algorithms: Option<Box<[Algorithm]>>,
     pub(super) token_type: Option<String>,
     pub(super) leeway: Duration,
@@ -58,7 +59,7 @@ impl<'a> Token<'a> {
             Some(_) => Err(MALFORMED),
         };
         let (name, key_id, typ) = (string("alg")?, string("kid")?, string("typ")?);
-        let algorithm = name.ok_or(MALFORMED)?.parse().map_err(|_| WRONG_ALGORITHM)?;
+        let algorithm = key_set::algorithm(&name.ok_or(MALFORMED)?).ok_or(WRONG_ALGORITHM)?;
         if header.contains_key("crit") || header.contains_key("b64") {
             Err(Refusal::Invalid("the token needs an extension that is not supported"))
         } else if expected.algorithms.as_ref().is_some_and(|pinned| !pinned.contains(&algorithm)) {
@@ -108,9 +109,10 @@ impl Expected {
         let expiry = claims["exp"].as_f64().ok_or(Refusal::Invalid("the token has no expiry"))?;
         let start = claims.get("nbf").map(|start| start.as_f64().ok_or(MALFORMED)).transpose()?;
         let seconds_left = expiry + leeway - now;
+        let named = &claims[self.audience_claim.as_deref().unwrap_or("aud")];
         let reason = if !self.issuers.iter().any(|issuer| claims["iss"] == *issuer) {
             "the token is not from the expected issuer"
-        } else if !self.audiences.iter().any(|audience| is_or_lists(&claims["aud"], audience)) {
+        } else if !self.audiences.iter().any(|audience| is_or_lists(named, audience)) {
             "the token is not for this audience"
         } else if seconds_left <= 0.0 {
             "the token has expired"

@@ -31,25 +31,30 @@ impl Status {
     }
 
     pub(super) async fn follow(self: Arc<Self>, reporters: Shared<Reporters>) {
-        let (mut last_saves, mut were_files_changing) = (Vec::new(), false);
+        tokio::join!(self.follow_reports(reporters), self.follow_files());
+    }
+
+    async fn follow_files(&self) {
+        loop {
+            self.files.0.changed(TICK).await;
+            self.revision.fetch_add(1, Relaxed);
+            self.errors.send_modify(|_| ());
+        }
+    }
+
+    async fn follow_reports(&self, reporters: Shared<Reporters>) {
+        let mut last_saves = Vec::new();
         loop {
             let (saves, errors): (Vec<_>, Vec<_>) =
                 reporters.entries().iter().map(|report| report()).unzip();
             let errors: Vec<_> =
                 errors.iter().flat_map(|errors| errors.values()).map(ToString::to_string).collect();
-            let files = self.files.clone();
-            let are_files_changing = tokio::task::spawn_blocking(move || files.have_changed());
-            let are_files_changing = are_files_changing.await.unwrap_or_default();
-
-            // A file counts once it has been still for a tick, so that half of it is not loaded. An
-            // entry that the root had refused can go live with no save, when its rival leaves.
-            let is_new = saves != last_saves
-                || were_files_changing && !are_files_changing
-                || errors.len() < self.errors.borrow().len();
+            // An entry that the root had refused can go live with no save, when its rival leaves.
+            let is_new = saves != last_saves || errors.len() < self.errors.borrow().len();
             self.revision.fetch_add(is_new.into(), Relaxed);
             self.errors
                 .send_if_modified(|shown| std::mem::replace(shown, errors) != *shown || is_new);
-            (last_saves, were_files_changing) = (saves, are_files_changing);
+            last_saves = saves;
             tokio::time::sleep(TICK).await;
         }
     }

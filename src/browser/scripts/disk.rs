@@ -13,7 +13,7 @@ use walkdir::WalkDir;
 
 use super::target::{Kind, is_in_package};
 use crate::source::text::{self, MAX_BYTES};
-use crate::support::stamp::Stamp;
+use crate::support::follow::Stamp;
 
 /// The scripts and stylesheets in a folder.
 #[derive(Clone, Default, PartialEq)]

@@ -8,21 +8,13 @@ use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::disk::{Fact, Listing};
 use super::module::Module;
 use super::resolve::Resolver;
 use super::target::{Kind, Target, is_in_package};
 use crate::SourceError;
-use crate::support::stamp::Stamp;
-
-/// The steps of one save follow each other within this.
-const QUIET: Duration = Duration::from_millis(40);
-/// A file that is missing or empty may be halfway through a save. It gets this long.
-const SECOND_LOOK: Duration = Duration::from_millis(300);
-/// Files that never rest are read after this many looks.
-const MAX_LOOKS: usize = 10;
+use crate::support::follow::{self, Stamp};
 
 /// By the paths that they are served at.
 pub(super) type Modules = BTreeMap<String, Served>;
@@ -65,22 +57,14 @@ impl Graph {
     }
 
     /// How the disk differs from the last update, once it has stopped changing.
-    pub(super) fn settled_changes(&self, with_packages: bool) -> io::Result<Option<Changes>> {
-        let mut changes = self.changes(with_packages)?;
-        for _ in 0..MAX_LOOKS {
-            // With nothing served yet, there is nothing to break.
-            let Some(Changes { stamps, .. }) =
-                changes.as_ref().filter(|_| !self.attempts.is_empty())
-            else {
-                break;
-            };
-            let is_blank = stamps.values().any(|stamp| stamp.as_ref().is_none_or(|it| it.is_empty));
-            std::thread::sleep(if is_blank { SECOND_LOOK } else { QUIET });
-            if std::mem::replace(&mut changes, self.changes(true)?) == changes {
-                break;
-            }
+    pub(super) fn settled_changes(&self, mut with_packages: bool) -> io::Result<Option<Changes>> {
+        // With nothing served yet, there is nothing to break.
+        if self.attempts.is_empty() {
+            return self.changes(with_packages);
         }
-        Ok(changes)
+        // A save may have reached the packages too, so every look but the first covers them.
+        let look = || self.changes(std::mem::replace(&mut with_packages, true));
+        follow::settled(look, |changes| changes.stamps.values().any(follow::is_blank))
     }
 
     fn changes(&self, with_packages: bool) -> io::Result<Option<Changes>> {

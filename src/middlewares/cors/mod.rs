@@ -85,7 +85,8 @@ impl Cors {
         self
     }
 
-    /// Lets pages read these response headers, beside those that they always can.
+    /// Lets pages read these response headers, beside those that they always can. With an error,
+    /// they can also read `Retry-After`, `WWW-Authenticate` and the rate limit's headers.
     pub fn expose_headers(mut self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
         self.policy.exposed = self.list(names);
         self

@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 
 use crate::support::builder::Policy;
 use crate::support::callback::Callback;
-use crate::support::headers::vary;
+use crate::support::headers::{add_member, lists, vary};
 use crate::{IntoResponse, Next, Request, Response, Shared};
 
 #[derive(Default, PartialEq)]
@@ -49,6 +49,7 @@ impl Policy for Rules {
         } else {
             next.run(request).await
         };
+        let is_refusal = response.status().as_u16() >= 400;
         let headers = response.headers_mut();
         // Also when the origin is absent or refused, or a cache would serve that to one allowed.
         if self.origins != Origins::Any {
@@ -59,6 +60,9 @@ impl Policy for Rules {
             set(headers, ACCESS_CONTROL_ALLOW_ORIGIN, origin.as_ref());
             set(headers, ACCESS_CONTROL_ALLOW_CREDENTIALS, credentials.as_ref());
             set(headers, ACCESS_CONTROL_EXPOSE_HEADERS, self.exposed.as_ref());
+            if is_refusal {
+                expose_advice(headers);
+            }
         } else {
             // What stands behind it, such as a proxy's upstream, may allow more.
             headers.remove(ACCESS_CONTROL_ALLOW_ORIGIN);
@@ -93,6 +97,22 @@ impl Rules {
             set(headers, ACCESS_CONTROL_MAX_AGE, self.max_age.as_ref());
         }
         response
+    }
+}
+
+/// Lets a page read what a refusal tells it to do next.
+fn expose_advice(headers: &mut HeaderMap) {
+    const ADVICE: [&str; 5] = [
+        "retry-after",
+        "www-authenticate",
+        "x-ratelimit-limit",
+        "x-ratelimit-remaining",
+        "x-ratelimit-reset",
+    ];
+    for name in ADVICE {
+        if headers.contains_key(name) && !lists(headers, ACCESS_CONTROL_EXPOSE_HEADERS, name) {
+            add_member(headers, ACCESS_CONTROL_EXPOSE_HEADERS, name);
+        }
     }
 }
 

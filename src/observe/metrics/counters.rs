@@ -7,9 +7,13 @@ use std::time::Duration;
 
 use http::{Method, StatusCode};
 
+use crate::support::grpc;
+
 pub(super) const METHODS: [&str; 8] =
     ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "other"];
 pub(super) const OUTCOMES: [&str; 6] = ["1xx", "2xx", "3xx", "4xx", "5xx", "cancelled"];
+const SUCCESS: usize = 1;
+const CLIENT_ERROR: usize = 3;
 const SERVER_ERROR: usize = 4;
 pub(super) const CANCELLED: usize = 5;
 
@@ -65,13 +69,27 @@ pub(super) fn outcome_index(status: StatusCode) -> usize {
     usize::from(status.as_u16() / 100 - 1).min(SERVER_ERROR)
 }
 
+/// The same for the status of a gRPC call. One that ends without any has failed.
+pub(super) fn grpc_outcome_index(status: Option<u32>) -> usize {
+    match status {
+        Some(0) => SUCCESS,
+        Some(1) => CANCELLED,
+        Some(status) if !grpc::is_server_error(status) => CLIENT_ERROR,
+        _ => SERVER_ERROR,
+    }
+}
+
 impl Counters {
     #[inline]
-    pub(super) fn record(&self, method: usize, outcome: usize, elapsed: Duration) {
+    pub(super) fn count(&self, method: usize, outcome: usize) {
+        self.requests[method][outcome].fetch_add(1, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn time(&self, elapsed: Duration) {
         let micros = u64::try_from(elapsed.as_micros()).unwrap_or(u64::MAX);
         // From the front, where most requests fall.
         let bucket = BOUNDS.iter().position(|&bound| micros < bound).unwrap_or(BOUNDS.len());
-        self.requests[method][outcome].fetch_add(1, Relaxed);
         self.buckets[bucket].fetch_add(1, Relaxed);
         self.micros.fetch_add(micros, Relaxed);
     }
@@ -126,7 +144,7 @@ mod tests {
     fn a_latency_falls_in_the_first_bucket_that_holds_it() {
         let counters = Counters::default();
         for micros in [0, 999, 1_001, 30_000, 9_999_999, 3_600_000_000] {
-            counters.record(0, 1, Duration::from_micros(micros));
+            counters.time(Duration::from_micros(micros));
         }
         let totals = counters.read();
         assert_eq!(totals.buckets, [2, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 1]);

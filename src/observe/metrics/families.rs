@@ -1,6 +1,6 @@
 //! Each family of metrics: its name, its help, and the series that a snapshot gives it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -11,9 +11,11 @@ use prometheus_client::metrics::MetricType::{Counter, Gauge, Histogram};
 #[cfg(feature = "proxy")]
 use super::backends;
 use super::counters::{BOUNDS, METHODS, OUTCOMES, STREAM_KINDS, Totals};
+use super::labels::Labels;
 use super::series::{self, Name};
 use super::sources;
 use crate::Observer;
+use crate::observe::Problem;
 
 /// All that one scrape reports. A new family is a field here, read in `take` and written in `encode`.
 pub(super) struct Snapshot {
@@ -24,6 +26,8 @@ pub(super) struct Snapshot {
     #[cfg(feature = "tls")]
     expiries: BTreeMap<String, u64>,
     sources: BTreeMap<Arc<str>, sources::Reading>,
+    /// The kind and the subject of each.
+    problems: BTreeSet<(&'static str, String, Labels)>,
     commits: u64,
     rejections: u64,
     /// Unknown if the writer was too busy to say.
@@ -40,6 +44,7 @@ impl Snapshot {
             #[cfg(feature = "tls")]
             expiries: expiries(observer),
             sources: sources::read(observer),
+            problems: problems(observer),
             commits: observer.commit_count(),
             rejections: observer.rejection_count(),
             waiting,
@@ -131,6 +136,19 @@ impl Snapshot {
         Ok(())
     }
 
+    fn problems(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
+        let help = "1 for each failure that lasts until somebody acts.";
+        let mut family = out.encode_descriptor("trellis_problems", help, None, Gauge)?;
+        for (kind, subject, labels) in &self.problems {
+            let own = [("kind", *kind), ("subject", &**subject)];
+            gauge(
+                family.encode_family(&own.into_iter().chain(labels.iter()).collect::<Vec<_>>())?,
+                1,
+            )?;
+        }
+        Ok(())
+    }
+
     fn updates(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
         let help = "Updates of the tree that were committed.";
         counter(out.encode_descriptor("trellis_commits", help, None, Counter)?, self.commits)?;
@@ -159,6 +177,7 @@ impl Collector for Snapshot {
         #[cfg(feature = "tls")]
         self.certificates(&mut out)?;
         self.sources(&mut out)?;
+        self.problems(&mut out)?;
         self.updates(&mut out)
     }
 }
@@ -167,6 +186,11 @@ impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Snapshot").finish_non_exhaustive()
     }
+}
+
+fn problems(observer: &Observer) -> BTreeSet<(&'static str, String, Labels)> {
+    let all = Problem::all(&observer.routes()).into_iter();
+    all.map(|it| (it.kind(), it.subject().to_owned(), it.labels.without("subject"))).collect()
 }
 
 /// Where several servers have one for a name, the earliest.

@@ -12,7 +12,7 @@ use crate::{Element, Group, Key, RouteInfo, annotate, fail, fragment};
 const RESERVED: [&str; 9] =
     ["backend", "domain", "kind", "le", "method", "pattern", "quantile", "status", "upstream"];
 
-/// Adds a label to the series of every endpoint and backend among its children.
+/// Adds a label to the series of every endpoint, backend and problem among its children.
 ///
 /// The name is lower-case letters, digits and `_`, and starts with a letter. Any other name fails
 /// the commit, and so does one that the library uses, such as `method`. The value can be any text.
@@ -86,23 +86,28 @@ fn mistake(name: &str) -> Option<&'static str> {
 
 /// A name and its value.
 #[derive(Clone, PartialEq)]
-pub(super) struct Label(&'static str, Arc<str>);
+pub(in crate::observe) struct Label(&'static str, Arc<str>);
 
 /// Sorted by name, and without the empty values that Prometheus takes for absent. Two that it would
 /// take for the same are therefore equal.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Labels(Arc<[(&'static str, Arc<str>)]>);
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::observe) struct Labels(Arc<[(&'static str, Arc<str>)]>);
 
 impl Labels {
     pub(super) fn of(route: &RouteInfo<'_>) -> Self {
         Self::from_outermost(route.annotations())
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {
+    pub(in crate::observe) fn iter(&self) -> impl Iterator<Item = (&'static str, &str)> {
         self.0.iter().map(|(name, value)| (*name, &**value))
     }
 
-    pub(super) fn from_outermost(labels: Vec<Label>) -> Self {
+    /// For a family whose own label has a name that is not reserved.
+    pub(super) fn without(self, name: &str) -> Self {
+        Self(self.0.iter().filter(|(other, _)| *other != name).cloned().collect())
+    }
+
+    pub(in crate::observe) fn from_outermost(labels: Vec<Label>) -> Self {
         let mut innermost = BTreeMap::new();
         for Label(name, value) in labels {
             innermost.insert(name, value);

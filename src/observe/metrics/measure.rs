@@ -2,11 +2,13 @@
 
 use std::time::Instant;
 
+use http::{Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::upgrade::OnUpgrade;
 
-use super::counters::{CANCELLED, Counters, method_index, outcome_index};
+use super::counters::{CANCELLED, Counters, grpc_outcome_index, method_index, outcome_index};
 use super::streams::{self, Upgrade};
+use crate::support::grpc;
 use crate::{
     Context, FromRequest, Middleware, Next, Observer, Request, Response, RouteInfo, Shared,
     middleware,
@@ -61,15 +63,22 @@ async fn measure(mut request: Request, next: Next) -> Response {
     let may_upgrade = request.extensions().get::<OnUpgrade>().is_some();
     let upgrade = may_upgrade.then(|| Upgrade::follow(&mut request));
     let method = method_index(request.method());
-    let mut timing = Timing { counters, method, outcome: CANCELLED, started: Instant::now() };
+    let may_be_grpc = request.version() == Version::HTTP_2 && request.method() == Method::POST;
+    let mut timing = Timing { counters, method, outcome: Some(CANCELLED), started: Instant::now() };
 
     let mut response = next.run(request).await;
-    timing.outcome = outcome_index(response.status());
+    timing.outcome = Some(outcome_index(response.status()));
+    if may_be_grpc && response.status() == StatusCode::OK && grpc::is_grpc(response.headers()) {
+        let status = grpc::status(response.headers());
+        let has_ended = status.is_some() || response.body().is_end_stream();
+        timing.outcome = has_ended.then(|| grpc_outcome_index(status));
+    }
     if let Some(upgrade) = upgrade {
         upgrade.count(&response, &timing.counters);
     }
-    if response.body().size_hint().exact().is_none() {
-        streams::count_body(&mut response, &timing.counters);
+    if timing.outcome.is_none() || response.body().size_hint().exact().is_none() {
+        let call = timing.outcome.is_none().then_some(method);
+        streams::count_body(&mut response, &timing.counters, call);
     }
     response
 }
@@ -78,13 +87,17 @@ async fn measure(mut request: Request, next: Next) -> Response {
 struct Timing {
     counters: Shared<Counters>,
     method: usize,
-    outcome: usize,
+    /// `None` for a gRPC call whose status is still to come.
+    outcome: Option<usize>,
     started: Instant,
 }
 
 impl Drop for Timing {
     #[inline]
     fn drop(&mut self) {
-        self.counters.record(self.method, self.outcome, self.started.elapsed());
+        self.counters.time(self.started.elapsed());
+        if let Some(outcome) = self.outcome {
+            self.counters.count(self.method, outcome);
+        }
     }
 }

@@ -14,6 +14,7 @@ mod series;
 mod sources;
 mod streams;
 
+pub(super) use self::labels::Labels;
 pub use self::labels::{MetricLabel, metric_label};
 pub use self::measure::metrics;
 #[cfg(feature = "inspector")]

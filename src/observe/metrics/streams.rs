@@ -12,7 +12,8 @@ use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use http_body::{Body as HttpBody, Frame, SizeHint};
 
-use super::counters::{Counters, StreamKind};
+use super::counters::{CANCELLED, Counters, StreamKind, grpc_outcome_index};
+use crate::support::grpc;
 use crate::{Body, BoxError, Request, Response, Shared};
 
 /// Counts as an open stream until it is dropped.
@@ -60,18 +61,38 @@ impl Upgrade {
     }
 }
 
+/// With `call`, it is a gRPC call of that method, which is counted when its status is known.
 #[inline(never)]
-pub(super) fn count_body(response: &mut Response, counters: &Shared<Counters>) {
+pub(super) fn count_body(
+    response: &mut Response,
+    counters: &Shared<Counters>,
+    call: Option<usize>,
+) {
     let media_type = response.headers().get(CONTENT_TYPE).and_then(|it| it.as_bytes().get(..17));
     let is_events = media_type.is_some_and(|it| it.eq_ignore_ascii_case(b"text/event-stream"));
     let open = Open::new(counters, if is_events { StreamKind::Events } else { StreamKind::Body });
     let body = mem::take(response.body_mut());
-    *response.body_mut() = Body::new(Counted { body, open: Some(open) });
+    *response.body_mut() = Body::new(Counted { body, open: Some(open), call });
 }
 
 struct Counted {
     body: Body,
     open: Option<Open>,
+    call: Option<usize>,
+}
+
+impl Counted {
+    fn end(&mut self, outcome: usize) {
+        if let (Some(Open(counters, _)), Some(method)) = (&self.open.take(), self.call) {
+            counters.count(method, outcome);
+        }
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.end(if self.body.is_end_stream() { grpc_outcome_index(None) } else { CANCELLED });
+    }
 }
 
 impl HttpBody for Counted {
@@ -83,8 +104,9 @@ impl HttpBody for Counted {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
         let frame = ready!(Pin::new(&mut self.body).poll_frame(cx));
-        if !matches!(frame, Some(Ok(_))) {
-            self.open.take();
+        let sent = frame.as_ref().and_then(|frame| frame.as_ref().ok());
+        if !sent.is_some_and(Frame::is_data) {
+            self.end(grpc_outcome_index(sent.and_then(Frame::trailers_ref).and_then(grpc::status)));
         }
         Poll::Ready(frame)
     }

@@ -11,14 +11,10 @@ use notify::{Config, Event, EventKind, EventKindMask, RecommendedWatcher, Recurs
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-/// The steps of one save follow each other within this.
-const QUIET: Duration = Duration::from_millis(40);
-/// A file that is saved over and over is read this often.
-const LONGEST_DELAY: Duration = Duration::from_millis(400);
+use crate::support::follow::{LONGEST_DELAY, QUIET, SECOND_LOOK};
+
 /// Where closes are reported, a writer that has not closed its file may pause for this long.
 const OPEN_PAUSE: Duration = Duration::from_secs(5);
-/// A file that is missing or empty may be halfway through a save. It gets this long.
-const SECOND_LOOK: Duration = Duration::from_millis(300);
 
 #[derive(Default)]
 pub(super) struct Debouncer {

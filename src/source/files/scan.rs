@@ -17,7 +17,7 @@ use super::naming::Naming;
 use crate::source::retry::Retry;
 use crate::source::{Changes, MAX_BYTES, check_name};
 use crate::state::Backoff;
-use crate::support::stamp::Stamp;
+use crate::support::follow::Stamp;
 use crate::{BoxError, SourceError};
 
 const WATCH_BACKOFF: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));

@@ -1,17 +1,21 @@
 //! Plain keys and locks, on the connection that requests share.
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use redis::{Cmd, FromRedisValue, cmd};
 use tokio::runtime::Handle;
 
 use super::Redis;
+use super::connection::Script;
 use super::failure::Kind;
 use crate::BoxError;
 use crate::random::random;
 
 /// A lock that has expired may be somebody else's by now.
-const UNLOCK: &str = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end";
+static UNLOCK: LazyLock<Script> = LazyLock::new(|| {
+    Script::new("if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end")
+});
 
 /// It is released when this is dropped.
 pub(crate) struct Lock {
@@ -57,11 +61,14 @@ impl Redis {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        let (redis, mut unlock) = (self.redis.clone(), cmd("EVAL"));
-        unlock.arg(UNLOCK).arg(1).arg(&self.key).arg(&self.token);
+        let (redis, key, token) = (self.redis.clone(), self.key.clone(), self.token.clone());
+        let unlock = async move {
+            let mut connection = redis.0.attempt().wait().await.clone()?;
+            connection.run::<()>(&UNLOCK, &[&key], token).await.ok()
+        };
         // If this fails, the lock expires.
         if let Ok(runtime) = Handle::try_current() {
-            runtime.spawn(async move { redis.ask::<()>(&unlock).await.is_ok() });
+            runtime.spawn(unlock);
         }
     }
 }

@@ -27,12 +27,11 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    /// Also says whether the socket speaks HTTP/2.
     pub(super) async fn dial(
         &self,
         protocol: Protocol,
         timeout: Duration,
-    ) -> Result<(Socket, bool), BoxError> {
+    ) -> Result<Socket, BoxError> {
         let mut connector = HttpConnector::new();
         connector.set_nodelay(true);
         connector.set_keepalive(Some(TCP_KEEPALIVE));
@@ -47,7 +46,7 @@ impl Dialer {
         };
         let tcp = connector.call(target.parse()?).await?.into_inner();
         let Some(config) = self.tls.clone() else {
-            return Ok((Socket::new(tcp), protocol == Protocol::Http2));
+            return Ok(Socket::new(tcp, protocol == Protocol::Http2));
         };
         let offer: &[&str] = match protocol {
             Protocol::Http1 => &[],
@@ -61,45 +60,49 @@ impl Dialer {
         if protocol == Protocol::Http2 && !is_http2 {
             return Err("it does not offer HTTP/2".into());
         }
-        Ok((Socket::new(tls), is_http2))
+        Ok(Socket::new(tls, is_http2))
     }
 }
 
-pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
 
 /// A socket on which a failed write waits for the read side to end the connection.
 ///
 /// A backend that refuses an upload often answers and closes at once. The next write then fails, and
-/// hyper would give up without reading the answer that has already arrived.
+/// hyper would give up without reading the answer that has already arrived. In the same way h2 would
+/// miss the GOAWAY that says which requests can be sent again.
 pub(super) struct Socket {
-    pub(super) stream: Box<dyn Stream>,
+    stream: Box<dyn Stream>,
+    pub(super) is_http2: bool,
     has_failed: bool,
 }
 
 impl Socket {
-    fn new(stream: impl Stream + 'static) -> Self {
-        Self { stream: Box::new(stream), has_failed: false }
+    fn new(stream: impl Stream + 'static, is_http2: bool) -> Self {
+        Self { stream: Box::new(stream), is_http2, has_failed: false }
     }
 
+    /// `all` is what a write gives that takes everything.
     #[inline]
     fn writing<T>(
         &mut self,
+        all: impl FnOnce() -> T,
         write: impl FnOnce(Pin<&mut dyn Stream>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
         use io::ErrorKind::{BrokenPipe, ConnectionReset};
 
-        if self.has_failed {
-            return Poll::Pending;
-        }
-        match write(Pin::new(&mut *self.stream)) {
-            Poll::Ready(Err(error)) if matches!(error.kind(), BrokenPipe | ConnectionReset) => {
-                self.has_failed = true;
-                Poll::Pending
+        if !self.has_failed {
+            match write(Pin::new(&mut *self.stream)) {
+                Poll::Ready(Err(error)) if matches!(error.kind(), BrokenPipe | ConnectionReset) => {
+                    self.has_failed = true;
+                }
+                written => return written,
             }
-            written => written,
         }
+        // h2 does not read on while it has something to write.
+        if self.is_http2 { Poll::Ready(Ok(all())) } else { Poll::Pending }
     }
 }
 
@@ -121,7 +124,7 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.writing(|stream| stream.poll_write(cx, bytes))
+        self.writing(|| bytes.len(), |stream| stream.poll_write(cx, bytes))
     }
 
     #[inline]
@@ -133,7 +136,10 @@ impl AsyncWrite for Socket {
         match slices {
             // The kernel has a shorter way for one buffer.
             [only] => self.poll_write(cx, only),
-            _ => self.writing(|stream| stream.poll_write_vectored(cx, slices)),
+            _ => self.writing(
+                || slices.iter().map(|slice| slice.len()).sum(),
+                |stream| stream.poll_write_vectored(cx, slices),
+            ),
         }
     }
 
@@ -143,7 +149,7 @@ impl AsyncWrite for Socket {
 
     #[inline]
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.writing(|stream| stream.poll_flush(cx))
+        self.writing(|| (), |stream| stream.poll_flush(cx))
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -89,7 +89,7 @@ impl Http1 {
                     Poll::Pending => {
                         patience.poll_spent(timer.as_mut(), own).map(|()| Err(Failure::Timeout))
                     }
-                    answered => answered.map_err(Failure::from),
+                    answered => answered.map_ok(|it| it.map(Body::new)).map_err(Failure::from),
                 }
             })
         })

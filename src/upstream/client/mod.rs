@@ -1,4 +1,4 @@
-//! Connections to one backend, on hyper's connection API.
+//! Connections to one backend, on hyper's connection API and on h2.
 //!
 //! An HTTP/1.1 connection has no task of its own: the request that uses it polls it. That spares two
 //! task switches for each request. An HTTP/2 connection is shared, and so does have one.
@@ -6,6 +6,7 @@
 mod dial;
 mod http1;
 mod http2;
+mod liveness;
 mod pool;
 mod settings;
 mod url;
@@ -16,7 +17,6 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fmt, io};
 
-use hyper::body::Incoming;
 use hyper::client::conn::TrySendError;
 use tokio::time::{Instant, Sleep};
 
@@ -34,14 +34,14 @@ pub(super) enum Connection {
     Http2(Http2),
 }
 
-type Sent = Result<http::Response<Incoming>, Failure>;
+type Sent = Result<http::Response<Body>, Failure>;
 
 /// Why a request got no response.
 pub(super) enum Failure {
     /// Nothing was sent.
     Connect(BoxError),
-    /// The backend has not acted on it. With the body, if that has not been read.
-    Unsent(Option<Body>, BoxError),
+    /// The backend has not acted on it.
+    Unsent(BoxError),
     /// The connection ended before the response began.
     Cut(BoxError),
     Timeout,
@@ -97,6 +97,14 @@ impl Failure {
         })
     }
 
+    /// Whether the backend ended the connection in good order, before it came to this request.
+    pub(super) fn is_goodbye(&self) -> bool {
+        let Self::Unsent(error) = self else { return false };
+        error
+            .downcast_ref::<h2::Error>()
+            .is_some_and(|error| error.is_go_away() && error.reason() == Some(h2::Reason::NO_ERROR))
+    }
+
     /// The code of the backend's RST_STREAM, if that ended a request which it had taken on.
     pub(super) fn reset(&self) -> Option<h2::Reason> {
         let Self::Invalid(error) = self else { return None };
@@ -120,20 +128,29 @@ impl From<TrySendError<http::Request<Body>>> for Failure {
         if let Some(own) = causes(&error).find_map(|cause| cause.downcast_ref::<HttpError>()) {
             return Self::Client(own.clone());
         }
-        let stream = causes(&error).find_map(|cause| cause.downcast_ref::<h2::Error>());
-        // RFC 9113, 8.7. A GOAWAY fails only the streams that it leaves out.
-        let is_refused = stream.is_some_and(|error| {
-            error.reason() == Some(h2::Reason::REFUSED_STREAM)
-                || error.is_go_away() && error.is_remote()
-        });
         let is_cut = error.is_incomplete_message()
             || error.is_canceled()
-            || stream.is_some_and(h2::Error::is_io)
             // The last is how rustls reports a close with no `close_notify`.
             || matches!(io_kind(&error), Some(ConnectionReset | BrokenPipe | UnexpectedEof));
-        if unsent.is_some() || is_refused {
-            Self::Unsent(unsent.map(http::Request::into_body), error.into())
+        if unsent.is_some() {
+            Self::Unsent(error.into())
         } else if is_cut {
+            Self::Cut(error.into())
+        } else {
+            Self::Invalid(error.into())
+        }
+    }
+}
+
+impl From<h2::Error> for Failure {
+    #[cold]
+    fn from(error: h2::Error) -> Self {
+        // RFC 9113, 8.7. A GOAWAY fails only the streams that it leaves out.
+        if error.reason() == Some(h2::Reason::REFUSED_STREAM)
+            || error.is_go_away() && error.is_remote()
+        {
+            Self::Unsent(error.into())
+        } else if error.is_io() {
             Self::Cut(error.into())
         } else {
             Self::Invalid(error.into())
@@ -145,7 +162,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Connect(error)
-            | Self::Unsent(_, error)
+            | Self::Unsent(error)
             | Self::Cut(error)
             | Self::Invalid(error) => f.write_str(&with_causes(&**error)),
             Self::Timeout => f.write_str("it did not answer in time"),

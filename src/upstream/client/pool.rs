@@ -141,11 +141,11 @@ impl Pool {
             (Need::Http1, _) | (Need::Private(_), Protocol::Auto) => Protocol::Http1,
             (_, protocol) => protocol,
         };
-        let (socket, is_http2) = self.dialer.dial(protocol, limits.connect_timeout).await?;
+        let socket = self.dialer.dial(protocol, limits.connect_timeout).await?;
         if protocol == Protocol::Auto {
-            self.is_multiplexed.store(is_http2, Relaxed);
+            self.is_multiplexed.store(socket.is_http2, Relaxed);
         }
-        if !is_http2 {
+        if !socket.is_http2 {
             return Ok(Connection::Http1(Http1::handshake(socket).await?));
         }
         let connection = Http2::handshake(socket).await?;

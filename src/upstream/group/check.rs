@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use http::header::{HOST, USER_AGENT};
 use http::uri::PathAndQuery;
-use tokio::time::{sleep, sleep_until, timeout};
+use tokio::time::{sleep_until, timeout};
 
 use super::health::Health;
 use crate::Body;
@@ -29,6 +29,7 @@ pub struct HealthCheck {
     timeout: Duration,
     failures: u32,
     passes: u32,
+    pub(super) waits_for_first_pass: bool,
 }
 
 impl HealthCheck {
@@ -41,7 +42,7 @@ impl HealthCheck {
     /// GET, as a gRPC server does not.
     pub fn connect() -> Self {
         let (interval, timeout) = (Duration::from_secs(5), Duration::from_secs(2));
-        Self { path: None, interval, timeout, failures: 3, passes: 2 }
+        Self { path: None, interval, timeout, failures: 3, passes: 2, waits_for_first_pass: false }
     }
 
     /// The time from one check of a backend to the next. The default is 5 seconds. Each backend
@@ -65,6 +66,13 @@ impl HealthCheck {
         Self { passes, ..self }
     }
 
+    /// Checks a new backend at once, and gives it no request until it has passed, unless no other is
+    /// healthy. Without this, a backend starts out healthy.
+    #[doc(alias("mandatory"))]
+    pub fn wait_for_first_pass(self) -> Self {
+        Self { waits_for_first_pass: true, ..self }
+    }
+
     pub(super) fn mistake(&self) -> Option<&'static str> {
         let is_path = |path: &String| path.starts_with('/') && path.parse::<PathAndQuery>().is_ok();
         if !self.path.iter().all(is_path) {
@@ -80,9 +88,17 @@ impl HealthCheck {
 
     pub(super) async fn run(&self, pool: &Arc<Pool>, health: &Health) {
         let thousandths = (random() % 1000) as u32;
-        sleep(self.interval / 1000 * thousandths).await;
+        let mut next = after(self.interval / 1000 * thousandths);
+        if !self.waits_for_first_pass {
+            health.stop_holding_back();
+        }
+        // The checks that follow one made at once are still spread out.
+        let mut is_extra = health.is_held_back();
         loop {
-            let next = after(self.interval);
+            if !std::mem::take(&mut is_extra) {
+                sleep_until(next).await;
+                next = after(self.interval);
+            }
             // Boxed, since it is large and this task is mostly asleep.
             let outcome = timeout(self.timeout, Box::pin(self.ask(pool))).await;
             let outcome = outcome.unwrap_or(Err(Failure::Timeout));
@@ -91,7 +107,6 @@ impl HealthCheck {
                 self.failures,
                 self.passes,
             );
-            sleep_until(next).await;
         }
     }
 

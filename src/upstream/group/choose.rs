@@ -40,13 +40,30 @@ impl Roster {
         key: Option<u64>,
         tried: &[u64],
     ) -> Option<&Arc<Member>> {
-        match key {
+        let chosen = match key {
             _ if self.members.count == 1 => self.members.at(0).filter(|only| admits(only, tried)),
             Some(key) if self.rules.balance.is_multi_probe => self.by_probes(key, tried),
             Some(key) => self.by_score(key, tried),
             None if self.is_by_load() && self.members.count <= FEW => self.among_all(tried),
             None => self.by_draws(tried).or_else(|| self.among_all(tried)),
-        }
+        };
+        chosen.or_else(|| self.among_held_back(key, tried))
+    }
+
+    /// With no healthy backend, as at a start, one that has not been checked is better than none.
+    #[cold]
+    fn among_held_back(&self, key: Option<u64>, tried: &[u64]) -> Option<&Arc<Member>> {
+        let (mut candidates, mut total) = (Candidates::new(), 0);
+        self.for_each(|member| {
+            // One may have passed since the first look.
+            if !tried.contains(&member.id) && member.health.is_held_back() || admits(member, tried)
+            {
+                total += u64::from(member.weight);
+                candidates.push(member);
+            }
+        });
+        let turn = key.unwrap_or_else(|| mix(self.turn(tried, 0)));
+        members::at(candidates.into_iter(), turn.checked_rem(total)?)
     }
 
     fn is_by_load(&self) -> bool {

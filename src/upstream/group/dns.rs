@@ -4,16 +4,17 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
-use hickory_resolver::TokioResolver;
 use hickory_resolver::config::{NameServerConfig, ResolverConfig};
 use hickory_resolver::lookup::Lookup;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
-use hickory_resolver::proto::op::ResponseCode;
-use hickory_resolver::proto::rr::{IntoName, Name, RecordType};
+use hickory_resolver::proto::op::{Query, ResponseCode};
+use hickory_resolver::proto::rr::{Name, RecordType};
+use hickory_resolver::{Hosts, TokioResolver};
 
 use super::nodes::{Home, backend};
 use super::roster::Part;
+use crate::observe::problem;
 use crate::state::Backoff;
 use crate::upstream::client::BaseUrl;
 use crate::{BoxError, Element, Scope, Setter, component, fragment};
@@ -48,11 +49,12 @@ pub(super) fn addresses(
 
     let Answer { addresses, error } =
         answer.unwrap_or(Answer { addresses: BTreeSet::new(), error: None });
+    let problem = error.as_ref().map(|error| problem("dns", url.host_name(), error));
     cx.use_debug_value("status", Status(error, addresses.len()));
     let members = addresses.into_iter().map(|address| {
         component(backend, (url.clone(), Some(address), *weight)).key(address.to_string())
     });
-    fragment().child(unresolved).children(members).into()
+    fragment().child(unresolved).child(problem).children(members).into()
 }
 
 /// While the name server is away, the last addresses stay. If it says that there are none, they go.
@@ -94,6 +96,8 @@ async fn look_up(
     if let Ok(address) = name.parse() {
         return Ok((BTreeSet::from([address]), LATEST));
     }
+    // hickory's usual parser refuses an underscore, which Docker's names have.
+    let name = Name::from_ascii(name)?;
     let resolver = tokio::task::spawn_blocking(move || {
         let builder = match server {
             NameServer::System => TokioResolver::builder_tokio()?,
@@ -107,9 +111,10 @@ async fn look_up(
                 TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
             }
         };
-        builder.build()
+        builder.build().map(|resolver| (resolver, Hosts::from_system().unwrap_or_default()))
     });
-    let found = search(&resolver.await??, name, full_name).await?;
+    let (resolver, hosts) = resolver.await??;
+    let found = search(&resolver, &hosts, name, full_name).await?;
     let addresses = found.answers().iter().filter_map(|record| record.data.ip_addr());
     Ok((addresses.collect(), found.valid_until().saturating_duration_since(Instant::now())))
 }
@@ -118,9 +123,15 @@ async fn look_up(
 /// hides a failure for the name that counts. Hence the `full_name` that has answered is asked alone.
 async fn search(
     resolver: &TokioResolver,
-    name: &str,
+    hosts: &Hosts,
+    name: Name,
     full_name: &mut Option<Name>,
 ) -> Result<Lookup, NetError> {
+    // hickory looks in the hosts file only for the name with its first search domain.
+    let listed = |kind| hosts.lookup_static_host(&Query::query(name.clone(), kind));
+    if let Some(found) = listed(RecordType::A).or_else(|| listed(RecordType::AAAA)) {
+        return Ok(found);
+    }
     if let Some(full_name) = full_name.clone() {
         match either_kind(resolver, full_name).await {
             Err(error) if says_there_are_none(&error) => {}
@@ -134,10 +145,7 @@ async fn search(
 
 /// A server with both kinds of address is one backend. `lookup_ip` would hide a failure of the first
 /// question behind an empty answer to the second.
-async fn either_kind(
-    resolver: &TokioResolver,
-    name: impl IntoName + Clone,
-) -> Result<Lookup, NetError> {
+async fn either_kind(resolver: &TokioResolver, name: Name) -> Result<Lookup, NetError> {
     match resolver.lookup(name.clone(), RecordType::A).await {
         Err(error) if says_there_are_none(&error) => resolver.lookup(name, RecordType::AAAA).await,
         found => found,
@@ -188,7 +196,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn neither_a_search_domain_nor_a_referral_turns_a_failure_into_a_removal() {
+    async fn a_search_domain_hides_neither_a_failure_nor_the_hosts_file() {
         let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
         let (address, answer) = (socket.local_addr().unwrap(), watch::Sender::new(ADDRESS));
         tokio::spawn(serve(socket, answer.subscribe()));
@@ -208,8 +216,18 @@ mod tests {
             answer.send_replace(sent);
             let provider = TokioRuntimeProvider::default();
             let resolver = TokioResolver::builder_with_config(config.clone(), provider).build();
-            let found = search(&resolver.unwrap(), "pods.example.com", &mut full_name).await;
+            let name = "pods.example.com".parse().unwrap();
+            let found = search(&resolver.unwrap(), &Hosts::default(), name, &mut full_name).await;
             assert_eq!(found.as_ref().err().map(says_there_are_none), is_gone, "{found:?}");
+        }
+
+        answer.send_replace(NO_SUCH_NAME);
+        let resolver = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());
+        let (resolver, mut hosts) = (resolver.build().unwrap(), Hosts::default());
+        hosts.read_hosts_conf(&b"127.0.0.3 db my_web\n::1 cache"[..]).unwrap();
+        for (name, address) in [("db", "127.0.0.3"), ("my_web", "127.0.0.3"), ("cache", "::1")] {
+            let found = search(&resolver, &hosts, Name::from_ascii(name).unwrap(), &mut None).await;
+            assert_eq!(found.unwrap().answers()[0].data.ip_addr(), address.parse().ok());
         }
     }
 }

@@ -32,7 +32,7 @@ pub(crate) struct Health {
     pub(crate) upstream: Box<str>,
     pub(crate) name: Box<str>,
     in_flight: AtomicUsize,
-    /// Whether `record` has any failure in it. Requests to a sound backend read nothing else.
+    /// Whether `record` has any failure or doubt in it. Requests to a sound backend read nothing else.
     is_suspect: AtomicBool,
     record: Mutex<Record>,
 }
@@ -40,6 +40,8 @@ pub(crate) struct Health {
 #[derive(Default)]
 struct Record {
     is_down: bool,
+    /// It has yet to pass its first check, and gets requests only if no other backend can.
+    is_held_back: bool,
     /// How many checks in a row have said otherwise.
     dissent: u32,
     /// Requests in a row.
@@ -77,8 +79,22 @@ impl Health {
     pub(crate) fn is_available(&self) -> bool {
         !self.is_suspect.load(Relaxed) || {
             let record = self.record.lock();
-            !record.is_down && !record.is_ejected()
+            !record.is_down && !record.is_ejected() && !record.is_held_back
         }
+    }
+
+    /// Whether nothing is known against it but that it has passed no check yet.
+    pub(super) fn is_held_back(&self) -> bool {
+        let record = self.record.lock();
+        record.is_held_back && !record.is_down && !record.is_ejected()
+    }
+
+    pub(super) fn hold_back(&self) {
+        self.edit(|record| record.is_held_back = true);
+    }
+
+    pub(super) fn stop_holding_back(&self) {
+        self.edit(|record| record.is_held_back = false);
     }
 
     pub(crate) fn in_flight(&self) -> usize {
@@ -123,6 +139,7 @@ impl Health {
         let (upstream, backend) = (&*self.upstream, &*self.name);
         self.edit(|record| {
             record.dissent = if outcome.is_ok() == record.is_down { record.dissent + 1 } else { 0 };
+            record.is_held_back &= outcome.is_err();
             match outcome {
                 Ok(()) if record.is_down && record.dissent >= passes => {
                     *record = Record::default();
@@ -140,13 +157,16 @@ impl Health {
 
     /// For when it is no longer checked, and nothing else would bring it back.
     pub(super) fn forget_checks(&self) {
-        self.edit(|record| (record.is_down, record.dissent) = (false, 0));
+        self.edit(|record| {
+            (record.is_down, record.is_held_back, record.dissent) = (false, false, 0)
+        });
     }
 
     fn edit(&self, change: impl FnOnce(&mut Record)) {
         let mut record = self.record.lock();
         change(&mut record);
-        self.is_suspect.store(record.is_down || record.failures > 0, Relaxed);
+        self.is_suspect
+            .store(record.is_down || record.is_held_back || record.failures > 0, Relaxed);
     }
 }
 
@@ -166,6 +186,7 @@ impl fmt::Debug for Health {
         match &*self.record.lock() {
             record if record.is_down => write!(f, "down: {}", record.cause),
             record if record.is_ejected() => write!(f, "ejected: {}", record.cause),
+            record if record.is_held_back => f.write_str("waiting for its first pass"),
             _ => write!(f, "healthy, {} in flight", self.in_flight()),
         }
     }

@@ -125,7 +125,13 @@ pub(super) fn backend(
 ) -> Element {
     let Home { name, roster, protocol, trust, check } = cx.use_context();
     let place = (url.origin(), *address);
-    let health = cx.use_memo(place.clone(), || Health::new(&name, url, *address));
+    let health = cx.use_memo(place.clone(), || {
+        let health = Health::new(&name, url, *address);
+        if check.as_ref().is_some_and(|check| check.waits_for_first_pass) {
+            health.hold_back();
+        }
+        health
+    });
     let wiring = (place, protocol, trust.clone());
     let open = || trust.for_url(url).map(|tls| Pool::new(url.origin(), *address, protocol, tls));
     let pool = match cx.use_memo(wiring.clone(), open) {

@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::{Body as HttpBody, Frame, SizeHint};
-use hyper::body::Incoming;
 use tokio::time::{Sleep, sleep};
 
 use super::headers;
@@ -47,7 +46,7 @@ impl Drop for Lease {
 
 pub(super) struct Download {
     /// Before the lease, so that hyper has seen it go by the time that the lease is dropped.
-    body: Incoming,
+    body: Body,
     lease: Lease,
     /// What was read in the hope that it was all.
     first: Option<Result<Frame<Bytes>, BoxError>>,
@@ -69,7 +68,7 @@ impl Drop for Download {
 impl Download {
     /// A short body has mostly arrived with its head. The connection is then free at once.
     pub(super) fn body(
-        body: Incoming,
+        body: Body,
         lease: Lease,
         timeout: Option<Duration>,
         cut_off: Option<BoxFuture<'static, ()>>,
@@ -86,7 +85,7 @@ impl Download {
                 Some(Ok(frame)) if this.body.is_end_stream() && frame.is_data() => {
                     return frame.into_data().unwrap_or_default().into();
                 }
-                first => this.first = first.map(|first| Ok(first?)),
+                first => this.first = first,
             }
         }
         Body::new(this)
@@ -97,13 +96,12 @@ impl Download {
         if first.is_some() {
             return Poll::Ready(first.take());
         }
-        let polled = match &mut lease.connection {
+        match &mut lease.connection {
             Some(Connection::Http1(connection)) => {
                 connection.poll_with(cx, |cx| Pin::new(&mut *body).poll_frame(cx))
             }
             _ => Pin::new(body).poll_frame(cx),
-        };
-        polled.map_err(Into::into)
+        }
     }
 }
 

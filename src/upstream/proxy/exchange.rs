@@ -10,13 +10,12 @@ use http::header::{
 };
 use http::{HeaderMap, Method, StatusCode, Version};
 use http_body::Body as _;
-use hyper::body::Incoming;
 use hyper::upgrade::OnUpgrade;
 use tokio::time::sleep;
 
 use super::download::{Download, Lease, Reuse};
 use super::upload::Upload;
-use super::{GRACE, Settings, headers, keep_alive, target, tunnel};
+use super::{GRACE, Settings, headers, keep_alive, spelling, target, tunnel};
 use crate::support::bodies;
 use crate::support::callback::BoxFuture;
 use crate::support::headers::lists;
@@ -30,8 +29,6 @@ pub(super) struct Exchange<'a> {
     timeout: Duration,
     is_grpc: bool,
     upgrade: Option<OnUpgrade>,
-    /// `None` once a backend has been given it.
-    body: Option<Body>,
     /// `None` for a request with no body.
     upload: Option<Upload>,
     /// Whether the last try was on a connection from the pool.
@@ -39,7 +36,7 @@ pub(super) struct Exchange<'a> {
 }
 
 pub(super) struct Answer {
-    response: http::Response<Incoming>,
+    response: http::Response<Body>,
     survey: headers::Survey,
     lease: Lease,
 }
@@ -73,12 +70,12 @@ impl<'a> Exchange<'a> {
         let upgrade = websocket(&mut request);
         // Either side of a call may be silent for as long as its deadline allows.
         let body = if is_grpc { request.take_body_without_timeout() } else { request.take_body() };
-        let (upload, body) = (!body.is_end_stream()).then(|| Upload::of(body)).unzip();
-        Self { request, settings, timeout, is_grpc, upgrade, body, upload, was_reused: false }
+        let upload = (!body.is_end_stream()).then(|| Upload::of(body));
+        Self { request, settings, timeout, is_grpc, upgrade, upload, was_reused: false }
     }
 
     pub(super) fn has_its_body(&self) -> bool {
-        self.upload.is_none() || self.body.is_some()
+        self.upload.as_ref().is_none_or(Upload::is_whole)
     }
 
     /// Whether it can be sent again after a backend may have acted on it.
@@ -116,22 +113,18 @@ impl<'a> Exchange<'a> {
         };
         self.was_reused = connection.is_reused();
 
-        let is_chunked = self.body.as_ref().is_some_and(|body| body.size_hint().exact().is_none());
-        let outgoing =
+        let is_chunked = self.upload.as_ref().is_some_and(|upload| !upload.has_length());
+        let mut outgoing =
             self.outgoing(member, target, fields, &connection).map_err(Failure::Client)?;
+        if self.upgrade.is_some() {
+            *outgoing.extensions_mut() = Box::pin(spelling::of_handshake()).await;
+        }
         let waited = || self.upload.as_ref().map_or(self.timeout, Upload::waited);
         let patience = Patience { timeout: self.timeout, used: Some(&waited) };
-        let sent = match &mut connection {
+        let response = match &mut connection {
             Connection::Http1(connection) => connection.send(outgoing, patience).await,
             Connection::Http2(connection) => Box::pin(connection.send(outgoing, patience)).await,
-        };
-        let response = sent.map_err(|failure| match failure {
-            Failure::Unsent(body, cause) => {
-                self.body = body;
-                Failure::Unsent(None, cause)
-            }
-            failure => failure,
-        })?;
+        }?;
 
         let is_http_1_0 = response.version() == Version::HTTP_10;
         if pool.is_http_1_0.load(Relaxed) != is_http_1_0 {
@@ -153,25 +146,30 @@ impl<'a> Exchange<'a> {
 
     /// Reads a body of unknown length into memory, for a backend that knows no chunks.
     async fn measure_body(&mut self) -> Result<(), HttpError> {
-        if let Some(body) = self.body.take_if(|body| body.size_hint().exact().is_none()) {
-            let (upload, body) = Upload::of(body.to_bytes(self.request.body_limit()).await?.into());
-            (self.upload, self.body) = (Some(upload), Some(body));
+        let unmeasured = self.upload.as_ref().filter(|upload| !upload.has_length());
+        if let Some(body) = unmeasured.and_then(|upload| upload.restart(false)) {
+            self.upload = Some(Upload::of(body.to_bytes(self.request.body_limit()).await?.into()));
         }
         Ok(())
     }
 
     fn outgoing(
-        &mut self,
+        &self,
         member: &Member,
         target: http::uri::PathAndQuery,
         fields: HeaderMap,
         connection: &Connection,
     ) -> Result<http::Request<Body>, HttpError> {
-        let mut outgoing = http::Request::new(self.body.take().unwrap_or_default());
+        let is_http2 = matches!(connection, Connection::Http2(_));
+        let body = match &self.upload {
+            Some(upload) => upload.restart(is_http2).ok_or(StatusCode::BAD_GATEWAY)?,
+            None => Body::empty(),
+        };
+        let mut outgoing = http::Request::new(body);
         (*outgoing.method_mut(), *outgoing.headers_mut()) = (self.request.method().clone(), fields);
         // From the body itself, since middleware may have replaced it.
         let length = outgoing.body().size_hint().exact();
-        if let Connection::Http1(_) = connection {
+        if !is_http2 {
             let awaits_100 = self.upload.is_some() && !member.pool.is_http_1_0.load(Relaxed);
             let (fields, is_upgrade) = (outgoing.headers_mut(), self.upgrade.is_some());
             headers::frame_http1(fields, &self.request, length, awaits_100, is_upgrade)?;
@@ -234,7 +232,7 @@ impl<'a> Exchange<'a> {
 
     fn download(
         &self,
-        response: http::Response<Incoming>,
+        response: http::Response<Body>,
         mut lease: Lease,
         is_event_stream: bool,
     ) -> Body {
@@ -270,7 +268,7 @@ fn detach(lease: &mut Lease, give_up: impl Future<Output = ()> + Send + 'static)
 
 /// `None` if the connection must not serve again, though hyper would let it.
 fn reuse(
-    response: &http::Response<Incoming>,
+    response: &http::Response<Body>,
     survey: headers::Survey,
     need: Need,
     limits: &PoolLimits,

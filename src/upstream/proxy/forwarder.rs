@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::direct::LazyRoster;
 use super::exchange::{Exchange, Unanswered};
-use super::{Settings, grpc, headers};
+use super::{Settings, TIMEOUT, grpc, headers};
 use crate::tree::Published;
 use crate::upstream::client::{Failure, after};
 use crate::upstream::group::{Member, Roster};
@@ -20,6 +20,8 @@ use crate::{HttpError, Request, Response, Shared};
 const MOST_HOPS: usize = 10;
 /// How many backends one request may try to connect to.
 const MOST_TRIED: usize = 16;
+/// How many new connections in a row may end before they have taken the request that opened them.
+const MOST_GOODBYES: u8 = 8;
 
 pub(super) struct Forwarder {
     pub(super) settings: Arc<Settings>,
@@ -37,6 +39,8 @@ struct Tries {
     tried: SmallVec<[u64; 2]>,
     retries: u32,
     has_resent: bool,
+    /// How many connections of its own have ended in good order, and until when any may.
+    goodbyes: Option<(u8, Instant)>,
     /// No backend is tried after this. It is set by the first that cannot be reached.
     deadline: Option<Instant>,
     last_error: Option<HttpError>,
@@ -58,17 +62,14 @@ impl Forwarder {
             Target::Group(roster) => roster.get(&request).ok_or_else(no_backend)?,
         };
         if !grpc::is_call(&request) || !roster.rules.may_use_http2 {
-            let relaying = self.relay(request, roster, self.settings.timeout, false);
+            let relaying =
+                self.relay(request, roster, self.settings.timeout.unwrap_or(TIMEOUT), false);
             return relaying.await.map_err(|it| it.error);
         }
         let timeout = grpc::timeout(request.headers());
         // A client's deadline is kept out here, where it cannot count against a backend.
-        let relaying = self.relay(
-            request,
-            roster,
-            timeout.map_or(self.settings.timeout, |_| Duration::MAX),
-            true,
-        );
+        let own = self.settings.timeout.filter(|_| timeout.is_none());
+        let relaying = self.relay(request, roster, own.unwrap_or(Duration::MAX), true);
         Box::pin(grpc::answer(timeout, relaying)).await
     }
 
@@ -160,6 +161,15 @@ impl Forwarder {
         roster: &Roster,
         tries: &mut Tries,
     ) -> Result<(), HttpError> {
+        // On a shared connection it has only lost a race, and may lose many.
+        if failure.is_goodbye() && exchange.has_its_body() {
+            let (own, deadline) =
+                tries.goodbyes.get_or_insert((0, after(roster.rules.limits.connect_timeout)));
+            *own = own.saturating_add((!exchange.was_reused).into());
+            if *own < MOST_GOODBYES && Instant::now() < *deadline {
+                return Ok(());
+            }
+        }
         // A backend may close an idle connection just as it is taken from the pool.
         let may_be_stale = exchange.was_reused || matches!(self.target, Target::One(_));
         let is_harmless = match failure {
@@ -177,9 +187,10 @@ impl Forwarder {
         {
             member.health.note_failure(roster.rules.ejection, failure);
             tries.tried.push(member.id);
-            let deadline = *tries.deadline.get_or_insert(after(self.settings.timeout));
+            let deadline =
+                *tries.deadline.get_or_insert(after(self.settings.timeout.unwrap_or(TIMEOUT)));
             tries.tried.len() < MOST_TRIED && Instant::now() < deadline
-        } else if failure.is_cancellation() {
+        } else if failure.is_cancellation() || failure.is_goodbye() {
             false
         } else {
             suspect(member, roster, failure);

@@ -12,10 +12,10 @@ use http_body::{Body as HttpBody, Frame};
 use tokio::time::{Instant, Sleep, sleep_until, timeout_at};
 
 use super::exchange::Unanswered;
+use crate::support::grpc::{STATUS, is_grpc};
 use crate::upstream::client::{after, reset_code};
 use crate::{Body, BoxError, HttpError, IntoResponse, Request, Response};
 
-const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
 
 #[derive(Clone, Copy)]
@@ -28,11 +28,8 @@ enum Status {
     Unavailable = 14,
 }
 
-/// gRPC-Web has other framing, and passes as plain HTTP.
 pub(super) fn is_call(request: &Request) -> bool {
-    let suffix =
-        || request.headers().get(CONTENT_TYPE)?.as_bytes().strip_prefix(b"application/grpc");
-    request.version() == Version::HTTP_2 && matches!(suffix(), Some([] | [b'+' | b';', ..]))
+    request.version() == Version::HTTP_2 && is_grpc(request.headers())
 }
 
 /// Up to eight digits and a unit.

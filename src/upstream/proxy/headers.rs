@@ -10,7 +10,7 @@ use http::header::{
 use http::uri::Authority;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 
-use super::Settings;
+use super::{Settings, secrets};
 use crate::support::headers::{lists, members};
 use crate::upstream::client::BaseUrl;
 use crate::{HttpError, Request};
@@ -77,6 +77,9 @@ pub(super) fn outgoing(
     settings: &Settings,
 ) -> Result<HeaderMap, HttpError> {
     let mut headers = rewritten(request, prefix, url, settings).map_err(too_many)?;
+    if !settings.secrets.is_empty() {
+        secrets::withhold(&mut headers, &settings.secrets);
+    }
     if let Some(edit) = &settings.edit {
         edit(request, &mut headers);
     }
@@ -195,11 +198,19 @@ pub(super) fn frame_http2(
     length: Option<u64>,
     url: &BaseUrl,
 ) -> Result<Authority, HttpError> {
+    // Only an edit can have added one, and h2 would refuse the request.
+    if headers.keys().any(is_hop_by_hop) {
+        let for_proxy = headers.remove(PROXY_AUTHORIZATION);
+        let has_te = lists(headers, TE, "trailers");
+        strip(headers);
+        headers.extend(for_proxy.map(|value| (PROXY_AUTHORIZATION, value)));
+        headers.extend(has_te.then(|| (TE, HeaderValue::from_static("trailers"))));
+    }
     length.map_or(Ok(()), |length| state_length(headers, request, length))?;
     if lists(request.headers(), TE, "trailers") {
         headers.try_insert(TE, HeaderValue::from_static("trailers")).map_err(too_many)?;
     }
-    // hyper shows no interim response on HTTP/2, so there would be no 100 to wait for.
+    // No interim response is read on HTTP/2, so there would be no 100 to wait for.
     headers.remove(EXPECT);
     let host = headers.remove(HOST).filter(|host| !host.is_empty());
     Authority::try_from(host.as_ref().unwrap_or(&url.host).as_bytes()).map_err(HttpError::internal)
@@ -216,7 +227,7 @@ fn state_length(headers: &mut HeaderMap, request: &Request, length: u64) -> Resu
 }
 
 pub(super) fn mark_upgrade(headers: &mut HeaderMap) -> Result<(), MaxSizeReached> {
-    headers.try_insert(CONNECTION, HeaderValue::from_static("upgrade"))?;
+    headers.try_insert(CONNECTION, HeaderValue::from_static("Upgrade"))?;
     headers.try_insert(UPGRADE, HeaderValue::from_static("websocket")).map(drop)
 }
 

@@ -11,6 +11,8 @@ mod forwarder;
 mod grpc;
 mod headers;
 mod keep_alive;
+mod secrets;
+mod spelling;
 mod target;
 mod tunnel;
 mod upload;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderMap, Method};
+use smallvec::SmallVec;
 
 use self::direct::{Direct, use_roster};
 use self::forwarder::{Forwarder, Target};
@@ -31,6 +34,7 @@ use crate::support::trusted_proxies::TrustedProxies;
 use crate::tree::Published;
 use crate::{Element, Endpoint, Request, Scope, any, component, fail, on};
 
+const TIMEOUT: Duration = Duration::from_secs(60);
 /// How long a stream gets to end after an unmount, or one way of a tunnel after the other.
 const GRACE: Duration = Duration::from_secs(5);
 
@@ -95,8 +99,9 @@ type Edit = dyn Fn(&Request, &mut HeaderMap) + Send + Sync;
 #[derive(PartialEq)]
 struct Settings {
     method: Option<Method>,
-    timeout: Duration,
+    timeout: Option<Duration>,
     proxies: TrustedProxies,
+    secrets: SmallVec<[Arc<str>; 1]>,
     refuses_slashes: bool,
     keeps_empty_segments: bool,
     keeps_host: bool,
@@ -114,7 +119,8 @@ impl Proxy {
     fn to(destination: Result<Destination, &str>) -> Self {
         let settings = Settings {
             method: None,
-            timeout: Duration::from_secs(60),
+            timeout: None,
+            secrets: SmallVec::new(),
             proxies: TrustedProxies::default(),
             refuses_slashes: false,
             keeps_empty_segments: false,
@@ -134,10 +140,10 @@ impl Proxy {
     }
 
     /// How long the upstream may keep a request waiting: to take its body, to begin its response,
-    /// or to go on with that. The default is 60 seconds. Open event streams, gRPC streams and
-    /// WebSockets may be silent for any time.
+    /// or to go on with that. The default is 60 seconds, and none for a gRPC call. Open event streams,
+    /// gRPC streams and WebSockets may be silent for any time.
     pub fn timeout(self, timeout: Duration) -> Self {
-        self.with(|settings| settings.timeout = timeout)
+        self.with(|settings| settings.timeout = Some(timeout))
     }
 
     /// How long a connection to the upstream may take to open. The default is 10 seconds.
@@ -195,6 +201,22 @@ impl Proxy {
     #[doc(alias("preserve_host"))]
     pub fn keep_host(self) -> Self {
         self.with(|settings| settings.keeps_host = true)
+    }
+
+    /// Keeps a secret of your own from the upstream, such as the token of admin routes on the same
+    /// host. `Authorization` or `X-Api-Key` is dropped if it holds `secret`: as a key, as a token, or
+    /// as the user or the password of basic authentication. Call it again for a further secret.
+    ///
+    /// ```
+    /// let tenant = trellis_http::upstream::proxy("http://10.0.0.1").withhold_secret("admin-t0ken");
+    /// ```
+    pub fn withhold_secret(self, secret: impl Into<Arc<str>>) -> Self {
+        match secret.into() {
+            secret if secret.is_empty() => {
+                Self(Err("the secret to withhold is empty".into()), self.1)
+            }
+            secret => self.with(|settings| settings.secrets.push(secret)),
+        }
     }
 
     /// Has the last word on the headers for the upstream. Set one that it relies on here: a client

@@ -134,3 +134,19 @@ async fn a_handler_cannot_allow_an_origin_that_the_list_does_not() {
     assert_eq!(allowed(&call(&root, "GET /\norigin: https://other.test").await, "origin"), "");
     assert_eq!(allowed(&call(&root, &format!("GET /\norigin: {APP}")).await, "origin"), APP);
 }
+
+#[tokio::test]
+async fn a_page_can_read_what_a_refusal_advises() {
+    let limit = trellis_http::middlewares::rate_limit(1, std::time::Duration::from_secs(600));
+    let limit = limit.by(|_| Some("all".into()));
+    let tree = cors().expose_headers(["etag"]).child(limit).child(text("/", "hi"));
+    let root = mount(tree.child(trellis_http::auth::api_key(["k"]).child(text("/keyed", ""))))
+        .await
+        .unwrap();
+    for (path, advice) in
+        [("/keyed", "etag, www-authenticate"), ("/", "etag, retry-after, x-ratelimit-limit")]
+    {
+        let reply = call(&root, &format!("GET {path}\norigin: https://a.test")).await;
+        assert!(reply.header("access-control-expose-headers").starts_with(advice), "{reply:?}");
+    }
+}
