@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use trellis_http::auth::{basic_auth, bearer_auth};
-use trellis_http::http::header::{ORIGIN, WWW_AUTHENTICATE};
+use trellis_http::http::header::{ORIGIN, USER_AGENT, WWW_AUTHENTICATE};
 use trellis_http::middlewares::same_origin;
 use trellis_http::observe::{Observer, Problem, inspector, prometheus};
 use trellis_http::prelude::*;
@@ -40,7 +40,11 @@ pub(crate) fn admin(
 /// has the password from elsewhere is not let in.
 async fn refuse_browsers(request: Request, next: Next) -> Response {
     let headers = request.headers();
-    if !headers.contains_key(ORIGIN) && !headers.contains_key("sec-fetch-site") {
+    // Over plain HTTP a browser's GET has neither of the first two.
+    let is_browser = headers.contains_key(ORIGIN)
+        || headers.contains_key("sec-fetch-site")
+        || headers.get(USER_AGENT).is_some_and(|name| name.as_bytes().starts_with(b"Mozilla/"));
+    if !is_browser {
         let response = next.run(request).await;
         if response.status() != StatusCode::UNAUTHORIZED {
             return response;

@@ -67,7 +67,11 @@ impl Keeper {
                     STORAGE_BACKOFF.pause(failures)
                 }
             };
-            let _ = tokio::time::timeout(pause, losses.changed()).await;
+            if tokio::time::timeout(pause, losses.changed()).await.is_ok() {
+                // A pause that is still running has been lost with the rest.
+                let running = self.failure.take_if(|failure| !failure.left().is_zero());
+                self.unsaved = self.unsaved.take().or(running);
+            }
         }
     }
 

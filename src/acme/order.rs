@@ -47,8 +47,8 @@ struct Ordering<'a> {
     unclaimed: &'a mut Option<Box<Unclaimed>>,
     /// Set until the order has been placed, and a failure at that has been stored.
     turn: Option<MutexGuard<'a, ()>>,
-    /// The account's last failure.
-    earlier: Option<Failure>,
+    /// Whether a failure of the account is stored, whose pause is over.
+    has_failed_before: bool,
     has_no_account: bool,
 }
 
@@ -59,8 +59,15 @@ pub(super) async fn order(
     unclaimed: &mut Option<Box<Unclaimed>>,
 ) -> Result<String, Setback> {
     let (transport, turn) = (client.transport.fresh(), None);
-    let mut ordering =
-        Ordering { client, name, transport, unclaimed, turn, earlier: None, has_no_account: false };
+    let mut ordering = Ordering {
+        client,
+        name,
+        transport,
+        unclaimed,
+        turn,
+        has_failed_before: false,
+        has_no_account: false,
+    };
     // instant-acme panics at a directory with a malformed URL in it.
     let outcome = match timeout(TIMEOUT, AssertUnwindSafe(ordering.run()).catch_unwind()).await {
         Ok(Ok(Ok(None))) => return Err(Setback::Paused),
@@ -77,12 +84,20 @@ pub(super) async fn order(
     };
     // The account's failures are spaced out on their own, or each of a thousand names would have a try.
     if ordering.has_no_account || advice.is_for_account(name) {
-        let (earlier, backoff) = (ordering.earlier.as_ref(), client.settings.backoff);
-        let failure = Failure::after(earlier, cause.clone(), backoff, advice.retry_after);
         // The keeper reports a storage that fails.
-        let _ = failure.write(&client.records, None).await;
+        let _ = pause_account(client, &cause, advice.retry_after).await;
     }
     Err(Setback::Failed(cause, advice.retry_after))
+}
+
+/// Another order, here or on a replica, may have stored a pause meanwhile. The longer one holds.
+async fn pause_account(client: &Client, cause: &str, least: Duration) -> Result<(), BoxError> {
+    let stored = Failure::read(&client.records, None).await?;
+    if stored.as_ref().is_some_and(|stored| stored.left() > least) {
+        return Ok(());
+    }
+    let failure = Failure::after(stored.as_ref(), cause.into(), client.settings.backoff, least);
+    failure.write(&client.records, None).await
 }
 
 impl Ordering<'_> {
@@ -102,7 +117,7 @@ impl Ordering<'_> {
             }
             order => order?,
         };
-        if self.earlier.take().is_some() {
+        if self.has_failed_before {
             self.client.records.set(Record::Failure(None), None).await?;
         }
         self.turn = None;
@@ -147,7 +162,8 @@ impl Ordering<'_> {
 
     async fn download(&mut self, order: &mut Order) -> Result<Option<String>, BoxError> {
         let chain = order.poll_certificate(&POLLING).await;
-        let is_over = chain.is_ok() || !self.transport.advice().is_passing;
+        let is_slow = matches!(chain, Err(instant_acme::Error::Timeout(_)));
+        let is_over = chain.is_ok() || !is_slow && !self.transport.advice().is_passing;
         let unclaimed = self.unclaimed.take_if(|_| is_over);
         let chain = chain?;
         Ok(unclaimed.map(|unclaimed| unclaimed.key + &chain))
@@ -182,8 +198,9 @@ impl Ordering<'_> {
         let (Client { records, settings, .. }, mut lock) = (self.client, None);
         // Read once more with the lock, since its last holder may just have made one.
         loop {
-            self.earlier = Failure::read(records, None).await?;
-            if self.earlier.as_ref().is_some_and(|failure| !failure.left().is_zero()) {
+            let failure = Failure::read(records, None).await?;
+            self.has_failed_before = failure.is_some();
+            if failure.is_some_and(|failure| !failure.left().is_zero()) {
                 return Ok(None);
             }
             if let Some(text) = records.get(Record::Account).await? {

@@ -24,6 +24,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_BYTES: usize = 1 << 20;
 /// The longest window among Let's Encrypt's rate limits.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
+const BAD_NONCE: &str = "urn:ietf:params:acme:error:badNonce";
 const REPEATS: u32 = 3;
 const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(2));
 /// A longer `Retry-After` ends the order.
@@ -40,7 +41,7 @@ pub(super) struct Transport {
 #[derive(Clone, Default)]
 pub(super) struct Advice {
     pub(super) retry_after: Duration,
-    /// Whether the same request may succeed later: there was no answer, a 5xx or a 429.
+    /// Whether the same request may succeed later: there was no answer, a 5xx, a 429 or a stale nonce.
     pub(super) is_passing: bool,
     /// If it tells the client to slow down, and names no identifier formally: its text.
     limit: Option<String>,
@@ -99,6 +100,8 @@ impl Transport {
             if !is_passing || asked.is_some_and(|pause| pause > LONGEST_PAUSE) {
                 return self.conclude(outcome);
             }
+            // For its advice, in case the repeat gets no further than its nonce.
+            let _ = self.conclude(outcome);
             tokio::time::sleep(BACKOFF.pause(repeat).max(asked.unwrap_or_default())).await;
         }
         self.conclude(self.fetcher.send(request).await)
@@ -109,8 +112,15 @@ impl Transport {
         outcome: Result<http::Response<Bytes>, BoxError>,
     ) -> Result<BytesResponse, BoxError> {
         let mut advice = self.last.lock();
-        *advice = Advice { is_passing: true, ..Advice::default() };
+        let earlier =
+            std::mem::replace(&mut *advice, Advice { is_passing: true, ..Advice::default() });
         let (mut parts, body) = outcome?.into_parts();
+        let problem = serde_json::from_slice::<Problem>(&body).ok();
+        let kind = problem.as_ref().and_then(|problem| problem.r#type.as_deref());
+        if parts.status == StatusCode::BAD_REQUEST && kind == Some(BAD_NONCE) {
+            *advice = Advice { is_passing: true, ..earlier };
+            return Ok(BytesResponse { parts, body: Box::new(body) });
+        }
         advice.is_passing =
             parts.status.is_server_error() || parts.status == StatusCode::TOO_MANY_REQUESTS;
         let pause = retry_after(&parts.headers).map(|pause| pause.min(LONGEST_RETRY_AFTER));
@@ -123,7 +133,6 @@ impl Transport {
         if parts.status < StatusCode::MULTIPLE_CHOICES || parts.status == StatusCode::BAD_REQUEST {
             return Ok(BytesResponse { parts, body: Box::new(body) });
         }
-        let problem = serde_json::from_slice::<Problem>(&body).ok();
         let is_limit = parts.status == StatusCode::TOO_MANY_REQUESTS
             || parts.status == StatusCode::SERVICE_UNAVAILABLE && pause.is_some();
         if is_limit && problem.as_ref().is_none_or(|it| it.subproblems.is_empty()) {

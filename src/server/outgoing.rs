@@ -59,11 +59,11 @@ impl Future for Reply {
                 if response.status() == StatusCode::SWITCHING_PROTOCOLS {
                     exchange.iter().for_each(Exchange::upgrade);
                 }
+                // One that was fetched from elsewhere may name a version that hyper panics on.
+                *response.version_mut() = Version::HTTP_11;
                 if let Some(unread) = unread {
                     unread.settle(response);
                 }
-                // One that was fetched from elsewhere may name a version that hyper panics on.
-                *response.version_mut() = Version::HTTP_11;
             }
         }
         polled.map(|response| {

@@ -23,13 +23,16 @@ use crate::error::BoxError;
 use crate::handler::{Body, Response};
 
 /// Beyond this, a new connection costs the client less than sending the rest.
-const MOST_DISCARDED: u64 = 256 << 10;
+const SHORT: u64 = 256 << 10;
+/// For a body that its handler was expected to read.
+const MOST_DISCARDED: u64 = 16 << 20;
 
 /// Shared by the body and its response. Neither takes the lock before the handler runs.
 pub(super) struct Unread {
     state: Mutex<State>,
     /// How long the rest may take to arrive.
     patience: Duration,
+    version: Version,
 }
 
 enum State {
@@ -58,7 +61,11 @@ impl Unread {
         }
         let awaits_100 = head.headers.contains_key(EXPECT);
         let left = body.size_hint().exact().filter(|_| !awaits_100);
-        let unread = Arc::new(Self { state: Mutex::new(State::Held(left)), patience });
+        let unread = Arc::new(Self {
+            state: Mutex::new(State::Held(left)),
+            patience,
+            version: head.version,
+        });
         (Body::new(Watched { body, awaits_100, unread: Some(Arc::clone(&unread)) }), Some(unread))
     }
 
@@ -69,20 +76,34 @@ impl Unread {
             return;
         }
         let may_stay = status != StatusCode::REQUEST_TIMEOUT && !says(response.headers(), "close");
+        // Whoever succeeds while holding the body means to read it, as an echo does.
+        let will_be_read = |left: Option<u64>| {
+            status.is_success() && left.is_none_or(|left| left <= MOST_DISCARDED)
+        };
         match mem::replace(&mut *state, State::Closing) {
             State::Dropped(rest) if may_stay => self.discard(rest),
-            // Whoever succeeds while holding the body means to read it, as an echo does.
-            State::Held(left) if may_stay && (is_short(left) || status.is_success()) => {
+            State::Held(left) if may_stay && (is_short(left) || will_be_read(left)) => {
                 *state = State::Promised;
             }
-            _ => drop(
-                response.headers_mut().try_insert(CONNECTION, HeaderValue::from_static("close")),
-            ),
+            _ => {
+                let _ = response
+                    .headers_mut()
+                    .try_insert(CONNECTION, HeaderValue::from_static("close"));
+                // hyper adds `keep-alive` to an HTTP/1.1 response for an HTTP/1.0 client.
+                *response.version_mut() = self.version;
+            }
         }
     }
 
     fn discard(&self, mut rest: Body) {
-        let reading = async move { while let Some(Ok(_)) = rest.frame().await {} };
+        let reading = async move {
+            let mut discarded = 0;
+            while discarded <= MOST_DISCARDED
+                && let Some(Ok(frame)) = rest.frame().await
+            {
+                discarded += frame.data_ref().map_or(0, Bytes::len) as u64;
+            }
+        };
         let patience = self.patience;
         // A body can be dropped on any thread.
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
@@ -92,7 +113,7 @@ impl Unread {
 }
 
 fn is_short(left: Option<u64>) -> bool {
-    left.is_some_and(|left| left <= MOST_DISCARDED)
+    left.is_some_and(|left| left <= SHORT)
 }
 
 /// Whether `Connection` lists that option.

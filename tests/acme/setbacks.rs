@@ -1,6 +1,8 @@
 //! Orders from pebble that meet a passing error, a redirect, or a storage that is flushed.
 
 use std::net::TcpListener;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,13 +12,18 @@ use trellis_http::acme::{Issuer, Storage, certificate, issuer};
 use trellis_http::prelude::*;
 use trellis_http::source::Redis;
 use trellis_http::state::Backoff;
-use trellis_http::upstream::proxy;
+use trellis_http::upstream::{Proxy, proxy};
 
 use crate::authority::{Authority, Visitor};
 use crate::issuing::{DAY, Replica, socket};
 use crate::pebble::Pebble;
 use crate::redis_server::RedisServer;
 use crate::support::*;
+
+fn onward(pebble: &Pebble) -> Proxy {
+    let onward = proxy(pebble.directory.trim_end_matches("/dir")).keep_host();
+    onward.root_certificates(std::fs::read(pebble.server_root()).unwrap())
+}
 
 /// Stands before pebble, and answers 503 so many times at one step: before pebble has heard of the
 /// request, or after it has acted.
@@ -35,14 +42,12 @@ async fn meddler(
         let refusal = (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "1")], "later");
         answer.filter(|_| !is_due).unwrap_or_else(|| refusal.into_response())
     };
-    let onward = proxy(pebble.directory.trim_end_matches("/dir")).keep_host();
-    let onward = onward.root_certificates(std::fs::read(pebble.server_root()).unwrap());
     let ca = Authority::new("meddler");
     let tree = server()
         .port(0)
         .tls(ca.certificate(&["127.0.0.1"]))
         .child(middleware(meddle))
-        .child(onward);
+        .child(onward(pebble));
     let ((root, address), pause) = (start(tree).await, Duration::from_millis(100));
     let issuer = issuer(format!("https://{address}/dir"), Storage::folder(folder.path()));
     (root, issuer.root_certificates(ca.pem()).backoff(Backoff::new(pause, pause)))
@@ -64,8 +69,9 @@ async fn an_order_survives_a_passing_error_at_each_step() {
     ];
     let once = steps.map(|step| (step, 1, false));
     let lost = ["/chalZ", "/finalize", "/certZ"].map(|step| (step, 1, true));
-    // That outlasts the order, and the next one claims its certificate.
-    let faults: Vec<_> = once.into_iter().chain(lost).chain([("/certZ", 5, false)]).collect();
+    // The last two outlast the order, and the next one claims its certificate.
+    let faults: Vec<_> =
+        once.into_iter().chain(lost).chain([("/certZ", 5, false), ("/certZ", 6, true)]).collect();
     let survive = async |fault: &(&'static str, u32, bool)| {
         let ((listener, port), folder) = (socket(), TempDir::new().unwrap());
         let pebble = Pebble::start(port, DAY).await;
@@ -85,6 +91,41 @@ async fn an_order_survives_a_passing_error_at_each_step() {
     for some in faults.chunks(5) {
         join_all(some.iter().map(survive)).await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs pebble"]
+async fn an_order_that_is_processed_for_long_is_collected_by_the_next_try() {
+    let ((listener, port), folder) = (socket(), TempDir::new().unwrap());
+    let (pebble, ca) = (Pebble::start(port, DAY).await, Authority::new("slow"));
+    let is_first = Arc::new(AtomicBool::new(true));
+    let delay = move |request: Request, next: Next| async move {
+        let is_poll = request.path().starts_with("/my-order");
+        let (mut head, body) = next.run(request).await.into_parts();
+        let mut text = String::from_utf8(body.to_bytes(1 << 20).await.unwrap().into()).unwrap();
+        if is_poll && text.contains(r#""valid""#) && is_first.swap(false, SeqCst) {
+            text = text.replace(r#""valid""#, r#""processing""#);
+            head.headers.insert("retry-after", 600.into());
+        }
+        Response::from_parts(head, text.into())
+    };
+    let front = server().port(0).tls(ca.certificate(&["127.0.0.1"])).child(middleware(delay));
+    let (_front, address) = start(front.child(onward(&pebble))).await;
+    let issuer = issuer(format!("https://{address}/dir"), Storage::folder(folder.path()));
+    let issuer = issuer.root_certificates(ca.pem()).child(certificate("a.test"));
+    let (root, _) = start(server().bind(listener).tls_port(0).child(issuer)).await;
+    until(async || !trellis_http::observe::Problem::all(&root.routes()).is_empty()).await;
+
+    let failures = walkdir::WalkDir::new(&folder)
+        .into_iter()
+        .flatten()
+        .find(|it| it.file_name() == "failures");
+    std::fs::remove_file(failures.unwrap().path().join("a.test")).unwrap();
+    tokio::time::pause();
+    tokio::time::advance(Duration::from_secs(61)).await;
+    tokio::time::resume();
+    until(async || root.routes().certificates().count() == 1).await;
+    assert_eq!(pebble.orders(), 1);
 }
 
 #[tokio::test]

@@ -67,6 +67,7 @@ async fn on_a_shared_port_the_token_admits_no_browser_and_reaches_no_backend() {
     for fields in [
         String::new(),
         format!("\n{BASIC}\norigin: null"),
+        format!("\n{BASIC}\nuser-agent: Mozilla/5.0"),
         format!("\n{BASIC}\nsec-fetch-site: none"),
     ] {
         let reply = gateway.call(&format!("GET /_inspect{fields}")).await;

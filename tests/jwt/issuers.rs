@@ -119,6 +119,9 @@ async fn every_key_of_joined_pem_files_counts() {
     let joined = format!("\u{feff}{}\u{feff}{}", RSA.public.trim_end(), P256.public);
     let root = mount(app(guard(JwtKeys::pem(&joined)))).await.unwrap();
     assert_eq!(verdict(&root, &P256.token()).await, ADMITTED);
+    let own = rcgen::KeyPair::from_pem(P256.private).unwrap();
+    let certificate = rcgen::CertificateParams::default().self_signed(&own).unwrap();
+    assert!(mount(app(guard(JwtKeys::pem(joined.clone() + &certificate.pem())))).await.is_ok());
     for part in [&P384.public[..80], crate::tls::FIRST[0]] {
         assert!(mount(app(guard(JwtKeys::pem(joined.clone() + part)))).await.is_err());
     }

@@ -54,6 +54,8 @@ async fn the_head_says_truly_whether_the_connection_goes_on() {
         ("/hold/200 HTTP/1.1", chunked(), 0, true),
         ("/refuse HTTP/1.0", with("connection: keep-alive", sized(10)), 0, true),
         ("/ignore HTTP/1.1", sized((256 << 10) + 1), 0, false),
+        ("/hold/200 HTTP/1.1", sized((16 << 20) + 1), 0, false),
+        ("/hold/401 HTTP/1.0", with("connection: keep-alive", sized(1 << 20)), 0, false),
         ("/refuse HTTP/1.1", chunked(), 0, false),
         ("/taste HTTP/1.1", chunked(), 6, false),
         ("/hold/401 HTTP/1.1", sized(1 << 20), 0, false),
@@ -66,6 +68,7 @@ async fn the_head_says_truly_whether_the_connection_goes_on() {
         stream.write_all(request.as_bytes()).await.unwrap();
         let head = read_head(&mut stream).await;
         assert_eq!(!head.contains("connection: close"), stays, "{line} {fields}: {head}");
+        assert!(stays || !head.contains("keep-alive"), "{head}");
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).unwrap();
         stream.read_exact(&mut vec![0; length.parse().unwrap()]).await.unwrap();
         if stays {

@@ -16,7 +16,7 @@ use trellis_http::upstream::{Protocol as Upstream, proxy, upstream};
 use crate::backends::*;
 use crate::support::*;
 
-const SETTINGS: &[u8] = b"\0\0\x06\x04\0\0\0\0\0\0\x04\0\x10\0\0\0\0\x04\x08\0\0\0\0\0\0\x10\0\0";
+const SETTINGS: &[u8] = b"\0\0\x06\x04\0\0\0\0\0\0\x04\0\x20\0\0\0\0\x04\x08\0\0\0\0\0\0\x20\0\0";
 const GOAWAY_BEFORE_ANY: &[u8] = b"\0\0\x08\x07\0\0\0\0\0\0\0\0\0\0\0\0\0";
 
 async fn echoing() -> (Root, SocketAddr) {
@@ -65,9 +65,9 @@ fn grouped(address: SocketAddr) -> Element {
 }
 
 #[tokio::test]
-async fn a_request_that_a_goaway_left_out_is_sent_again_with_up_to_64_kib_of_body() {
+async fn a_request_that_a_goaway_left_out_is_sent_again_with_up_to_1_mib_of_body() {
     let (_back, back) = echoing().await;
-    for (length, status) in [(0, 200), (1, 200), (64 << 10, 200), ((64 << 10) + 1, 502)] {
+    for (length, status) in [(0, 200), (1, 200), (1 << 20, 200), ((1 << 20) + 1, 502)] {
         for is_streamed in [false, true] {
             let root = mount(grouped(turning_away(3, back).await.0)).await.unwrap();
             let text: String = (0..length).map(|n| char::from(b'a' + (n % 23) as u8)).collect();
@@ -188,4 +188,16 @@ async fn a_grpc_call_with_no_deadline_waits_unless_a_timeout_is_set() {
         release.notify_one();
         assert_eq!(soon(calling).await.unwrap().headers()["grpc-status"], expected);
     }
+}
+
+#[tokio::test]
+async fn a_frozen_backend_is_ejected_though_every_client_gives_up_before_its_timeout() {
+    let ((_back, back), frozen) =
+        (echoing().await, TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let urls = [back, frozen.local_addr().unwrap()].map(|address| format!("http://{address}"));
+    let group = upstream("api").backends(urls).protocol(Upstream::Http2).eject_after(1);
+    let root = mount(tree(group.ejection_time(Duration::from_secs(600)))).await.unwrap();
+    let impatient = || tokio::time::timeout(Duration::from_millis(1500), call(&root, "GET /peer"));
+    let _ = tokio::join!(impatient(), impatient());
+    assert!(statuses(&root).await[1].starts_with("ejected"));
 }

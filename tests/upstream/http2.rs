@@ -135,3 +135,28 @@ async fn a_burst_keeps_within_a_low_limit_on_streams() {
     let streams = soon(join_all((0..30).map(|_| root.request(request("POST /", "x"))))).await;
     assert!(streams.iter().all(|response| response.status() == 200));
 }
+
+#[tokio::test]
+async fn an_upload_that_the_backend_has_stopped_reading_is_reset() {
+    for (timeout, is_response_kept) in [(600_000, false), (100, true)] {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let direct = proxy(format!("http://{}", listener.local_addr().unwrap()));
+        let root = mount(direct.protocol(Upstream::Http2).timeout(Duration::from_millis(timeout)))
+            .await
+            .unwrap();
+        let backend = tokio::spawn(async move {
+            let mut connection =
+                h2::server::handshake(listener.accept().await.unwrap().0).await.unwrap();
+            let (_unread, mut respond) = connection.accept().await.unwrap().unwrap();
+            let mut stream = respond.send_response(http::Response::new(()), false).unwrap();
+            tokio::spawn(async move { connection.accept().await.map(drop) });
+            std::future::poll_fn(|cx| stream.poll_reset(cx)).await.unwrap()
+        });
+        let endless =
+            futures_util::stream::repeat(Ok::<_, Infallible>(Bytes::from(vec![0; 1 << 16])));
+        let response = soon(root.request(request("POST /", Body::from_stream(endless)))).await;
+        assert_eq!(response.status(), 200);
+        let _kept = is_response_kept.then_some(response);
+        assert_eq!(soon(backend).await.unwrap(), h2::Reason::CANCEL);
+    }
+}

@@ -57,11 +57,19 @@ impl KeySet {
         let keys = sections.iter().filter(|section| section.label.ends_with("PUBLIC KEY"));
         let keys = keys.map(|section| Key::from_der(&section.der()?).ok_or(KIND));
         let keys = keys.collect::<Result<Box<[_]>, _>>()?;
+        let mut certificates = sections.iter().filter(|it| it.label.ends_with("CERTIFICATE"));
+        // `openssl x509 -pubkey` writes a key, and then its certificate.
+        let is_other = |section: &pem::Section| {
+            let der = section.der().unwrap_or_default();
+            let parsed = x509_parser::parse_x509_certificate(&der).ok();
+            let key = parsed.and_then(|(_, it)| Key::from_der(it.public_key().raw));
+            key.is_none_or(|key| !keys.contains(&key))
+        };
         match keys.len() {
             0 => Err("the PEM text has no `PUBLIC KEY`; `openssl pkey -pubout` writes one"),
-            _ if sections.iter().any(|section| section.label.ends_with("CERTIFICATE")) => {
-                Err("the PEM text has a certificate; `openssl x509 -pubkey -noout` writes its key")
-            }
+            _ if certificates.any(is_other) => Err(
+                "the PEM text has a certificate of another key; `openssl x509 -pubkey -noout` writes its key",
+            ),
             1..=MAX_TRIED => Ok(Self { keys, skipped: Box::default() }),
             _ => Err("the PEM text has more than 8 keys; use a key set, where each has an id"),
         }

@@ -18,6 +18,7 @@ use tokio::time::sleep;
 
 use super::liveness::Liveness;
 use super::{Failure, Patience, Sent};
+use crate::support::callback::BoxFuture;
 use crate::{Body, BoxError, HttpError};
 
 /// How much of a response may wait here for a slow client.
@@ -26,13 +27,21 @@ const STREAM_WINDOW: u32 = 512 << 10;
 const CONNECTION_WINDOW: u32 = 1 << 30;
 
 /// The pool keeps one, and each open stream another.
-#[derive(Clone)]
 pub(in crate::upstream) struct Http2 {
     sender: SendRequest<Bytes>,
     liveness: Arc<Liveness>,
     /// Its count of references is that of the streams, plus one.
     holders: Arc<()>,
     pub(super) is_reused: bool,
+    /// What is left to send of a request that has its response. It stops when this is dropped.
+    uploading: Option<BoxFuture<'static, Result<(), BoxError>>>,
+}
+
+impl Clone for Http2 {
+    fn clone(&self) -> Self {
+        let (liveness, holders) = (Arc::clone(&self.liveness), Arc::clone(&self.holders));
+        Self { sender: self.sender.clone(), liveness, holders, uploading: None, ..*self }
+    }
 }
 
 impl Http2 {
@@ -66,7 +75,7 @@ impl Http2 {
                 }
             }
         });
-        Ok(Self { sender, liveness, holders: Arc::default(), is_reused: false })
+        Ok(Self { sender, liveness, holders: Arc::default(), is_reused: false, uploading: None })
     }
 
     pub(super) fn open_streams(&self) -> usize {
@@ -110,23 +119,55 @@ impl Http2 {
         })
         .await?;
         self.liveness.note_answer();
-        uploading.map(tokio::spawn);
+        self.uploading = uploading.map(|uploading| uploading as _);
 
         let stated = response.headers().get(CONTENT_LENGTH);
         let left = stated.and_then(|length| length.to_str().ok()?.parse().ok());
         let liveness = Arc::clone(&self.liveness);
         Ok(response.map(|stream| Body::new(Received { stream, left, liveness })))
     }
+
+    /// Gives the rest of the upload a task of its own, which ends with that or with `give_up`.
+    pub(in crate::upstream) fn detach(
+        &mut self,
+        give_up: impl Future<Output = ()> + Send + 'static,
+    ) {
+        if let Some(uploading) = self.uploading.take() {
+            let holder = Arc::clone(&self.holders);
+            tokio::spawn(async move {
+                futures_util::future::select(uploading, pin!(give_up)).await;
+                drop(holder);
+            });
+        }
+    }
 }
 
 /// Fails only if `body` does. Whatever happens to the stream also happens to its response.
-async fn upload(mut body: Body, mut stream: SendStream<Bytes>) -> Result<(), BoxError> {
+async fn upload(mut body: Body, stream: SendStream<Bytes>) -> Result<(), BoxError> {
+    let mut unfinished = Unfinished(Some(stream));
+    if let Some(stream) = &mut unfinished.0 {
+        pour(&mut body, stream).await?;
+    }
+    unfinished.0 = None;
+    Ok(())
+}
+
+/// Resets its stream when it is dropped. h2 would do so only once the response is dropped too.
+struct Unfinished(Option<SendStream<Bytes>>);
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        self.0.iter_mut().for_each(|stream| stream.send_reset(Reason::CANCEL));
+    }
+}
+
+async fn pour(body: &mut Body, stream: &mut SendStream<Bytes>) -> Result<(), BoxError> {
     loop {
         let next = poll_fn(|cx| match stream.poll_reset(cx) {
             Poll::Ready(_) => Poll::Ready(None),
-            Poll::Pending => Pin::new(&mut body).poll_frame(cx),
+            Poll::Pending => Pin::new(&mut *body).poll_frame(cx),
         });
-        let frame = next.await.transpose().inspect_err(|_| stream.send_reset(Reason::CANCEL))?;
+        let frame = next.await.transpose()?;
         let is_last = frame.is_none() || body.is_end_stream();
         let data = match frame.map_or(Ok(Bytes::new()), Frame::into_data) {
             Ok(data) => data,

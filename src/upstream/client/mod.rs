@@ -161,6 +161,7 @@ impl From<h2::Error> for Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            _ if self.is_goodbye() => f.write_str("it ended the connection before this request"),
             Self::Connect(error)
             | Self::Unsent(error)
             | Self::Cut(error)

@@ -33,6 +33,14 @@ impl Roster {
         self.members.visit(&mut |member| stop_at(admits(member, tried))).is_break()
     }
 
+    /// Counts a failure that the request may have caused. So that one bad path cannot take a whole
+    /// upstream away, it does not count against the last backend.
+    pub(in crate::upstream) fn suspect(&self, member: &Member, cause: &dyn std::fmt::Display) {
+        if self.has_candidate(&[member.id]) {
+            member.health.note_failure(self.rules.ejection, cause);
+        }
+    }
+
     /// `key` is the hash that the request is balanced by, if there is one.
     #[inline(never)] // The benchmark counts its instructions by name.
     pub(in crate::upstream) fn choose(

@@ -11,7 +11,7 @@ use http::header::{
 use http::{HeaderMap, Method, StatusCode, Version};
 use http_body::Body as _;
 use hyper::upgrade::OnUpgrade;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::download::{Download, Lease, Reuse};
 use super::upload::Upload;
@@ -20,7 +20,7 @@ use crate::support::bodies;
 use crate::support::callback::BoxFuture;
 use crate::support::headers::lists;
 use crate::upstream::client::{Connection, Failure, Need, Patience, PoolLimits};
-use crate::upstream::group::Member;
+use crate::upstream::group::{Member, Roster};
 use crate::{Body, HttpError, Request, Response};
 
 pub(super) struct Exchange<'a> {
@@ -87,10 +87,10 @@ impl<'a> Exchange<'a> {
     pub(super) async fn send(
         &mut self,
         member: &Arc<Member>,
-        limits: &PoolLimits,
+        roster: &Roster,
         is_fresh: bool,
     ) -> Result<Answer, Failure> {
-        let (pool, in_flight) = (&member.pool, member.health.begin());
+        let (pool, limits, in_flight) = (&member.pool, &roster.rules.limits, member.health.begin());
         if self.upload.is_some() && pool.is_http_1_0.load(Relaxed) {
             Box::pin(self.measure_body()).await.map_err(Failure::Client)?;
         }
@@ -109,7 +109,7 @@ impl<'a> Exchange<'a> {
         };
         let mut connection = match if is_fresh { None } else { pool.take(need, limits) } {
             Some(connection) => connection,
-            None => Box::pin(pool.connect(need, limits)).await?,
+            None => Box::pin(connect(member, roster, need)).await?,
         };
         self.was_reused = connection.is_reused();
 
@@ -240,7 +240,7 @@ impl<'a> Exchange<'a> {
         let upload =
             self.upload.clone().filter(|upload| upload.decide(response.status().is_success()));
         if let Some(upload) = &upload {
-            detach(&mut lease, upload.clone().stalled(self.timeout));
+            detach(&mut lease, upload.clone().given_up(self.timeout));
         }
         let body = response.into_body();
         // The server ends an event stream at an unmount. Any other that may be endless is cut off.
@@ -258,11 +258,35 @@ impl<'a> Exchange<'a> {
     }
 }
 
+/// Clients that always give up before the connect timeout would keep a frozen backend from failing.
+/// So a long wait counts against it even if it is abandoned.
+async fn connect(member: &Member, roster: &Roster, need: Need) -> Result<Connection, Failure> {
+    const LONG: Duration = Duration::from_secs(1);
+
+    struct Waiting<'a>(&'a Member, &'a Roster, Option<Instant>);
+
+    impl Drop for Waiting<'_> {
+        fn drop(&mut self) {
+            if self.2.is_some_and(|since| since.elapsed() >= LONG) {
+                self.1.suspect(self.0, &"a client gave up waiting for a connection to it");
+            }
+        }
+    }
+
+    let mut waiting = Waiting(member, roster, Some(Instant::now()));
+    let connection = member.pool.connect(need, &roster.rules.limits).await;
+    waiting.2.take();
+    connection
+}
+
 fn detach(lease: &mut Lease, give_up: impl Future<Output = ()> + Send + 'static) {
-    if let Some(Connection::Http1(connection)) =
-        lease.connection.take_if(|it| matches!(it, Connection::Http1(_)))
-    {
-        connection.detach(give_up);
+    match lease.connection.take() {
+        Some(Connection::Http1(connection)) => connection.detach(give_up),
+        Some(Connection::Http2(mut connection)) => {
+            connection.detach(give_up);
+            lease.connection = Some(Connection::Http2(connection));
+        }
+        None => {}
     }
 }
 

@@ -89,8 +89,7 @@ impl Forwarder {
                 roster = Box::pin(later).await?;
                 continue;
             };
-            let failure = match exchange.send(member, &roster.rules.limits, tries.has_resent).await
-            {
+            let failure = match exchange.send(member, &roster, tries.has_resent).await {
                 Ok(answer)
                     if self.accepts(answer.status(), &exchange, member, &roster, &mut tries) =>
                 {
@@ -147,7 +146,7 @@ impl Forwarder {
             member.health.note_success();
             return true;
         }
-        suspect(member, roster, &format_args!("it answered {status}"));
+        roster.suspect(member, &format_args!("it answered {status}"));
         !self.retry(exchange, member, roster, tries)
     }
 
@@ -193,7 +192,7 @@ impl Forwarder {
         } else if failure.is_cancellation() || failure.is_goodbye() {
             false
         } else {
-            suspect(member, roster, failure);
+            roster.suspect(member, failure);
             self.retry(exchange, member, roster, tries)
         };
         if !goes_on {
@@ -237,12 +236,4 @@ impl Forwarder {
 
 fn no_backend() -> HttpError {
     HttpError::new(StatusCode::SERVICE_UNAVAILABLE).with_message("no backend is available")
-}
-
-/// Counts a failure that the request may have caused. So that one bad path cannot take a whole
-/// upstream away, it does not count against the last backend.
-fn suspect(member: &Member, roster: &Roster, cause: &dyn std::fmt::Display) {
-    if roster.has_candidate(&[member.id]) {
-        member.health.note_failure(roster.rules.ejection, cause);
-    }
 }

@@ -3,6 +3,7 @@
 //! Each try reads it from its start. On HTTP/2, where a backend can turn a request away after it has
 //! been sent, what has been read is kept for the next try, up to a limit.
 
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
@@ -22,7 +23,8 @@ type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 /// How long a body waits for the 100 of a backend that may never send one.
 const CONTINUE_TIMEOUT: Duration = Duration::from_secs(1);
 
-const MOST_KEPT: usize = 64 << 10;
+/// As much as nginx takes by default.
+const MOST_KEPT: usize = 1 << 20;
 /// What a frame counts for at least, since keeping one takes more than its bytes.
 const LEAST_FRAME: usize = 64;
 
@@ -45,6 +47,8 @@ struct State {
     gate: Gate,
     /// Of whoever waits for the gate or for the client.
     waker: Waker,
+    /// Of whoever waits for it to be aborted.
+    watcher: Waker,
     is_done: bool,
     /// The headers that were sent, which no trailer may override.
     sent: Vec<HeaderName>,
@@ -69,6 +73,7 @@ impl Upload {
             waiting_since: None,
             gate: Gate::Open,
             waker: Waker::noop().clone(),
+            watcher: Waker::noop().clone(),
             is_done: false,
             sent: Vec::new(),
         })))
@@ -127,6 +132,7 @@ impl Upload {
     pub(super) fn abort(&self) {
         let mut state = self.0.lock();
         state.gate = Gate::Aborted;
+        state.watcher.wake_by_ref();
         state.waker.wake_by_ref();
     }
 
@@ -135,8 +141,21 @@ impl Upload {
         self.0.lock().waiting_since.map_or(Duration::ZERO, |since| since.elapsed())
     }
 
-    /// Completes if the backend stops taking it for `timeout`.
-    pub(super) async fn stalled(self, timeout: Duration) {
+    /// Completes if it is aborted, or the backend stops taking it for `timeout`. A connection that
+    /// waits for the backend does not read the body, and so would notice neither.
+    pub(super) async fn given_up(self, timeout: Duration) {
+        let aborted = poll_fn(|cx| {
+            let mut state = self.0.lock();
+            state.watcher.clone_from(cx.waker());
+            if matches!(state.gate, Gate::Aborted) { Poll::Ready(()) } else { Poll::Pending }
+        });
+        tokio::select! {
+            () = aborted => {}
+            () = self.stalled(timeout) => {}
+        }
+    }
+
+    async fn stalled(&self, timeout: Duration) {
         loop {
             sleep(timeout.saturating_sub(self.waited())).await;
             if self.0.lock().is_done {
