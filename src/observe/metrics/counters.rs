@@ -16,6 +16,8 @@ const SUCCESS: usize = 1;
 const CLIENT_ERROR: usize = 3;
 const SERVER_ERROR: usize = 4;
 pub(super) const CANCELLED: usize = 5;
+/// It is counted nowhere, since the outcome is still to come.
+pub(super) const UNDECIDED: usize = OUTCOMES.len();
 
 /// The upper bounds of the latency buckets, in microseconds. One more bucket takes the rest.
 pub(super) const BOUNDS: [u64; 13] = [
@@ -82,7 +84,9 @@ pub(super) fn grpc_outcome_index(status: Option<u32>) -> usize {
 impl Counters {
     #[inline]
     pub(super) fn count(&self, method: usize, outcome: usize) {
-        self.requests[method][outcome].fetch_add(1, Relaxed);
+        if let Some(count) = self.requests[method].get(outcome) {
+            count.fetch_add(1, Relaxed);
+        }
     }
 
     #[inline]

@@ -2,11 +2,13 @@
 
 use std::time::Instant;
 
-use http::{Method, StatusCode, Version};
+use http::{StatusCode, Version};
 use http_body::Body as _;
 use hyper::upgrade::OnUpgrade;
 
-use super::counters::{CANCELLED, Counters, grpc_outcome_index, method_index, outcome_index};
+use super::counters::{
+    CANCELLED, Counters, UNDECIDED, grpc_outcome_index, method_index, outcome_index,
+};
 use super::streams::{self, Upgrade};
 use crate::support::grpc;
 use crate::{
@@ -63,32 +65,39 @@ async fn measure(mut request: Request, next: Next) -> Response {
     let may_upgrade = request.extensions().get::<OnUpgrade>().is_some();
     let upgrade = may_upgrade.then(|| Upgrade::follow(&mut request));
     let method = method_index(request.method());
-    let may_be_grpc = request.version() == Version::HTTP_2 && request.method() == Method::POST;
-    let mut timing = Timing { counters, method, outcome: Some(CANCELLED), started: Instant::now() };
+    let is_http2 = request.version() == Version::HTTP_2;
+    let mut timing = Timing { counters, method, outcome: CANCELLED, started: Instant::now() };
 
     let mut response = next.run(request).await;
-    timing.outcome = Some(outcome_index(response.status()));
-    if may_be_grpc && response.status() == StatusCode::OK && grpc::is_grpc(response.headers()) {
-        let status = grpc::status(response.headers());
-        let has_ended = status.is_some() || response.body().is_end_stream();
-        timing.outcome = has_ended.then(|| grpc_outcome_index(status));
-    }
+    timing.outcome = outcome_index(response.status());
     if let Some(upgrade) = upgrade {
         upgrade.count(&response, &timing.counters);
     }
-    if timing.outcome.is_none() || response.body().size_hint().exact().is_none() {
-        let call = timing.outcome.is_none().then_some(method);
-        streams::count_body(&mut response, &timing.counters, call);
+    if is_http2 && response.status() == StatusCode::OK && grpc::is_grpc(response.headers()) {
+        count_call(&mut response, &mut timing);
+    } else if response.body().size_hint().exact().is_none() {
+        streams::count_body(&mut response, &timing.counters, None);
     }
     response
+}
+
+/// A gRPC call has a status of its own, which mostly comes after its body.
+#[inline(never)]
+fn count_call(response: &mut Response, timing: &mut Timing) {
+    let status = grpc::status(response.headers());
+    if status.is_some() || response.body().is_end_stream() {
+        timing.outcome = grpc_outcome_index(status);
+    } else {
+        timing.outcome = UNDECIDED;
+        streams::count_body(response, &timing.counters, Some(timing.method));
+    }
 }
 
 /// Records when it is dropped, so that a request whose client has left is counted too.
 struct Timing {
     counters: Shared<Counters>,
     method: usize,
-    /// `None` for a gRPC call whose status is still to come.
-    outcome: Option<usize>,
+    outcome: usize,
     started: Instant,
 }
 
@@ -96,8 +105,6 @@ impl Drop for Timing {
     #[inline]
     fn drop(&mut self) {
         self.counters.time(self.started.elapsed());
-        if let Some(outcome) = self.outcome {
-            self.counters.count(self.method, outcome);
-        }
+        self.counters.count(self.method, self.outcome);
     }
 }
