@@ -1,9 +1,9 @@
 //! Orders from pebble that meet a passing error, a redirect, or a storage that is flushed.
 
-use std::net::TcpListener;
-use std::sync::atomic::AtomicBool;
+use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -17,7 +17,7 @@ use trellis_http::upstream::{Proxy, proxy};
 use crate::authority::{Authority, Visitor};
 use crate::issuing::{DAY, Replica, socket};
 use crate::pebble::Pebble;
-use crate::redis_server::RedisServer;
+use crate::redis_server::{RedisServer, free_port};
 use crate::support::*;
 
 fn onward(pebble: &Pebble) -> Proxy {
@@ -32,15 +32,19 @@ async fn meddler(
     (step, times, is_after): (&'static str, u32, bool),
     folder: &TempDir,
 ) -> (Root, Issuer) {
-    let left = Arc::new(Mutex::new(times));
+    let left = Arc::new(AtomicU32::new(times));
     let meddle = move |request: Request, next: Next| async move {
-        let is_due = request.path().starts_with(step) && {
-            let mut left = left.lock().unwrap();
-            left.checked_sub(1).map(|less| *left = less).is_some()
-        };
-        let answer = if is_due && !is_after { None } else { Some(next.run(request).await) };
-        let refusal = (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "1")], "later");
-        answer.filter(|_| !is_due).unwrap_or_else(|| refusal.into_response())
+        let is_step = request.path().starts_with(step);
+        let take =
+            || is_step && left.try_update(SeqCst, SeqCst, |left| left.checked_sub(1)).is_ok();
+        if is_after || !take() {
+            let answer = next.run(request).await;
+            // A request with a used nonce gets no further than that.
+            if !(is_after && answer.status().is_success() && take()) {
+                return answer;
+            }
+        }
+        (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "1")], "later").into_response()
     };
     let ca = Authority::new("meddler");
     let tree = server()
@@ -71,7 +75,7 @@ async fn an_order_survives_a_passing_error_at_each_step() {
     let lost = ["/chalZ", "/finalize", "/certZ"].map(|step| (step, 1, true));
     // The last two outlast the order, and the next one claims its certificate.
     let faults: Vec<_> =
-        once.into_iter().chain(lost).chain([("/certZ", 5, false), ("/certZ", 6, true)]).collect();
+        once.into_iter().chain(lost).chain([("/certZ", 4, false), ("/certZ", 3, true)]).collect();
     let survive = async |fault: &(&'static str, u32, bool)| {
         let ((listener, port), folder) = (socket(), TempDir::new().unwrap());
         let pebble = Pebble::start(port, DAY).await;
@@ -121,10 +125,15 @@ async fn an_order_that_is_processed_for_long_is_collected_by_the_next_try() {
         .flatten()
         .find(|it| it.file_name() == "failures");
     std::fs::remove_file(failures.unwrap().path().join("a.test")).unwrap();
-    tokio::time::pause();
-    tokio::time::advance(Duration::from_secs(61)).await;
-    tokio::time::resume();
-    until(async || root.routes().certificates().count() == 1).await;
+    // The keeper looks again after a minute. It may not have gone to sleep yet at the first skip.
+    let is_served = async || root.routes().certificates().count() == 1;
+    for _ in 0..2 {
+        tokio::time::pause();
+        tokio::time::advance(Duration::from_secs(61)).await;
+        tokio::time::resume();
+        let _ = tokio::time::timeout(Duration::from_secs(5), until(is_served)).await;
+    }
+    until(is_served).await;
     assert_eq!(pebble.orders(), 1);
 }
 
@@ -148,7 +157,7 @@ async fn the_first_order_succeeds_under_a_redirect_to_https() {
     let ((listener, port), folder) = (socket(), TempDir::new().unwrap());
     let pebble = Pebble::start(port, DAY).await;
     let (_meddler, issuer) = meddler(&pebble, ("", 0, false), &folder).await;
-    let secure = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let secure = SocketAddr::from(([127, 0, 0, 1], free_port()));
     let redirect = move |request: Request, next: Next| async move {
         if request.is_tls() {
             return next.run(request).await;

@@ -3,6 +3,8 @@
 
 use std::net::TcpListener;
 use std::process::Stdio;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
 
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
@@ -16,8 +18,14 @@ pub(crate) struct RedisServer {
     folder: TempDir,
 }
 
+/// For another process to bind. It is below the ports that the system hands out meanwhile, and this
+/// process gives none twice.
 pub(crate) fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    static GIVEN: AtomicU32 = AtomicU32::new(0);
+    let next = || 20_000 + (std::process::id() % 60 * 200 + GIVEN.fetch_add(1, SeqCst)) as u16;
+    std::iter::repeat_with(next)
+        .find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+        .unwrap()
 }
 
 impl RedisServer {
