@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
+use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::rustls::ClientConfig;
 
@@ -40,8 +41,17 @@ struct Kept {
     http2: Vec<(Http2, Instant)>,
     /// How many of `http1` have an owner.
     owned: usize,
-    has_sweeper: bool,
+    sweeper: Option<Sweeper>,
     is_closed: bool,
+}
+
+/// Ends the task at once, so that backends which come and go leave none asleep.
+struct Sweeper(AbortHandle);
+
+impl Drop for Sweeper {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
 }
 
 /// Which connections will do for a request.
@@ -190,11 +200,10 @@ impl Pool {
             return;
         }
         add(&mut kept);
-        if !kept.has_sweeper
+        if kept.sweeper.is_none()
             && let Ok(runtime) = Handle::try_current()
         {
-            kept.has_sweeper = true;
-            runtime.spawn(sweep(Arc::downgrade(self)));
+            kept.sweeper = Some(Sweeper(runtime.spawn(sweep(Arc::downgrade(self))).abort_handle()));
         }
     }
 }
@@ -211,7 +220,7 @@ async fn sweep(pool: Weak<Pool>) {
             !shared.is_closed() && (shared.open_streams() > 0 || now < *expires)
         });
         if kept.http1.is_empty() && kept.http2.is_empty() {
-            kept.has_sweeper = false;
+            kept.sweeper = None;
             return;
         }
     }
